@@ -1,0 +1,89 @@
+"""The numbers by which EPANET 2.2's toolkit names things."""
+
+from enum import IntEnum
+
+
+class Count(IntEnum):
+    NODES = 0
+    LINKS = 2
+    PATTERNS = 3
+    CONTROLS = 5
+    RULES = 6
+
+
+class Node(IntEnum):
+    ELEVATION = 0
+    PATTERN = 2
+    EMITTER = 3
+    INITIAL_LEVEL = 8
+    DEMAND = 9
+    HEAD = 10
+    MIN_VOLUME = 18
+    VOLUME_CURVE = 19
+    MIN_LEVEL = 20
+    MAX_LEVEL = 21
+    VOLUME = 24
+    MAX_VOLUME = 25
+    CAN_OVERFLOW = 26
+    DEFICIT = 27
+
+
+class Link(IntEnum):
+    ROUGHNESS = 2
+    INITIAL_STATUS = 4
+    INITIAL_SETTING = 5
+    FLOW = 8
+    SETTING = 12
+    POWER_KW = 13
+    SPEED_PATTERN = 15
+    RATED_POWER = 18
+    HEAD_CURVE = 19
+    PRICE = 21
+    PRICE_PATTERN = 22
+
+
+class Time(IntEnum):
+    DURATION = 0
+    HYDRAULIC_STEP = 1
+    PATTERN_STEP = 3
+    PATTERN_START = 4
+    REPORT_STEP = 5
+    REPORT_START = 6
+    CLOCK_START = 10
+
+
+class Option(IntEnum):
+    DEMAND_MULTIPLIER = 4
+    HEADLOSS_FORMULA = 7
+    PRICE = 9
+    PRICE_PATTERN = 10
+    DEMAND_CHARGE = 11
+    SPECIFIC_GRAVITY = 12
+    EXTRA_TRIALS = 14
+    DEFAULT_PATTERN = 23  # from EPANET 2.3 on
+
+
+class NodeType(IntEnum):
+    JUNCTION = 0
+    RESERVOIR = 1
+    TANK = 2
+
+
+class LinkType(IntEnum):
+    CHECK_VALVE = 0
+    PIPE = 1
+    PUMP = 2
+
+
+RULE_LINK = 7
+RULE_CLOSED = 2
+UNBALANCED = 1
+
+WARNINGS = {
+    1: "unbalanced",
+    2: "unstable",
+    3: "disconnected",
+    4: "pump cannot deliver",
+    5: "valve cannot deliver",
+    6: "negative pressures",
+}

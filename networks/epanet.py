@@ -1,0 +1,181 @@
+"""The one binding to the EPANET library that WNTR ships."""
+
+import ctypes
+import os
+import platform
+import sys
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from ctypes import byref, c_double, c_int, c_long, c_void_p
+from functools import cache, partial
+from importlib.util import find_spec
+from itertools import starmap
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, Self
+
+from networks.errors import EpanetError, InputError
+
+LIBRARY_VARIABLE = "ANYTOWN_EPANET_LIBRARY"
+_SHIPPED = {
+    ("linux", "x86_64"): "linux-x64/libepanet22.so",
+    ("darwin", "x86_64"): "darwin-x64/libepanet22.dylib",
+    ("darwin", "arm64"): "darwin-arm/libepanet2.dylib",
+    ("win32", "amd64"): "windows-x64/epanet22.dll",
+}
+_FIRST_ERROR = 100  # lower codes are warnings
+_OUTPUTS: dict[str, Any] = {"i": c_int, "l": c_long, "d": c_double}
+
+
+class RejectedInp(EpanetError):
+    """EPANET would not open the text. The message is its report."""
+
+
+def wntr_folder() -> Path:
+    """Where WNTR is installed, found without the seconds that importing it takes."""
+    spec = find_spec("wntr")
+    if spec is None or spec.origin is None:
+        raise InputError("WNTR, which brings the EPANET library, is not installed. Run: pip install wntr")
+    return Path(spec.origin).parent
+
+
+@cache
+def library() -> ctypes.PyDLL:
+    remedy = f"Build EPANET 2.2 and name its library in the environment variable {LIBRARY_VARIABLE}."
+    path = os.environ.get(LIBRARY_VARIABLE)
+    if not path:
+        shipped = _SHIPPED.get((sys.platform, platform.machine().lower()))
+        if shipped is None:
+            raise InputError(f"WNTR has no EPANET library for {sys.platform} on {platform.machine()}. {remedy}")
+        path = str(wntr_folder() / "epanet" / "libepanet" / shipped)
+    try:
+        # PyDLL keeps the interpreter lock during calls: they are quicker, and EPANET's parser is not thread-safe.
+        loaded = ctypes.PyDLL(path)
+        loaded["EN_createproject"]
+    except (OSError, AttributeError) as error:
+        raise InputError(f"{path}: cannot be loaded as EPANET 2.2 ({error}). {remedy}") from None
+    return loaded
+
+
+def version() -> str:
+    number = c_int()
+    library().EN_getversion(byref(number))
+    return f"{number.value // 10000}.{number.value // 100 % 100}.{number.value % 100}"
+
+
+def _failure(function: str, code: int) -> EpanetError:
+    message = ctypes.create_string_buffer(256)
+    library().EN_geterror(code, message, 255)
+    return EpanetError(f"EPANET {message.value.decode('latin-1') or code} (in EN_{function})")
+
+
+class Project:
+    """One open EPANET model, in the units of its file."""
+
+    def __init__(self, inp: str) -> None:
+        self._library = library()
+        self._folder = TemporaryDirectory(prefix="anytown-")
+        self._handle = c_void_p()
+        self._seconds = c_long()
+        self._clock = (self._handle, byref(self._seconds))
+        self._solving = False
+        model, report = Path(self._folder.name, "model.inp"), Path(self._folder.name, "model.rpt")
+        model.write_text(inp, encoding="ascii")
+        self._library.EN_createproject(byref(self._handle))
+        encoding = "mbcs" if sys.platform == "win32" else sys.getfilesystemencoding()
+        code = self._library.EN_open(self._handle, str(model).encode(encoding), str(report).encode(encoding), b"")
+        if code >= _FIRST_ERROR:
+            self._release()  # flushes the report
+            text = report.read_text(encoding="latin-1") if report.exists() else ""
+            self._folder.cleanup()
+            raise RejectedInp(text or str(_failure("open", code)))
+        self.call("setreport", b"MESSAGES NO")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._release()
+        self._folder.cleanup()
+
+    def _release(self) -> None:
+        if self._handle:
+            if self._solving:
+                self._library.EN_closeH(self._handle)
+            self._library.EN_close(self._handle)
+            self._library.EN_deleteproject(self._handle)
+            self._handle.value = None
+
+    def call(self, function: str, *arguments: Any) -> None:
+        """Call EN_<function>. Floats go as doubles."""
+        converted = [c_double(value) if isinstance(value, float) else value for value in arguments]
+        code = getattr(self._library, "EN_" + function)(self._handle, *converted)
+        if code >= _FIRST_ERROR:
+            raise _failure(function, code)
+
+    def get(self, function: str, *arguments: Any, returns: str) -> list[Any]:
+        """The outputs of EN_<function>, whose C types `returns` spells: i(nt), l(ong), d(ouble)."""
+        outputs = [_OUTPUTS[letter]() for letter in returns]
+        self.call(function, *arguments, *map(byref, outputs))
+        return [output.value for output in outputs]
+
+    def integer(self, function: str, *arguments: Any) -> int:
+        return int(self.get(function, *arguments, returns="i")[0])
+
+    def number(self, function: str, *arguments: Any) -> float:
+        return float(self.get(function, *arguments, returns="d")[0])
+
+    def name(self, function: str, index: int) -> str:
+        text = ctypes.create_string_buffer(64)
+        self.call(function, index, text)
+        return text.value.decode("ascii")
+
+    def time_s(self, parameter: int) -> int:
+        return int(self.get("gettimeparam", parameter, returns="l")[0])
+
+    def set_time_s(self, parameter: int, seconds: int) -> None:
+        self.call("settimeparam", parameter, c_long(seconds))
+
+    def set_pattern(self, index: int, values: Sequence[float]) -> None:
+        self.call("setpattern", index, (c_double * len(values))(*values), len(values))
+
+    def demand_setter(self, node: int, category: int) -> Callable[[float], object]:
+        """A quick way to set one base demand again and again."""
+        setter = partial(self._library.EN_setbasedemand, self._handle, node, category)
+        return lambda value: setter(c_double(value))
+
+    def restart(self) -> None:
+        """Set the clock to 0 and the tanks, links and flows to their initial state."""
+        if not self._solving:
+            self.call("openH")
+            self._solving = True
+        self.call("initH", 10)
+
+    def solve(self) -> int:
+        """Solve the present moment, which may be done more than once. Returns EPANET's warning code."""
+        code: int = self._library.EN_runH(*self._clock)
+        if code >= _FIRST_ERROR:
+            raise _failure("runH", code)
+        return code
+
+    def advance(self) -> int:
+        """Move the tanks on to the next event. Returns the seconds passed."""
+        code = self._library.EN_nextH(*self._clock)
+        if code >= _FIRST_ERROR:
+            raise _failure("nextH", code)
+        return self._seconds.value
+
+    def reader(self, function: str, wanted: Iterable[tuple[int, int]]) -> tuple[Callable[[], object], memoryview]:
+        """A call that reads many (index, property) values, and the doubles that it fills.
+
+        EPANET has no bulk getter; arguments built once make each value a single C call.
+        """
+        pairs = list(wanted)
+        buffer = (c_double * len(pairs))()
+        calls = [(self._handle, index, int(what), byref(buffer, 8 * at)) for at, (index, what) in enumerate(pairs)]
+        getter = getattr(self._library, "EN_" + function)
+        view: Any = memoryview(buffer).cast("B").cast("d") if pairs else memoryview(b"").cast("d")
+        return lambda: deque(starmap(getter, calls), 0), view

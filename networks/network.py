@@ -1,0 +1,177 @@
+"""A water network as it was read, in m, m³, m³/h and kW."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from networks.profile import DAY_S, Array, Profile
+from networks.tariff import Tariff
+from networks.units import KWH_PER_M3_PER_M, Units
+
+
+@dataclass(frozen=True)
+class Demand:
+    """One demand category of a junction. The base includes the INP's demand multiplier."""
+
+    base_m3h: float
+    pattern: Profile
+
+
+@dataclass(frozen=True)
+class Junction:
+    name: str
+    elevation_m: float
+    demands: tuple[Demand, ...]
+    has_emitter: bool
+
+    @property
+    def is_consumer(self) -> bool:
+        return any(demand.base_m3h > 0 for demand in self.demands)
+
+
+@dataclass(frozen=True)
+class Reservoir:
+    name: str
+    head_m: Profile
+
+
+@dataclass(frozen=True)
+class Tank:
+    """`levels_m` and `volumes_m3` run from the least to the most that the tank may hold."""
+
+    name: str
+    floor_m: float
+    initial_level_m: float
+    levels_m: tuple[float, ...]
+    volumes_m3: tuple[float, ...]
+    can_overflow: bool
+
+    @property
+    def min_m3(self) -> float:
+        return self.volumes_m3[0]
+
+    @property
+    def max_m3(self) -> float:
+        return self.volumes_m3[-1]
+
+    @property
+    def usable_m3(self) -> float:
+        return self.max_m3 - self.min_m3
+
+    @property
+    def initial_m3(self) -> float:
+        return float(np.interp(self.initial_level_m, self.levels_m, self.volumes_m3))
+
+    def level_m(self, volume_m3: ArrayLike) -> Array:
+        return np.asarray(np.interp(np.asarray(volume_m3, dtype=float), self.volumes_m3, self.levels_m))
+
+
+@dataclass(frozen=True)
+class Pump:
+    name: str
+    suction: str
+    discharge: str
+    speed: float  # when it runs
+    curve: tuple[tuple[float, float], ...]  # (m³/h, m); empty for a pump of constant power
+    power_kw: float
+    price: Profile  # for a kWh
+
+    def flow_m3h(self, lift_m: Array) -> Array:
+        """What the pump delivers against each lift, by EPANET's reading of its curve."""
+        lift_m = lift_m / self.speed**2
+        if not self.curve:
+            return self.speed * self.power_kw / (KWH_PER_M3_PER_M * lift_m)
+        points = self.curve
+        if len(points) == 1:
+            ((flow, head),) = points
+            points = ((0.0, 1.33334 * head), (flow, head), (2 * flow, 0.0))
+        flows, heads = np.array(points).T
+        if len(points) == 3 and flows[0] == 0:
+            power = math.log((heads[0] - heads[2]) / (heads[0] - heads[1])) / math.log(flows[2] / flows[1])
+            drop = np.maximum(heads[0] - lift_m, 0) / (heads[0] - heads[1])
+            return np.asarray(self.speed * flows[1] * drop ** (1 / power))
+        # EPANET carries the last segment on, and shuts the pump above the first point's head.
+        runout = flows[-1] + heads[-1] * (flows[-1] - flows[-2]) / (heads[-2] - heads[-1])
+        return np.asarray(self.speed * np.interp(lift_m, [0, *heads[::-1]], [runout, *flows[::-1]], right=0))
+
+
+@dataclass(frozen=True)
+class Link:
+    """A pipe or a valve."""
+
+    name: str
+    start: str
+    end: str
+    always_closed: bool
+
+
+@dataclass(frozen=True, repr=False)
+class Network:
+    """It carries its own INP text, so it can be simulated where the file is not."""
+
+    name: str
+    sha256: str
+    junctions: tuple[Junction, ...]
+    reservoirs: tuple[Reservoir, ...]
+    tanks: tuple[Tank, ...]
+    pumps: tuple[Pump, ...]
+    links: tuple[Link, ...]
+    clock_start_s: int
+    hydraulic_step_s: int
+    specific_gravity: float
+    pressure_driven: bool
+    stops_if_unbalanced: bool
+    rules_watching_pumps: tuple[str, ...]  # rules that move a pipe or valve on a pump's state
+    units: Units
+    inp: str
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Network {self.name}: {len(self.junctions)} junctions, {len(self.tanks)} tanks, {len(self.pumps)} pumps>"
+
+    @cached_property
+    def consumers(self) -> tuple[Junction, ...]:
+        return tuple(junction for junction in self.junctions if junction.is_consumer)
+
+    @property
+    def usable_storage_m3(self) -> float:
+        return sum(tank.usable_m3 for tank in self.tanks)
+
+    @property
+    def daily_demand_m3(self) -> float:
+        """Of the mean day, where patterns differ from day to day."""
+        bases = self.base_demands_m3h().items()
+        return 24 * sum(float(base.sum() * np.mean(pattern.values)) for pattern, base in bases)
+
+    @property
+    def cycle_days(self) -> int:
+        """After how many days demands and prices repeat."""
+        profiles = [*self.base_demands_m3h(), *self.base_demands_m3h(inflows=True), *(p.price for p in self.pumps)]
+        return math.lcm(DAY_S, *(profile.cycle_s for profile in profiles)) // DAY_S
+
+    def base_demands_m3h(self, *, inflows: bool = False) -> dict[Profile, Array]:
+        """For each pattern, every junction's base demand; with `inflows`, the negative ones as positive."""
+        bases: dict[int, tuple[Profile, Array]] = {}  # by identity first: hashing a long pattern is slow
+        for at, junction in enumerate(self.junctions):
+            for demand in junction.demands:
+                base = -demand.base_m3h if inflows else demand.base_m3h
+                if base > 0:
+                    if id(demand.pattern) not in bases:
+                        bases[id(demand.pattern)] = (demand.pattern, np.zeros(len(self.junctions)))
+                    bases[id(demand.pattern)][1][at] += base
+        merged: dict[Profile, Array] = {}
+        for pattern, column in bases.values():
+            merged[pattern] = merged.get(pattern, 0) + column
+        return merged
+
+    def volumes_holding(self, storage_m3: float) -> list[float]:
+        """Tank volumes that add up to `storage_m3`, with all tanks equally full."""
+        share = (storage_m3 - sum(tank.min_m3 for tank in self.tanks)) / self.usable_storage_m3
+        return [tank.min_m3 + share * tank.usable_m3 for tank in self.tanks]
+
+    def with_tariff(self, tariff: Tariff) -> "Network":
+        price = tariff.profile(self.clock_start_s)
+        return replace(self, pumps=tuple(replace(pump, price=price) for pump in self.pumps))

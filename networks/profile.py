@@ -1,0 +1,70 @@
+"""Step functions of time that repeat: demand patterns, reservoir heads, prices."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+HOUR_S = 3600
+DAY_S = 24 * HOUR_S
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Each value holds for `step_s` seconds, from the start of the simulation, and then all repeat."""
+
+    values: tuple[float, ...]
+    step_s: int = DAY_S
+
+    @classmethod
+    def starting_at(cls, values: Sequence[float], step_s: int, start_s: int) -> "Profile":
+        """The shortest profile that enters `values` at `start_s`, as EPANET's Pattern Start does."""
+        if len(set(values)) == 1:
+            return cls((values[0],))
+        fine_s = math.gcd(step_s, start_s)
+        fine = np.roll(np.repeat(values, step_s // fine_s), -(start_s // fine_s))
+        length = next(
+            n for n in range(1, len(fine) + 1) if len(fine) % n == 0 and np.array_equal(fine, np.roll(fine, n))
+        )
+        return cls(tuple(fine[:length].tolist()), fine_s)
+
+    @property
+    def cycle_s(self) -> int:
+        return len(self.values) * self.step_s
+
+    def scaled(self, factor: float) -> "Profile":
+        return Profile(tuple(value * factor for value in self.values), self.step_s)
+
+    def at(self, times_s: NDArray[np.int64]) -> Array:
+        values: Array = self._array[times_s // self.step_s % len(self.values)]
+        return values
+
+    def mean(self, starts_s: NDArray[np.int64], length_s: NDArray[np.int64] | int) -> Array:
+        """The mean over each interval."""
+        starts_s = starts_s % self.cycle_s
+        return (self._integral(starts_s + length_s) - self._integral(starts_s)) / length_s
+
+    def _integral(self, times_s: NDArray[np.int64]) -> Array:
+        cycles, rest_s = np.divmod(times_s, self.cycle_s)
+        steps, rest_s = np.divmod(rest_s, self.step_s)
+        total: Array = cycles * self._sums[-1] + self._sums[steps] + self._array[steps] * rest_s
+        return total
+
+    @cached_property
+    def _array(self) -> Array:
+        return np.array(self.values, dtype=float)
+
+    @cached_property
+    def _sums(self) -> Array:
+        return np.concatenate([[0.0], np.cumsum(self._array)]) * self.step_s
+
+
+def clock(seconds: float) -> str:
+    """A time of day as HH:MM."""
+    minutes = round(seconds) // 60 % (24 * 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}"

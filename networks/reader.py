@@ -1,0 +1,186 @@
+"""From an INP file, a bundled name or a WNTR model to a `Network`."""
+
+import copy
+import hashlib
+import re
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from networks import codes, rules
+from networks.codes import Count, LinkType, Node, NodeType, Option, Time
+from networks.epanet import Project, RejectedInp, wntr_folder
+from networks.epanet23 import downgrade
+from networks.errors import EpanetError, InputError
+from networks.inp import Inp, split_inp
+from networks.network import Demand, Junction, Link, Network, Pump, Reservoir, Tank
+from networks.profile import Profile
+from networks.text import decode, read_bytes
+from networks.units import FLOW_M3H, HORSEPOWER_KW, Units
+
+if TYPE_CHECKING:
+    from wntr.network import WaterNetworkModel
+
+NetworkSource: TypeAlias = "str | PathLike[str] | Network | WaterNetworkModel"
+
+
+def bundled_networks() -> dict[str, Path]:
+    """Our AnyTown and WNTR's examples, by lower-case name."""
+    folders = (Path(__file__).parent / "data", wntr_folder() / "library" / "networks")
+    return {path.stem.lower(): path for folder in folders for path in sorted(folder.glob("*.inp"))}
+
+
+def read_network(source: NetworkSource = "anytown") -> Network:
+    """Read an INP path, a bundled name or a `wntr.network.WaterNetworkModel`. The source is never changed."""
+    if isinstance(source, Network):
+        return source
+    if not isinstance(source, str | PathLike):
+        return _read(_export(source), "WNTR model", Path(source.name or "WNTR model").name)
+    path, bundled = Path(source), bundled_networks()
+    if not path.is_file() and str(source).lower() in bundled:
+        path = bundled[str(source).lower()]
+        return _read(read_bytes(path), path.name, path.stem.lower())
+    if not path.exists():
+        raise InputError(f"{path}: there is no such file. Give an INP's path, or one of: {', '.join(bundled)}.")
+    return _read(read_bytes(path), str(path), path.name)
+
+
+def _export(model: "WaterNetworkModel") -> bytes:
+    if not hasattr(model, "junction_name_list"):
+        raise InputError(f"A {type(model).__name__} is not a network. Give an INP's path or a WaterNetworkModel.")
+    from wntr.network import write_inpfile
+
+    with TemporaryDirectory(prefix="anytown-") as folder:
+        path = Path(folder, "model.inp")
+        write_inpfile(copy.deepcopy(model), str(path))
+        # Without WNTR's dated header, the same model has the same hash.
+        return re.sub(rb"\A(;.*\n)+", lambda header: b"\n" * header[0].count(b"\n"), path.read_bytes())
+
+
+def _read(data: bytes, source: str, name: str) -> Network:
+    inp = split_inp(decode(data, source), source)
+    downgrade(inp)
+    try:
+        with Project(inp.text()) as project:
+            return _Reader(project, inp).network(name, hashlib.sha256(data).hexdigest())
+    except RejectedInp as report:
+        raise inp.explain(str(report)) from None
+
+
+def read_pattern(project: Project, at: int) -> Profile:
+    steps = range(1, project.integer("getpatternlen", at) + 1)
+    values = [project.number("getpatternvalue", at, step) for step in steps] or [1.0]
+    return Profile.starting_at(values, project.time_s(Time.PATTERN_STEP), project.time_s(Time.PATTERN_START))
+
+
+class _Reader:
+    def __init__(self, project: Project, inp: Inp) -> None:
+        self.project, self.inp, self.names = project, inp, inp.names()
+        self.units = Units(list(FLOW_M3H)[project.integer("getflowunits")])
+        self.patterns = [Profile((1.0,)), *(read_pattern(project, at) for at in self._indices(Count.PATTERNS))]
+        self.multiplier = self._option(Option.DEMAND_MULTIPLIER)
+        try:
+            self.default_pattern = int(self._option(Option.DEFAULT_PATTERN))
+        except EpanetError:
+            self.default_pattern = 0  # EPANET 2.2 has given it to each demand already
+
+    def network(self, name: str, sha256: str) -> Network:
+        project = self.project
+        nodes = [(at, project.integer("getnodetype", at)) for at in self._indices(Count.NODES)]
+        links = self._indices(Count.LINKS)
+        pumps = {at for at in links if project.integer("getlinktype", at) == LinkType.PUMP}
+        switched = rules.switched_links(project)
+        if self._option(Option.DEMAND_CHARGE) > 0:
+            self.inp.notes.append("The INP's demand charge is not part of the costs; peak power is reported.")
+        return Network(
+            name=name,
+            sha256=sha256,
+            junctions=tuple(self._junction(at) for at, kind in nodes if kind == NodeType.JUNCTION),
+            reservoirs=tuple(self._reservoir(at) for at, kind in nodes if kind == NodeType.RESERVOIR),
+            tanks=tuple(self._tank(at) for at, kind in nodes if kind == NodeType.TANK),
+            pumps=tuple(map(self._pump, sorted(pumps))),
+            links=tuple(self._link(at, at in switched) for at in links if at not in pumps),
+            clock_start_s=project.time_s(Time.CLOCK_START),
+            hydraulic_step_s=project.time_s(Time.HYDRAULIC_STEP),
+            specific_gravity=self._option(Option.SPECIFIC_GRAVITY),
+            pressure_driven=project.get("getdemandmodel", returns="iddd")[0] == 1,
+            stops_if_unbalanced=self._option(Option.EXTRA_TRIALS) < 0,
+            rules_watching_pumps=tuple(rules.rules_watching(project, pumps)),
+            units=self.units,
+            inp=self.inp.text(),
+            notes=tuple(self.inp.notes),
+        )
+
+    def _indices(self, what: Count) -> range:
+        return range(1, self.project.integer("getcount", what) + 1)
+
+    def _option(self, option: Option) -> float:
+        return self.project.number("getoption", option)
+
+    def _node(self, at: int, what: Node) -> float:
+        return self.project.number("getnodevalue", at, what)
+
+    def _node_name(self, at: int) -> str:
+        return self.names[self.project.name("getnodeid", at)]
+
+    def _link_value(self, at: int, what: codes.Link) -> float:
+        return self.project.number("getlinkvalue", at, what)
+
+    def _link_names(self, at: int) -> tuple[str, str, str]:
+        start, end = self.project.get("getlinknodes", at, returns="ii")
+        return self.names[self.project.name("getlinkid", at)], self._node_name(start), self._node_name(end)
+
+    def _curve(self, at: float, x_scale: float, y_scale: float) -> tuple[tuple[float, float], ...]:
+        steps = range(1, self.project.integer("getcurvelen", int(at)) + 1) if at else ()
+        points = (self.project.get("getcurvevalue", int(at), step, returns="dd") for step in steps)
+        return tuple((x * x_scale, y * y_scale) for x, y in points)
+
+    def _junction(self, at: int) -> Junction:
+        demands = tuple(
+            Demand(
+                self.project.number("getbasedemand", at, category) * self.units.flow_m3h * self.multiplier,
+                self.patterns[self.project.integer("getdemandpattern", at, category) or self.default_pattern],
+            )
+            for category in range(1, self.project.integer("getnumdemands", at) + 1)
+        )
+        elevation_m = self._node(at, Node.ELEVATION) * self.units.length_m
+        return Junction(self._node_name(at), elevation_m, demands, self._node(at, Node.EMITTER) > 0)
+
+    def _reservoir(self, at: int) -> Reservoir:
+        head_m = (self._node(at, Node.ELEVATION) + self._node(at, Node.INITIAL_LEVEL)) * self.units.length_m
+        return Reservoir(self._node_name(at), self.patterns[int(self._node(at, Node.PATTERN))].scaled(head_m))
+
+    def _tank(self, at: int) -> Tank:
+        length, volume = self.units.length_m, self.units.volume_m3
+        floor, initial, low, high = (
+            self._node(at, what) * length
+            for what in (Node.ELEVATION, Node.INITIAL_LEVEL, Node.MIN_LEVEL, Node.MAX_LEVEL)
+        )
+        levels = [low, high]
+        volumes = [self._node(at, what) * volume for what in (Node.MIN_VOLUME, Node.MAX_VOLUME)]
+        if curve := self._curve(self._node(at, Node.VOLUME_CURVE), length, volume):
+            levels[1:1] = [level for level, _ in curve if low < level < high]
+            volumes = np.interp(levels, *np.transpose(curve)).tolist()
+        overflows = self._node(at, Node.CAN_OVERFLOW) > 0
+        return Tank(self._node_name(at), floor, initial, tuple(levels), tuple(volumes), overflows)
+
+    def _pump(self, at: int) -> Pump:
+        what = codes.Link
+        speeds = int(self._link_value(at, what.SPEED_PATTERN))
+        speed = max(self.patterns[speeds].values) if speeds else self._link_value(at, what.INITIAL_SETTING)
+        price = self._link_value(at, what.PRICE)
+        pattern = int(self._link_value(at, what.PRICE_PATTERN) or self._option(Option.PRICE_PATTERN))
+        return Pump(
+            *self._link_names(at),
+            speed=speed if speed > 0 else 1.0,
+            curve=self._curve(self._link_value(at, what.HEAD_CURVE), self.units.flow_m3h, self.units.length_m),
+            power_kw=self._link_value(at, what.RATED_POWER) * (HORSEPOWER_KW if self.units.customary else 1.0),
+            price=self.patterns[pattern].scaled(price if price > 0 else self._option(Option.PRICE)),
+        )
+
+    def _link(self, at: int, switched: bool) -> Link:
+        closed = self._link_value(at, codes.Link.INITIAL_STATUS) == 0
+        return Link(*self._link_names(at), always_closed=closed and not switched)

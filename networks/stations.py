@@ -1,0 +1,65 @@
+"""Pumping stations, and the zones that pumps separate."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from networks.network import Network, Pump
+from networks.profile import Array, Profile
+
+MAX_LIFT_M = 2000.0  # no water pump lifts more: beyond it a head is EPANET's arithmetic, not physics
+
+
+@dataclass(frozen=True)
+class Station:
+    """Pumps in parallel: they lift from the same head into the same node, at the same price."""
+
+    pumps: tuple[Pump, ...]
+
+    @property
+    def name(self) -> str:
+        return "+".join(pump.name for pump in self.pumps)
+
+    @property
+    def suction(self) -> str:
+        return self.pumps[0].suction
+
+    @property
+    def discharge(self) -> str:
+        return self.pumps[0].discharge
+
+    @property
+    def price(self) -> Profile:
+        return self.pumps[0].price
+
+    @cached_property
+    def curve(self) -> tuple[Array, Array]:
+        """Flows, rising, and the lift up to which all pumps together deliver each."""
+        lifts_m = np.geomspace(MAX_LIFT_M, 0.1, 5000)
+        return np.sum([pump.flow_m3h(lifts_m) for pump in self.pumps], axis=0), lifts_m
+
+
+def find_stations(network: Network) -> tuple[Station, ...]:
+    heads = {reservoir.name: reservoir.head_m for reservoir in network.reservoirs}
+    groups: dict[object, list[Pump]] = {}
+    for pump in network.pumps:
+        groups.setdefault((heads.get(pump.suction, pump.suction), pump.discharge, pump.price), []).append(pump)
+    return tuple(Station(tuple(pumps)) for pumps in groups.values())
+
+
+def find_zones(network: Network) -> dict[str, frozenset[str]]:
+    """For each node, the nodes that it reaches without passing a pump or a reservoir.
+
+    A zone includes the reservoirs at its edge; a reservoir's own zone is itself.
+    """
+    import networkx as nx
+
+    reservoirs = {reservoir.name for reservoir in network.reservoirs}
+    graph = nx.Graph()
+    graph.add_nodes_from(node.name for nodes in (network.junctions, network.tanks) for node in nodes)
+    graph.add_edges_from((link.start, link.end) for link in network.links if not link.always_closed)
+    zones = {name: frozenset([name]) for name in reservoirs}
+    for inner in nx.connected_components(graph.subgraph(set(graph) - reservoirs)):
+        zones.update(dict.fromkeys(inner, frozenset(inner | nx.node_boundary(graph, inner))))
+    return zones
