@@ -1,0 +1,198 @@
+"""From EPANET's raw results to water balance, pressures, energy and events.
+
+A return code of 0 does not make a step valid, so nothing here rests on the code alone.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.events import Event, episodes
+from analysis.plant import Plant, level_margin_m3
+from analysis.scenario import DayDemand
+from networks.codes import UNBALANCED, WARNINGS
+from networks.profile import DAY_S, HOUR_S, Array, Profile
+from networks.stations import MAX_LIFT_M
+from networks.units import KWH_PER_M3_PER_M
+
+VACUUM_M = -10.0  # water boils at about this pressure; what EPANET reports below it is arithmetic
+_BALANCE_TOLERANCE = 1e-3  # of the water that passes in a period
+_ROUNDING_S = 2  # EPANET moves a tank within a second of its limit onto it
+
+
+@dataclass
+class DayLog:
+    """One day, as the loop wrote it down."""
+
+    day: int  # the first is 0
+    demand: DayDemand
+    restarted: bool
+    steps: list[int] = field(default_factory=list)  # seconds and warning code, in turn
+    gauges: bytearray = field(default_factory=bytearray)
+    pumps: bytearray = field(default_factory=bytearray)
+    flows_m3h: list[float] = field(default_factory=list)
+    volumes_m3: list[list[float]] = field(default_factory=list)  # at every period's boundary
+    curtailed: list[tuple[int, str, float, str]] = field(default_factory=list)  # period, station, m³, why
+
+
+class Audit:
+    """Of a batch of whole days. Each part returns series with a row for each period, and adds to `events`."""
+
+    def __init__(self, plant: Plant, logs: Sequence[DayLog], period_s: int) -> None:
+        self._plant, self._logs, self._period_s = plant, logs, period_s
+        self._network = plant.hydraulics.network
+        self._seconds, self._codes = np.concatenate([log.steps for log in logs]).reshape(-1, 2).T
+        self._hours = self._seconds / HOUR_S
+        elapsed_s = np.cumsum(self._seconds) - self._seconds
+        self._batch_day, self._time_s = np.divmod(elapsed_s, DAY_S)
+        self._day = np.array([log.day for log in logs])[self._batch_day]
+        self._period = elapsed_s // period_s
+        self._firsts = np.flatnonzero(elapsed_s % period_s == 0)
+        steps = len(elapsed_s)
+
+        table = np.frombuffer(b"".join(log.gauges for log in logs)).reshape(steps, -1) * plant.gauges.scale
+        self._read = {key: table[:, columns] for key, columns in plant.columns.items()}
+        if plant.injecting:
+            self._flows_m3h = np.concatenate([log.flows_m3h for log in logs]).reshape(steps, -1)
+        else:
+            pumps = np.frombuffer(b"".join(log.pumps for log in logs)).reshape(steps, -1) * plant.pumps.scale
+            self._flows_m3h, self._pump_kw = np.hsplit(pumps, 2)
+
+        self.events = [
+            Event(log.day + 1, period * period_s, "curtailed", name, size, period_s, why)
+            for log in logs
+            for period, name, size, why in log.curtailed
+        ]
+        for code in np.unique(self._codes[self._codes > 0]).tolist():
+            codes = self._codes[:, None].astype(float)
+            self._step_events("epanet_warning", codes == code, [""], codes, np.maximum, WARNINGS.get(code, ""))
+
+    def water(self, patterns: Sequence[Profile]) -> dict[str, Array]:
+        tanks, read, plant = self._network.tanks, self._read, self._plant
+        boundaries = np.array([log.volumes_m3 for log in self._logs])
+        opening, closing = (np.concatenate(part) for part in (boundaries[:, :-1], boundaries[:, 1:]))
+        asked_m3h, springs_m3h = self._asked_m3h(patterns)
+        used_m3h = asked_m3h - springs_m3h
+        if plant.measures_outflow:
+            used_m3h = read["outflow"].sum(axis=1) + self._injected_m3h(plant.into_junction)
+        supplied_m3h = self._injected_m3h(plant.from_reservoir) - read["intake"].sum(axis=1)
+
+        # The system: EPANET reports a demand as met even where no water reaches it.
+        lost_m3 = self._volumes(supplied_m3h - used_m3h - read["inflow"].sum(axis=1))
+        tolerance_m3 = _BALANCE_TOLERANCE * self._volumes(np.abs(supplied_m3h) + np.abs(used_m3h)) + 1e-3
+        lost_m3 = np.where(np.abs(lost_m3) > tolerance_m3, lost_m3, 0)
+        deficit_m3 = self._volumes(read["deficit"].sum(axis=1))
+        unmet_m3 = np.maximum(-lost_m3, 0) + np.where(deficit_m3 > tolerance_m3, deficit_m3, 0)
+        self._period_events("unmet_demand", unmet_m3[:, None], [""])
+        self._period_events("water_vanishes", lost_m3[:, None], [""])
+
+        # Each tank: inflow × time against the change of its volume.
+        gap_m3 = self._volumes(read["inflow"]) - (closing - opening)
+        rounding_m3 = np.add.reduceat(np.abs(read["inflow"]), self._firsts) * _ROUNDING_S / HOUR_S
+        clear = np.abs(gap_m3) > rounding_m3 + _BALANCE_TOLERANCE * self._volumes(np.abs(read["inflow"])) + 1e-3
+        names, spills = [tank.name for tank in tanks], np.array([tank.can_overflow for tank in tanks], dtype=bool)
+        self._period_events("overflow", gap_m3 * (clear & spills), names)
+        self._period_events("water_vanishes", gap_m3 * (clear & ~spills), names)
+        self._period_events("water_appears", -gap_m3 * clear, names)
+        self._storage_events()
+        return {
+            "demand_m3": self._volumes(asked_m3h),
+            "unmet_m3": unmet_m3,
+            "imbalance_m3": self._volumes(supplied_m3h - used_m3h) - (closing - opening).sum(axis=1),
+            "flows_m3h": self._volumes(self._flows_m3h) * HOUR_S / self._period_s,
+            "opening_m3": opening,
+            "closing_m3": closing,
+        }
+
+    def pressures(self, required_m: Mapping[str, float]) -> dict[str, Any]:
+        elevations_m = {junction.name: junction.elevation_m for junction in self._network.junctions}
+        pressure_m = (self._read["head"] - [elevations_m[name] for name in required_m]) * self._network.specific_gravity
+        pressure_m = np.where(pressure_m < MAX_LIFT_M, np.maximum(pressure_m, VACUUM_M), np.nan)
+        names, low = list(required_m), pressure_m < np.array(list(required_m.values()))
+        if low.any():
+            self._step_events("negative_pressure", pressure_m < 0, names, pressure_m, np.minimum)
+            self._step_events("low_pressure", low & (pressure_m >= 0), names, pressure_m, np.minimum)
+        lowest_m = np.fmin.reduceat(pressure_m, self._firsts)
+        return {"pressures_m": lowest_m.astype(np.float32), "min_pressure_m": np.fmin.reduce(lowest_m, axis=1)}
+
+    def energy(self, last_lifts_m: Array, last_running: NDArray[np.bool_]) -> dict[str, Array]:
+        """The arguments carry the state from one batch to the next, and are updated."""
+        network, plant = self._network, self._plant
+        lifts_m = self._read["discharge"] - self._read["suction"]
+        series = {}
+        if plant.injecting:
+            ground_m = min(junction.elevation_m for junction in network.junctions) + VACUUM_M
+            valid = (lifts_m < MAX_LIFT_M) & (self._read["discharge"] > ground_m) & (self._codes != UNBALANCED)[:, None]
+            # Where the network has run dry EPANET has no head to give; the last real lift stands in.
+            rows = np.maximum.accumulate(np.where(valid, np.arange(1, len(valid) + 1)[:, None], 0))
+            lifts_m = np.take_along_axis(np.vstack([last_lifts_m, lifts_m]), rows, axis=0)
+            last_lifts_m[:] = lifts_m[-1]
+            kwh_per_m3 = KWH_PER_M3_PER_M * network.specific_gravity * np.maximum(lifts_m, 0)
+            power_kw = kwh_per_m3 * self._flows_m3h / [injector.efficiency for injector in plant.injectors]
+            prices = [injector.station.price for injector in plant.injectors]
+        else:
+            power_kw = np.where(np.abs(lifts_m) < MAX_LIFT_M, self._pump_kw, 0)
+            prices = [pump.price for pump in network.pumps]
+            series["starts"] = self._starts(last_running)
+        cost_per_hour = np.zeros(len(power_kw))
+        for price, kw in zip(prices, power_kw.T, strict=True):
+            cost_per_hour += price.mean(self._day * DAY_S + self._time_s, self._seconds) * kw
+        return {
+            **series,
+            "energy_kwh": self._volumes(power_kw.sum(axis=1)),
+            "peak_kw": np.maximum.reduceat(power_kw.sum(axis=1), self._firsts),
+            "cost": self._volumes(cost_per_hour),
+        }
+
+    def _starts(self, last_running: NDArray[np.bool_]) -> Array:
+        running = self._flows_m3h > 1e-3
+        before = np.vstack([last_running, running[:-1]])
+        restarted = np.array([log.restarted for log in self._logs])[self._batch_day] & (self._time_s == 0)
+        last_running[:] = running[-1]
+        return np.add.reduceat((running & ~before & ~restarted[:, None]).astype(float), self._firsts)
+
+    def _asked_m3h(self, patterns: Sequence[Profile]) -> tuple[Array, Array]:
+        """At each step: what consumers ask for, and what the INP's negative demands feed in."""
+        times_s = self._day * DAY_S + self._time_s
+        asked, springs = np.zeros((2, len(times_s)))
+        for pattern, bases in zip(patterns, np.array([log.demand.bases_m3h for log in self._logs]).T, strict=True):
+            asked += pattern.at(times_s) * bases[self._batch_day]
+        for pattern, bases in self._plant.springs_m3h.items():
+            springs += pattern.at(times_s) * bases.sum()
+        return asked * np.concatenate([log.demand.by_period for log in self._logs])[self._period], springs
+
+    def _injected_m3h(self, stations: Sequence[bool]) -> Array:
+        return np.asarray(self._flows_m3h[:, np.flatnonzero(stations)].sum(axis=1))
+
+    def _storage_events(self) -> None:
+        tanks, volumes_m3 = self._network.tanks, self._read["volume"]
+        if not tanks:
+            return
+        margins_m3 = np.array([level_margin_m3(tank) for tank in tanks])
+        for state, at_limit in (
+            ("empty", volumes_m3 <= np.array([tank.min_m3 for tank in tanks]) + margins_m3),
+            ("full", volumes_m3 >= np.array([tank.max_m3 for tank in tanks]) - margins_m3),
+        ):
+            self._step_events(f"tank_{state}", at_limit, [tank.name for tank in tanks], volumes_m3, np.minimum)
+            total_m3 = volumes_m3.sum(axis=1, keepdims=True)
+            self._step_events(f"storage_{state}", at_limit.all(axis=1, keepdims=True), [""], total_m3, np.minimum)
+
+    def _volumes(self, rates: Array) -> Array:
+        """Rates for an hour, at each step, summed over each period."""
+        return np.add.reduceat((rates.T * self._hours).T, self._firsts)
+
+    def _step_events(
+        self, kind: str, happening: NDArray[np.bool_], names: list[str], sizes: Array, combine: np.ufunc, detail: str = ""
+    ) -> None:
+        for column, first, last, size in episodes(happening, self._day, sizes, combine):
+            start_s, end_s = int(self._time_s[first]), int(self._time_s[last] + self._seconds[last])
+            self.events.append(Event(int(self._day[first]) + 1, start_s, kind, names[column], size, end_s - start_s, detail))
+
+    def _period_events(self, kind: str, volumes_m3: Array, names: list[str]) -> None:
+        days, times_s = self._day[self._firsts], self._time_s[self._firsts]
+        for column, first, last, size in episodes(volumes_m3 > 0, days, volumes_m3, np.add):
+            duration_s = (last - first + 1) * self._period_s
+            self.events.append(Event(int(days[first]) + 1, int(times_s[first]), kind, names[column], size, duration_s))

@@ -1,0 +1,116 @@
+"""The one closed loop: a controller against EPANET, period by period."""
+
+from collections.abc import Callable, Mapping, Sequence
+from operator import mul
+
+from analysis.audit import DayLog
+from analysis.controllers import Controller, Meters, Observation
+from analysis.plant import Plant
+from analysis.recorder import Recorder
+from analysis.scenario import Demands, Scenario
+from analysis.validation import Validation
+from networks.codes import UNBALANCED
+from networks.errors import EpanetError, InputError
+from networks.hydraulics import Hydraulics
+from networks.network import Network
+from networks.profile import DAY_S, HOUR_S
+from synthesis.aggregate import Injector
+
+
+def simulate(
+    network: Network,
+    controller: Controller,
+    scenario: Scenario,
+    *,
+    days: int,
+    period_s: int = HOUR_S,
+    injectors: Sequence[Injector] = (),
+    restart_days: int | None = None,
+    start_m3: Sequence[float] | None = None,
+    min_pressure_m: float = 0.0,
+    node_min_pressure_m: Mapping[str, float] | None = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> Validation:
+    """One continuous run, or a new one from the same levels after every `restart_days`.
+
+    A breakdown ends the run that it happens in.
+    """
+    required_m = _required_pressures_m(network, min_pressure_m, node_min_pressure_m or {})
+    demands = Demands(network, scenario, period_s)
+    with Hydraulics(network, controller.drive, period_s) as hydraulics:
+        plant = Plant(hydraulics, injectors if controller.drive == "flows" else (), list(required_m))
+        recorder = Recorder(plant, demands.patterns, required_m, period_s, days)
+        for first in range(0, days, restart_days or days):
+            meters = Meters(network, plant.names, period_s)
+            for day in range(first, min(first + (restart_days or days), days)):
+                log = DayLog(day, demands.on(day), restarted=day == first)
+                try:
+                    hydraulics.load_day(day, log.demand.by_period, log.demand.by_junction)
+                    if day == first:
+                        hydraulics.restart(start_m3)
+                    _run_day(plant, controller, meters, log)
+                except EpanetError as error:
+                    recorder.add_breakdown(log, str(error))
+                    break
+                recorder.add(log)
+                if progress:
+                    progress(day + 1, days)
+        return recorder.finish(continuous=restart_days is None)
+
+
+def _run_day(plant: Plant, controller: Controller, meters: Meters, log: DayLog) -> None:
+    """Only writes down what the gauges show; the recorder makes sense of it, many days at a time."""
+    network, period_s = meters.network, meters.period_s
+    gauges, advance, injecting = plant.gauges, plant.hydraulics.advance, plant.injecting
+    intakes, pump_flows = gauges.raw[plant.columns["intake"]], plant.pumps.raw[: len(network.pumps)]
+    flow_m3h, volume_m3 = network.units.flow_m3h, network.units.volume_m3
+
+    def read_volumes_m3() -> list[float]:
+        plant.volumes.read()
+        log.volumes_m3.append([volume * volume_m3 for volume in plant.volumes.raw])
+        return log.volumes_m3[-1]
+
+    volumes_m3 = read_volumes_m3()
+    for period in range(DAY_S // period_s):
+        asked = controller.decide(Observation(log.day + 1, period, volumes_m3, meters), plant.names)
+        plant.command(asked)
+        pumped_m3, gravity_m3, left_s = [0.0] * len(plant.names), 0.0, period_s
+        while left_s:
+            code = plant.settle()
+            if code == UNBALANCED and network.stops_if_unbalanced:
+                raise EpanetError("EPANET did not converge, and the INP has the option UNBALANCED STOP")
+            seconds = advance(gauges)
+            if not 0 < seconds <= left_s:
+                raise EpanetError(f"EPANET's clock moved by {seconds} s with {left_s} s of the period left")
+            left_s -= seconds
+            log.gauges += gauges.raw
+            log.steps += (seconds, code)
+            hours = seconds / HOUR_S
+            if injecting:
+                flows = plant.flows_m3h
+                log.flows_m3h += flows
+            else:
+                flows = [flow * flow_m3h for flow in pump_flows]
+                log.pumps += plant.pumps.raw
+            pumped_m3 = [total + flow * hours for total, flow in zip(pumped_m3, flows, strict=True)]
+            gravity_m3 -= sum(intakes) * flow_m3h * hours
+
+        if controller.departure_m3:
+            log.curtailed.append((period, "", controller.departure_m3, "kept within the policy's limits"))
+        if plant.throttled_by:
+            for name, flow, done_m3, left in zip(plant.names, asked, pumped_m3, plant.flows_m3h, strict=True):
+                if left < flow:
+                    log.curtailed.append((period, name, flow * period_s / HOUR_S - done_m3, plant.throttled_by))
+        opening_m3, volumes_m3 = sum(volumes_m3), read_volumes_m3()
+        supplied_m3 = gravity_m3 + sum(map(mul, pumped_m3, plant.from_reservoir))
+        meters.pumped_m3.append(pumped_m3)
+        meters.demand_m3.append(supplied_m3 - (sum(volumes_m3) - opening_m3))
+
+
+def _required_pressures_m(network: Network, everywhere_m: float, by_node_m: Mapping[str, float]) -> dict[str, float]:
+    names = {junction.name for junction in network.junctions}
+    if unknown := [name for name in by_node_m if name not in names]:
+        raise InputError(f"min_pressure: {network.name} has no junction {unknown[0]!r}. Use an ID from [JUNCTIONS].")
+    if not network.consumers:
+        raise InputError(f"{network.name}: no junction has a demand, so there is nothing to validate. Add demands.")
+    return {**dict.fromkeys((consumer.name for consumer in network.consumers), everywhere_m), **by_node_m}

@@ -1,0 +1,74 @@
+"""Collects what the loop writes down, and has it audited in batches so that memory stays flat."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from analysis.audit import Audit, DayLog
+from analysis.events import Event
+from analysis.plant import Plant
+from analysis.validation import Validation
+from networks.profile import DAY_S, Array, Profile
+
+_BATCH_BYTES = 500_000
+
+
+class Recorder:
+    def __init__(
+        self, plant: Plant, patterns: Sequence[Profile], required_m: Mapping[str, float], period_s: int, days: int
+    ) -> None:
+        self._plant, self._patterns, self._required_m = plant, patterns, required_m
+        self._period_s, self._days_asked = period_s, days
+        self._batch: list[DayLog] = []
+        self._complete: list[int] = []
+        self._broken: list[int] = []
+        self._events: list[Event] = []
+        self._series: dict[str, Array] = {}
+        self._last_lifts_m = np.array([injector.lift_m for injector in plant.injectors])
+        self._last_running = np.ones(len(plant.names), dtype=bool)
+
+    def add(self, log: DayLog) -> None:
+        self._batch.append(log)
+        if len(self._batch) * len(log.gauges) > _BATCH_BYTES:
+            self._audit()
+
+    def add_breakdown(self, log: DayLog, reason: str) -> None:
+        """Nothing else of such a day is kept."""
+        self._broken.append(log.day + 1)
+        self._events.append(Event(log.day + 1, sum(log.steps[::2]), "breakdown", "", np.nan, 0, reason))
+
+    def finish(self, continuous: bool) -> Validation:
+        self._audit()
+        rows = len(self._complete) * (DAY_S // self._period_s)
+        return Validation(
+            network=self._plant.hydraulics.network,
+            period_s=self._period_s,
+            days_asked=self._days_asked,
+            continuous=continuous,
+            switches_pumps=not self._plant.injecting,
+            sources=tuple(self._plant.names),
+            monitored=tuple(self._required_m),
+            complete_days=tuple(self._complete),
+            broken_days=tuple(self._broken),
+            series={key: values[:rows] for key, values in self._series.items()},
+            log=tuple(sorted(self._events, key=lambda event: event[:4])),
+        )
+
+    def _audit(self) -> None:
+        if not self._batch:
+            return
+        audit = Audit(self._plant, self._batch, self._period_s)
+        per_day = DAY_S // self._period_s
+        series = {
+            **audit.water(self._patterns),
+            **audit.pressures(self._required_m),
+            **audit.energy(self._last_lifts_m, self._last_running),
+        }
+        first = len(self._complete) * per_day
+        for key, values in series.items():
+            if key not in self._series:
+                self._series[key] = np.empty((self._days_asked * per_day, *values.shape[1:]), values.dtype)
+            self._series[key][first : first + len(values)] = values
+        self._events += audit.events
+        self._complete += [log.day + 1 for log in self._batch]
+        self._batch = []

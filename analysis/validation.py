@@ -1,0 +1,187 @@
+"""What a run in EPANET showed."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from analysis.events import FAILURES, Event
+from networks.network import Network
+from networks.profile import DAY_S, HOUR_S, Array, clock
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation:
+    """Costs are for a day. A day that broke down counts as failed, and is in no cost or pressure.
+
+    Time series have a row for each period, indexed by the hours from the first day's start to the period's.
+    """
+
+    network: Network
+    period_s: int
+    days_asked: int
+    continuous: bool
+    switches_pumps: bool
+    sources: tuple[str, ...]
+    monitored: tuple[str, ...]
+    complete_days: tuple[int, ...]
+    broken_days: tuple[int, ...]
+    series: Mapping[str, Array]
+    log: tuple[Event, ...]
+
+    def __repr__(self) -> str:
+        return f"<Validation: {self.failed_days} of {self.days} days failed, mean cost {self.mean_cost:.6g}>"
+
+    @property
+    def days(self) -> int:
+        """Fewer than were asked for, if a breakdown ended the run."""
+        return len(self.complete_days) + len(self.broken_days)
+
+    @property
+    def failed_days(self) -> int:
+        return len(self.days_with(FAILURES))
+
+    @property
+    def curtailed_days(self) -> int:
+        return len(self.days_with(["curtailed"]))
+
+    @property
+    def mean_cost(self) -> float:
+        return self._over_days("cost", np.sum, np.mean)
+
+    @property
+    def max_cost(self) -> float:
+        return self._over_days("cost", np.sum, np.max)
+
+    @property
+    def min_pressure_m(self) -> float:
+        """At any consumer and any hydraulic step. Anything below vacuum is given as −10 m."""
+        return self._over_days("min_pressure_m", np.fmin.reduce, np.fmin.reduce)
+
+    @property
+    def max_starts(self) -> int | None:
+        """Of any pump on any day. None where flows were injected."""
+        if not self.switches_pumps or not self.complete_days:
+            return None
+        return int(self.by_day("starts").max(initial=0))
+
+    def days_with(self, kinds: Collection[str]) -> set[int]:
+        return {event.day for event in self.log if event.kind in kinds}
+
+    def by_day(self, key: str, combine: Any = np.sum) -> Array:
+        """A series combined over each complete day."""
+        if not self.complete_days:
+            return np.zeros(0)
+        values = self.series[key]
+        return np.asarray(combine(values.reshape(len(self.complete_days), DAY_S // self.period_s, *values.shape[1:]), axis=1))
+
+    def _over_days(self, key: str, within: Any, across: Any) -> float:
+        return float(across(self.by_day(key, within))) if self.complete_days else float("nan")
+
+    def summary(self) -> dict[str, Any]:
+        lowest = None
+        if np.isfinite(self.min_pressure_m):
+            row = int(np.nanargmin(self.series["min_pressure_m"]))
+            day, period = divmod(row, DAY_S // self.period_s)
+            lowest = {
+                "node": self.monitored[int(np.nanargmin(self.series["pressures_m"][row]))],
+                "day": self.complete_days[day],
+                "period_from": clock(self.network.clock_start_s + period * self.period_s),
+            }
+        breakdown = next((event for event in self.log if event.kind == "breakdown"), None)
+        return {
+            "days": self.days,
+            "failed_days": self.failed_days,
+            "curtailed_days": self.curtailed_days,
+            "mean_cost": self.mean_cost,
+            "max_cost": self.max_cost,
+            "min_pressure_m": self.min_pressure_m,
+            "max_starts": self.max_starts,
+            "days_asked": self.days_asked,
+            "continuous": self.continuous,
+            "broken_days": len(self.broken_days),
+            "breakdown": breakdown and {"day": breakdown.day, "time": self._clock(breakdown), "reason": breakdown.detail},
+            "silently_failed_days": len(self.days_with(FAILURES) - self.days_with(["epanet_warning", "breakdown"])),
+            "days_by_event": {kind: len(self.days_with([kind])) for kind in sorted({e.kind for e in self.log})},
+            "lowest_pressure_at": lowest,
+            "mean_energy_kwh": self._over_days("energy_kwh", np.sum, np.mean),
+            "peak_kw": self._over_days("peak_kw", np.max, np.max),
+            "unmet_m3": self._over_days("unmet_m3", np.sum, np.sum),
+            "max_imbalance_m3": self._over_days("imbalance_m3", np.sum, lambda days: np.abs(days).max()),
+        }
+
+    def failed_days_beyond(self, baseline: "Validation") -> int:
+        """Days with a fault that the baseline never has at the same place."""
+        known = {(event.kind, event.element, event.detail) for event in baseline.log}
+        return len({e.day for e in self.log if e.kind in FAILURES and (e.kind, e.element, e.detail) not in known})
+
+    @cached_property
+    def daily(self) -> "pd.DataFrame":
+        """A row for each day."""
+        import pandas as pd
+
+        columns = {key: self.by_day(key) for key in ("cost", "energy_kwh", "demand_m3", "unmet_m3", "imbalance_m3")}
+        columns["peak_kw"] = self.by_day("peak_kw", np.max)
+        columns["min_pressure_m"] = self.by_day("min_pressure_m", np.fmin.reduce)
+        table = pd.DataFrame(columns, index=list(self.complete_days))
+        per_day = DAY_S // self.period_s
+        table["opening_m3"] = self.periods["opening_m3"].to_numpy()[::per_day]
+        table["closing_m3"] = self.periods["closing_m3"].to_numpy()[per_day - 1 :: per_day]
+        table = table.reindex(pd.Index(sorted(self.complete_days + self.broken_days), name="day"))
+        for at, (column, kinds) in enumerate((("failed", FAILURES), ("curtailed", ["curtailed"])), 1):
+            table.insert(at, column, table.index.isin(self.days_with(kinds)))
+        table["broke_down"] = table.index.isin(self.broken_days)
+        return table
+
+    @cached_property
+    def events(self) -> "pd.DataFrame":
+        """A row for each unbroken episode within a day, with the clock time of its start."""
+        import pandas as pd
+
+        rows = [(e.day, self._clock(e), e.kind, e.element, e.size, e.duration_s / HOUR_S, e.detail) for e in self.log]
+        return pd.DataFrame(rows, columns=["day", "time", "kind", "element", "size", "duration_h", "detail"])
+
+    @cached_property
+    def periods(self) -> "pd.DataFrame":
+        """The whole system's demand, storage, energy, cost and lowest pressure."""
+        keys = ("demand_m3", "unmet_m3", "opening_m3", "closing_m3", "energy_kwh", "cost", "min_pressure_m")
+        totals = [values.sum(axis=1) if values.ndim > 1 else values for values in map(self._series, keys)]
+        table = self._frame(np.transpose(totals), keys)
+        table.insert(0, "day", np.repeat(self.complete_days, DAY_S // self.period_s))
+        return table
+
+    @cached_property
+    def flows_m3h(self) -> "pd.DataFrame":
+        """The mean flow of each station, or of each pump where real pumps ran."""
+        return self._frame(self._series("flows_m3h"), self.sources)
+
+    @cached_property
+    def tank_levels_m(self) -> "pd.DataFrame":
+        """Above each tank's floor, at the start of the period."""
+        tanks = self.network.tanks
+        levels = [tank.level_m(volumes) for tank, volumes in zip(tanks, self._series("opening_m3").T, strict=False)]
+        return self._frame(np.transpose(levels), [tank.name for tank in tanks])
+
+    @cached_property
+    def pressures_m(self) -> "pd.DataFrame":
+        """Each consumer's lowest pressure in the period."""
+        return self._frame(self._series("pressures_m"), self.monitored)
+
+    def _series(self, key: str) -> Array:
+        return self.series[key] if self.complete_days else np.zeros(0)
+
+    def _frame(self, values: Array, columns: Sequence[str]) -> "pd.DataFrame":
+        import pandas as pd
+
+        hours = np.add.outer(24 * (np.array(self.complete_days) - 1), np.arange(0, DAY_S, self.period_s) / HOUR_S)
+        index = pd.Index(hours.ravel(), name="time_h")
+        return pd.DataFrame(values.reshape(len(index), len(columns)), index=index, columns=list(columns))
+
+    def _clock(self, event: Event) -> str:
+        seconds = self.network.clock_start_s + event.time_s
+        return f"{clock(seconds)}:{seconds % 60:02}"

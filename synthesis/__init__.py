@@ -1,0 +1,23 @@
+"""What to do: reduce a network to a linear model, build its robust counterpart, solve it."""
+
+from synthesis.errors import InfeasibleError, NoPolicyError, UnfitNetworkError
+from synthesis.model import Limit, LinearModel, Source, one_tank_model
+from synthesis.model_file import read_model
+from synthesis.policy import Policy
+from synthesis.solve import ideal_cost, solve_policy
+from synthesis.uncertainty import Box
+
+__all__ = [
+    "Box",
+    "InfeasibleError",
+    "Limit",
+    "LinearModel",
+    "NoPolicyError",
+    "Policy",
+    "Source",
+    "UnfitNetworkError",
+    "ideal_cost",
+    "one_tank_model",
+    "read_model",
+    "solve_policy",
+]

@@ -1,0 +1,150 @@
+"""A policy at work: period after period, and back to its plan after a demand that it was not built for."""
+
+from collections import deque
+from operator import mul
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from networks.errors import InputError
+from networks.profile import HOUR_S
+from synthesis.rule import Rule
+
+if TYPE_CHECKING:
+    from synthesis.policy import Policy
+
+_NOISE_S = 10  # EPANET rounds tank events to the second; a departure under this much of mean demand is that
+
+
+class Follower:
+    """Call `decide` at the start of each period and `observe` at its end. For one store and one demand.
+
+    While demand stays in the set, the flows are the rule's. Otherwise they are kept within the flow limits, and
+    the safeguard changes them as little as keeps the tank within its limits, then makes up the difference.
+    Plain floats throughout: this runs in every period of a validation.
+    """
+
+    def __init__(self, policy: "Policy", opening_m3: float | None = None, safeguard: bool = True) -> None:
+        model = policy.model
+        if model.E.shape != (1, 1) or model.A[0, 0] != 1 or model.E[0, 0] != 1 or (model.B <= 0).any():
+            raise InputError("Only a policy for one tank, one demand and sources that fill the tank can be followed.")
+        self._policy, self._periods = policy, model.periods
+        self._safeguard = safeguard and policy.lag is not None
+        self._effect = model.B[:, 0].tolist()
+        self._nominal_m3 = model.demand_m3[:, 0].tolist()
+        self._inflow_m3 = model.c[:, 0].tolist()
+        self._radius_m3 = policy.demands.radius_m3(model.demand_m3)[:, 0].tolist()
+        self._least, self._most = model.control_min.tolist(), model.control_max.tolist()
+        self._floor_m3, self._ceiling_m3 = model.volume_min_m3[:, 0].tolist(), model.volume_max_m3[:, 0].tolist()
+        self._cheapest = np.argsort(model.cost / model.B[:, 0], kind="stable").tolist()
+        self._limits = [(limit.span, limit.weights.tolist(), limit.bounds.tolist()) for limit in model.limits]
+        self._noise_m3 = _NOISE_S * float(model.demand_m3.mean()) / (model.period_hours * HOUR_S) + 1e-9
+        self._tables = {rule: _table(rule) for rule in policy.rules}
+
+        self._step = self._seen = 0  # periods decided, and periods whose demand the lag has let through
+        self._unseen: deque[float] = deque()
+        self._added_m3: deque[float] = deque()  # by each period that is not seen yet
+        self._known_m3 = float(model.initial_m3[0]) if opening_m3 is None else opening_m3
+        self._expected_m3, self._doubt_m3 = self._known_m3, 0.0
+        self._deviations = np.zeros(1 + self._periods)  # of the opening volume, then of each demand
+        self._left = [0.0] * len(self._limits)
+        self._owed_m3 = 0.0
+        self._rule = min(policy.rules, key=lambda rule: abs(rule.opening.excess_m3(np.array([self._known_m3]))[0]))
+
+        self.departure_m3 = 0.0
+        """By how much the last decision departed from the rule; 0 if it did not."""
+
+    def observe(self, demand_m3: float) -> None:
+        self._unseen.append(demand_m3)
+
+    def decide(self) -> list[float]:
+        """Each source's flow for the coming period."""
+        t = self._step % self._periods
+        if t == 0:
+            self._begin_horizon()
+        self._catch_up(self._step - t)
+        planned = self._tables[self._rule][t].dot(self._deviations).tolist()
+        planned = [sum(pair) for pair in zip(planned, self._nominal[t], strict=True)]
+        effect = self._effect[t]
+        planned_m3 = sum(map(mul, effect, planned))
+
+        self._expected_m3 += self._inflow_m3[t] - self._nominal_m3[t]
+        self._doubt_m3 += self._radius_m3[t]
+        wanted_m3 = None
+        if self._safeguard:
+            least_m3 = self._floor_m3[t] + self._doubt_m3 - self._expected_m3
+            most_m3 = self._ceiling_m3[t] - self._doubt_m3 - self._expected_m3
+            wanted_m3 = max(least_m3, min(most_m3, planned_m3 + self._owed_m3))
+        flows = self._within_limits(t, planned, wanted_m3)
+
+        pumped_m3 = sum(map(mul, effect, flows))
+        self._owed_m3 += planned_m3 - pumped_m3
+        self._expected_m3 += pumped_m3
+        self._added_m3.append(pumped_m3 + self._inflow_m3[t])
+        departure_m3 = sum(e * abs(flow - plan) for e, flow, plan in zip(effect, flows, planned, strict=True))
+        self.departure_m3 = departure_m3 if departure_m3 > self._noise_m3 else 0.0
+        self._step += 1
+        return flows
+
+    def implied_demand_m3(self, stored_m3: float) -> float:
+        """The last period's demand, given what the tanks gained in it: water pumped less water stored."""
+        return self._added_m3[-1] - stored_m3
+
+    def _begin_horizon(self) -> None:
+        if self._step:
+            self._rule = self._policy.rule
+        self._nominal = self._rule.nominal.tolist()
+        self._deviations[:] = 0
+        self._owed_m3 = 0.0
+        self._opening_seen = False
+
+    def _catch_up(self, horizon_start: int) -> None:
+        """Take in the demands that the lag allows by now."""
+        lag = self._policy.lag
+        while True:
+            if self._seen == horizon_start and not self._opening_seen:
+                band = self._rule.opening
+                inside_m3 = min(max(self._known_m3, band.low_m3[0]), band.high_m3[0])
+                self._deviations[0] = inside_m3 - band.centre_m3[0]
+                self._owed_m3 += float(inside_m3 - self._known_m3)
+                self._opening_seen = True
+            if lag is None or self._seen > self._step - lag:
+                return
+            t, demand_m3 = self._seen % self._periods, self._unseen.popleft()
+            self._known_m3 += self._added_m3.popleft() - demand_m3
+            self._expected_m3 += self._nominal_m3[t] - demand_m3
+            self._doubt_m3 -= self._radius_m3[t]
+            if self._seen >= horizon_start:
+                self._deviations[1 + t] = demand_m3 - self._nominal_m3[t]
+            self._seen += 1
+
+    def _within_limits(self, t: int, planned: list[float], wanted_m3: float | None) -> list[float]:
+        """The flows nearest to the plan that keep their limits and, if they can, add up to `wanted_m3`."""
+        least, most, effect = self._least[t], self._most[t], self._effect[t]
+        flows = list(map(min, map(max, planned, least), most))
+        left = self._left
+        for at, (span, weights, bounds) in enumerate(self._limits):
+            left[at] = (left[at] if t % span else bounds[t // span]) - sum(map(mul, weights[t], flows))
+
+        def change(source: int, by: float) -> None:
+            by = max(by, least[source] - flows[source])
+            if by > 0:
+                room = (left[at] / w for at, limit in enumerate(self._limits) if (w := limit[1][t][source]) > 0)
+                by = max(0.0, min(by, most[source] - flows[source], *room))
+            flows[source] += by
+            for at, (_, weights, _) in enumerate(self._limits):
+                left[at] -= weights[t][source] * by
+
+        for at, (_, weights, _) in enumerate(self._limits):
+            for source in reversed(self._cheapest[t]):
+                if left[at] < 0 < weights[t][source]:
+                    change(source, left[at] / weights[t][source])
+        if wanted_m3 is not None and abs(short_m3 := wanted_m3 - sum(map(mul, effect, flows))) > 1e-6 * self._noise_m3:
+            for source in self._cheapest[t][:: 1 if short_m3 > 0 else -1]:
+                change(source, (wanted_m3 - sum(map(mul, effect, flows))) / effect[source])
+        return flows
+
+
+def _table(rule: Rule) -> list[np.ndarray]:
+    """For each period, the gains on the opening volume and on each demand."""
+    return list(np.concatenate([rule.opening_gains, rule.demand_gains[..., 0]], axis=-1))

@@ -1,0 +1,62 @@
+"""What a user may set in place of the numbers derived from a network."""
+
+from typing import Annotated
+
+from pydantic import Field, field_validator
+
+from networks.errors import InputError
+from networks.profile import DAY_S, HOUR_S
+from networks.schema import Schema
+from networks.stations import Station
+from synthesis.model_file import Amount, Amounts, Number
+
+
+class TankOverrides(Schema):
+    """All tanks together."""
+
+    min_m3: Amounts | None = None
+    max_m3: Amounts | None = None
+    initial_m3: Amount | None = None
+    reserve: Annotated[Number, Field(ge=0, lt=0.5)] = 0.05  # share of usable storage kept clear of each derived limit
+
+
+class StationOverrides(Schema):
+    max_flow_m3h: Amounts | None = None
+    min_flow_m3h: Amounts | None = None
+    max_daily_m3: Amount | None = None
+    lift_m: Annotated[Number, Field(gt=0)] | None = None
+    efficiency: Annotated[Number, Field(gt=0, le=1)] | None = None
+    cost_per_m3: Amounts | None = None
+
+
+class Overrides(Schema):
+    period_hours: Annotated[Number, Field(gt=0, le=24)] = 1.0
+    horizon_days: Annotated[int, Field(ge=1, le=31, strict=True)] | None = None
+    demand_m3: Amounts | None = None
+    max_power_kw: Amounts | None = None
+    tank: TankOverrides = TankOverrides()
+    stations: dict[str, StationOverrides] = Field(default_factory=dict)
+
+    @field_validator("period_hours")
+    @classmethod
+    def _divides_a_day(cls, hours: float) -> float:
+        seconds = round(hours * HOUR_S)
+        if seconds < 60 or DAY_S % seconds or abs(seconds - hours * HOUR_S) > 0.5:
+            raise ValueError("it should divide a day into equal periods of a minute or more, as 0.25, 1 and 2 do")
+        return seconds / HOUR_S
+
+    @property
+    def period_s(self) -> int:
+        return round(self.period_hours * HOUR_S)
+
+    def for_stations(self, stations: tuple[Station, ...]) -> list[StationOverrides]:
+        """A station goes by its own name or by that of any of its pumps."""
+        found: dict[int, StationOverrides] = {}
+        for name, given in self.stations.items():
+            places = [at for at, s in enumerate(stations) if name in (s.name, *(pump.name for pump in s.pumps))]
+            if not places or places[0] in found:
+                problem = "is set twice, under two names" if places else "is not in this network"
+                known = ", ".join(station.name for station in stations)
+                raise InputError(f"settings: the station {name!r} {problem}. Its stations are: {known}.")
+            found[places[0]] = given
+        return [found.get(at, StationOverrides()) for at in range(len(stations))]

@@ -1,0 +1,49 @@
+"""Sets of demands, and how each turns a robust inequality into rows."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from networks.errors import InputError
+from networks.profile import Array
+from synthesis.lp import Linear, Program
+
+
+class UncertaintySet(Protocol):
+    """The demands nominal + radius × z, for all z in a convex part of the unit box that contains 0."""
+
+    @property
+    def theta(self) -> float:
+        """The set's size, to which every radius is proportional."""
+
+    def radius_m3(self, nominal_m3: Array) -> Array:
+        """The furthest that each demand may be from nominal."""
+
+    def bound_reach(self, lp: Program, slopes: Linear, count: int) -> tuple[Linear, Linear]:
+        """How far each of `count` linear functions of z can rise and fall, as expressions of the LP."""
+
+    def reach(self, slopes: Array) -> tuple[Array, Array]:
+        """The same in closed form, for slopes along the last axis."""
+
+
+@dataclass(frozen=True)
+class Box:
+    """The paper's band (7): each demand anywhere within ±theta of nominal, whatever the others are."""
+
+    theta: float
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.theta <= 1:
+            raise InputError(f"theta is {self.theta}, but it should be from 0 to 1 (0.2 is ±20 %).")
+
+    def radius_m3(self, nominal_m3: Array) -> Array:
+        return self.theta * np.abs(nominal_m3)
+
+    def bound_reach(self, lp: Program, slopes: Linear, count: int) -> tuple[Linear, Linear]:
+        reach = lp.named(lp.magnitude(slopes).sums(count))
+        return reach, reach
+
+    def reach(self, slopes: Array) -> tuple[Array, Array]:
+        reach = np.abs(slopes).sum(axis=-1)
+        return reach, reach
