@@ -93,7 +93,7 @@ class Audit:
         gap_m3 = self._volumes(read["inflow"]) - (closing - opening)
         rounding_m3 = np.add.reduceat(np.abs(read["inflow"]), self._firsts) * _ROUNDING_S / HOUR_S
         clear = np.abs(gap_m3) > rounding_m3 + _BALANCE_TOLERANCE * self._volumes(np.abs(read["inflow"])) + 1e-3
-        names, spills = [tank.name for tank in tanks], np.array([tank.can_overflow for tank in tanks], dtype=bool)
+        names, spills = ([tank.name for tank in tanks], np.array([tank.can_overflow for tank in tanks], dtype=bool))
         self._period_events("overflow", gap_m3 * (clear & spills), names)
         self._period_events("water_vanishes", gap_m3 * (clear & ~spills), names)
         self._period_events("water_appears", -gap_m3 * clear, names)
@@ -185,11 +185,19 @@ class Audit:
         return np.add.reduceat((rates.T * self._hours).T, self._firsts)
 
     def _step_events(
-        self, kind: str, happening: NDArray[np.bool_], names: list[str], sizes: Array, combine: np.ufunc, detail: str = ""
+        self,
+        kind: str,
+        happening: NDArray[np.bool_],
+        names: list[str],
+        sizes: Array,
+        combine: np.ufunc,
+        detail: str = "",
     ) -> None:
         for column, first, last, size in episodes(happening, self._day, sizes, combine):
             start_s, end_s = int(self._time_s[first]), int(self._time_s[last] + self._seconds[last])
-            self.events.append(Event(int(self._day[first]) + 1, start_s, kind, names[column], size, end_s - start_s, detail))
+            self.events.append(
+                Event(int(self._day[first]) + 1, start_s, kind, names[column], size, end_s - start_s, detail)
+            )
 
     def _period_events(self, kind: str, volumes_m3: Array, names: list[str]) -> None:
         days, times_s = self._day[self._firsts], self._time_s[self._firsts]

@@ -16,6 +16,8 @@ from networks.network import Network
 from networks.profile import DAY_S, HOUR_S
 from synthesis.aggregate import Injector
 
+EVERYWHERE = "*"  # in place of a node's name: every consumer that has no minimum pressure of its own
+
 
 def simulate(
     network: Network,
@@ -25,20 +27,20 @@ def simulate(
     days: int,
     period_s: int = HOUR_S,
     injectors: Sequence[Injector] = (),
+    interlock: bool = True,
     restart_days: int | None = None,
     start_m3: Sequence[float] | None = None,
-    min_pressure_m: float = 0.0,
-    node_min_pressure_m: Mapping[str, float] | None = None,
+    min_pressure_m: Mapping[str, float] | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> Validation:
     """One continuous run, or a new one from the same levels after every `restart_days`.
 
     A breakdown ends the run that it happens in.
     """
-    required_m = _required_pressures_m(network, min_pressure_m, node_min_pressure_m or {})
+    required_m = required_pressures_m(network, min_pressure_m or {})
     demands = Demands(network, scenario, period_s)
     with Hydraulics(network, controller.drive, period_s) as hydraulics:
-        plant = Plant(hydraulics, injectors if controller.drive == "flows" else (), list(required_m))
+        plant = Plant(hydraulics, injectors if controller.drive == "flows" else (), list(required_m), interlock)
         recorder = Recorder(plant, demands.patterns, required_m, period_s, days)
         for first in range(0, days, restart_days or days):
             meters = Meters(network, plant.names, period_s)
@@ -61,7 +63,7 @@ def simulate(
 def _run_day(plant: Plant, controller: Controller, meters: Meters, log: DayLog) -> None:
     """Only writes down what the gauges show; the recorder makes sense of it, many days at a time."""
     network, period_s = meters.network, meters.period_s
-    gauges, advance, injecting = plant.gauges, plant.hydraulics.advance, plant.injecting
+    gauges, advance, injecting = plant.gauges, plant.advance, plant.injecting
     intakes, pump_flows = gauges.raw[plant.columns["intake"]], plant.pumps.raw[: len(network.pumps)]
     flow_m3h, volume_m3 = network.units.flow_m3h, network.units.volume_m3
 
@@ -79,7 +81,7 @@ def _run_day(plant: Plant, controller: Controller, meters: Meters, log: DayLog) 
             code = plant.settle()
             if code == UNBALANCED and network.stops_if_unbalanced:
                 raise EpanetError("EPANET did not converge, and the INP has the option UNBALANCED STOP")
-            seconds = advance(gauges)
+            seconds = advance()
             if not 0 < seconds <= left_s:
                 raise EpanetError(f"EPANET's clock moved by {seconds} s with {left_s} s of the period left")
             left_s -= seconds
@@ -98,16 +100,18 @@ def _run_day(plant: Plant, controller: Controller, meters: Meters, log: DayLog) 
         if controller.departure_m3:
             log.curtailed.append((period, "", controller.departure_m3, "kept within the policy's limits"))
         if plant.throttled_by:
-            for name, flow, done_m3, left in zip(plant.names, asked, pumped_m3, plant.flows_m3h, strict=True):
-                if left < flow:
-                    log.curtailed.append((period, name, flow * period_s / HOUR_S - done_m3, plant.throttled_by))
+            for name, flow, done_m3 in zip(plant.names, asked, pumped_m3, strict=True):
+                if (short_m3 := flow * period_s / HOUR_S - done_m3) > 1e-9 * flow:
+                    log.curtailed.append((period, name, short_m3, plant.throttled_by))
         opening_m3, volumes_m3 = sum(volumes_m3), read_volumes_m3()
         supplied_m3 = gravity_m3 + sum(map(mul, pumped_m3, plant.from_reservoir))
         meters.pumped_m3.append(pumped_m3)
         meters.demand_m3.append(supplied_m3 - (sum(volumes_m3) - opening_m3))
 
 
-def _required_pressures_m(network: Network, everywhere_m: float, by_node_m: Mapping[str, float]) -> dict[str, float]:
+def required_pressures_m(network: Network, given_m: Mapping[str, float]) -> dict[str, float]:
+    by_node_m = dict(given_m)
+    everywhere_m = by_node_m.pop(EVERYWHERE, 0.0)
     names = {junction.name for junction in network.junctions}
     if unknown := [name for name in by_node_m if name not in names]:
         raise InputError(f"min_pressure: {network.name} has no junction {unknown[0]!r}. Use an ID from [JUNCTIONS].")

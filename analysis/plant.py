@@ -7,11 +7,13 @@ import numpy as np
 from networks.codes import Node
 from networks.hydraulics import Hydraulics
 from networks.network import Tank
+from networks.profile import HOUR_S
 from networks.stations import MAX_LIFT_M
 from synthesis.aggregate import Injector
 
 _CURVE_TOLERANCE = 0.02  # of the flow: capacities are measured at nominal demand
-_HALVINGS = 10
+_HALVINGS = 12
+_DEAD_BAND = 0.02  # of the usable storage
 
 
 def level_margin_m3(tank: Tank) -> float:
@@ -22,9 +24,12 @@ def level_margin_m3(tank: Tank) -> float:
 class Plant:
     """One row of gauges, read after every solve; `columns` says where each group is in it."""
 
-    def __init__(self, hydraulics: Hydraulics, injectors: Sequence[Injector], monitored: Sequence[str]) -> None:
+    def __init__(
+        self, hydraulics: Hydraulics, injectors: Sequence[Injector], monitored: Sequence[str], interlock: bool
+    ) -> None:
         network = hydraulics.network
         self.hydraulics, self.injectors = hydraulics, injectors
+        self._interlock = interlock
         self.injecting = hydraulics.drive == "flows"
         self.names = [each.name for each in (hydraulics.stations if self.injecting else network.pumps)]
         tanks, junctions = [tank.name for tank in network.tanks], [node.name for node in network.junctions]
@@ -51,6 +56,7 @@ class Plant:
 
         self.flows_m3h = [0.0] * len(injectors)
         self.throttled_by = ""
+        self._resume_m3h: list[float] | None = None
         self._lifts: list[tuple[int, int, int, float]] = []
         self._full = [
             (at, len(tanks) + at, (tank.max_m3 - level_margin_m3(tank)) / network.units.volume_m3)
@@ -59,7 +65,7 @@ class Plant:
         self._overflowing = [limit for limit, tank in zip(self._full, network.tanks, strict=True) if tank.can_overflow]
 
     def command(self, values: list[float]) -> None:
-        self.throttled_by = ""
+        self.throttled_by, self._resume_m3h = "", None
         if self.injecting:
             self._inject(values)
         elif self.hydraulics.drive == "pumps":
@@ -68,15 +74,37 @@ class Plant:
     def settle(self) -> int:
         """Solve the present moment and read the gauges. Returns EPANET's warning code.
 
-        EPANET would force any injection in, at heads of 10⁸ m if need be. A real station cannot: it throttles
-        when storage is full or the lift is beyond its pumps, here for the rest of the period.
+        EPANET would force any injection in, at heads of 10⁸ m if need be. Real stations cannot: they
+        cut out when storage is full, and deliver less when the lift is beyond their pumps.
         """
-        code = self.hydraulics.solve()
-        self.gauges.read()
+        if self._resume_m3h:
+            self._inject(self._resume_m3h)
+            self._resume_m3h = None
+        code = self._solve()
         if not self.injecting:
             self.pumps.read()
+        elif self._lifts and self._storage_full():
+            # Matching the demand exactly would leave EPANET flipping the full tanks open and shut.
+            self.throttled_by, self._resume_m3h = "storage full", self.flows_m3h
+            self._inject([0.0] * len(self.flows_m3h))
+            code = self._solve()
         elif blocked := self._blocked():
+            self.throttled_by = self.throttled_by or "lift beyond the pumps"
             code = self._throttle(blocked)
+        return code
+
+    def advance(self) -> int:
+        """Move on to the next event, or until a cut-out has drained its dead band. Returns the seconds passed."""
+        if not self._resume_m3h:
+            return self.hydraulics.advance(self.gauges)
+        network = self.hydraulics.network
+        outflow_m3h = -sum(self.gauges.raw[self.columns["inflow"]]) * network.units.flow_m3h
+        hours = _DEAD_BAND * network.usable_storage_m3 / max(outflow_m3h, 1e-6)
+        return self.hydraulics.advance(self.gauges, max(round(hours * HOUR_S), 1))
+
+    def _solve(self) -> int:
+        code = self.hydraulics.solve()
+        self.gauges.read()
         return code
 
     def _inject(self, flows_m3h: list[float]) -> None:
@@ -87,7 +115,7 @@ class Plant:
         self._lifts = [
             (at, discharge + at, suction + at, _max_lift_m(injector, flow) / length_m)
             for at, (injector, flow) in enumerate(zip(self.injectors, flows_m3h, strict=True))
-            if flow > 0
+            if flow > 0 and self._interlock
         ]
 
     def _storage_full(self) -> bool:
@@ -101,19 +129,18 @@ class Plant:
         return bool(self._full)
 
     def _blocked(self) -> list[int]:
-        """The running stations that cannot deliver their flow."""
-        raw, full = self.gauges.raw, self._storage_full()
-        return [at for at, discharge, suction, most in self._lifts if full or raw[discharge] - raw[suction] > most]
+        """The running stations whose pumps cannot lift their flow."""
+        raw = self.gauges.raw
+        return [at for at, discharge, suction, most in self._lifts if raw[discharge] - raw[suction] > most]
 
     def _throttle(self, blocked: list[int]) -> int:
-        self.throttled_by = "storage full" if self._storage_full() else "lift beyond the pumps"
-        for _ in self.injectors:  # cutting some stations back may not clear the others
+        """Cut these stations back to what they can deliver, for the rest of the period."""
+        for _ in self.injectors:  # that may leave others blocked
             asked, low, high = self.flows_m3h, 0.0, 1.0
             for halving in range(_HALVINGS + 1):
                 share = (low + high) / 2 if halving < _HALVINGS else low
                 self._inject([flow * share if at in blocked else flow for at, flow in enumerate(asked)])
-                code = self.hydraulics.solve()
-                self.gauges.read()
+                code = self._solve()
                 low, high = (low, share) if set(self._blocked()) & set(blocked) else (share, high)
             if not (blocked := self._blocked()):
                 break

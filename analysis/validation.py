@@ -78,7 +78,9 @@ class Validation:
         if not self.complete_days:
             return np.zeros(0)
         values = self.series[key]
-        return np.asarray(combine(values.reshape(len(self.complete_days), DAY_S // self.period_s, *values.shape[1:]), axis=1))
+        return np.asarray(
+            combine(values.reshape(len(self.complete_days), DAY_S // self.period_s, *values.shape[1:]), axis=1)
+        )
 
     def _over_days(self, key: str, within: Any, across: Any) -> float:
         return float(across(self.by_day(key, within))) if self.complete_days else float("nan")
@@ -105,7 +107,8 @@ class Validation:
             "days_asked": self.days_asked,
             "continuous": self.continuous,
             "broken_days": len(self.broken_days),
-            "breakdown": breakdown and {"day": breakdown.day, "time": self._clock(breakdown), "reason": breakdown.detail},
+            "breakdown": breakdown
+            and {"day": breakdown.day, "time": self._clock(breakdown), "reason": breakdown.detail},
             "silently_failed_days": len(self.days_with(FAILURES) - self.days_with(["epanet_warning", "breakdown"])),
             "days_by_event": {kind: len(self.days_with([kind])) for kind in sorted({e.kind for e in self.log})},
             "lowest_pressure_at": lowest,

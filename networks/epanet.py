@@ -57,7 +57,7 @@ def library() -> ctypes.PyDLL:
     return loaded
 
 
-def version() -> str:
+def epanet_version() -> str:
     number = c_int()
     library().EN_getversion(byref(number))
     return f"{number.value // 10000}.{number.value // 100 % 100}.{number.value % 100}"

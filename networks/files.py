@@ -60,9 +60,13 @@ def read_json(path: Path) -> dict[str, Any]:
     try:
         table = json.loads(read_text(path))
     except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: not valid JSON ({error.msg}). Use the file as it was saved.") from None
+        raise InputError(
+            f"{path}, line {error.lineno}: not valid JSON ({error.msg}). Use the file as it was saved."
+        ) from None
     if not isinstance(table, dict) or "format" not in table:
         raise InputError(f'{path}: there is no "format" entry, so anytown did not write this file. Check the path.')
     if table["format"] != FORMAT:
-        raise InputError(f"{path}: its format is {table['format']!r}, and this version reads {FORMAT}. Upgrade anytown.")
+        raise InputError(
+            f"{path}: its format is {table['format']!r}, and this version reads {FORMAT}. Upgrade anytown."
+        )
     return table

@@ -9,6 +9,7 @@ import numpy as np
 from networks import rules
 from networks.codes import Count, Link, Node, Option, Time
 from networks.epanet import Project
+from networks.epanet import epanet_version as epanet_version
 from networks.inp import epanet_id
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array, Profile
@@ -31,7 +32,7 @@ class Gauges:
 
     def values(self) -> Array:
         self.read()
-        return np.asarray(self.raw) * self.scale
+        return np.asarray(self.raw, dtype=np.float64) * self.scale
 
 
 class Hydraulics:
@@ -93,23 +94,26 @@ class Hydraulics:
         for station, scale, set_base in self._injections:
             set_base(flows_m3h[station] * scale)
 
-    def advance(self, tanks: Gauges) -> int:
-        """Move on to the next event, given `tank_gauges()` as just read. Returns the seconds passed.
+    def advance(self, tanks: Gauges, max_s: int = DAY_S) -> int:
+        """Move on to the next event, given gauges that start as `tank_gauges()` does. Returns the seconds passed.
 
         EPANET overlooks a tank less than half a second from its limit, and lets it give or take water
         for a whole step. A step of one second takes it to the limit instead.
         """
         raw = tanks.raw
         for volume, inflow, low, high in self._limits:
-            change = raw[inflow] * self._volume_per_second
-            if (raw[volume] + change > high if change > 0 else raw[volume] + change < low) and abs(change) > 1e-6:
-                if raw[volume] >= high and self.network.tanks[volume].can_overflow:
-                    continue
-                self._project.set_time_s(Time.HYDRAULIC_STEP, 1)
-                seconds = self._project.advance()
-                self._project.set_time_s(Time.HYDRAULIC_STEP, self._step_s)
-                return seconds
-        return self._project.advance()
+            change = raw[inflow] * self._volume_per_instant
+            if change < -1e-6:
+                if low < raw[volume] < low - change:
+                    max_s = 1
+            elif change > 1e-6 and high - change < raw[volume] < high:
+                max_s = 1
+        if max_s >= self._step_s:
+            return self._project.advance()
+        self._project.set_time_s(Time.HYDRAULIC_STEP, max_s)
+        seconds = self._project.advance()
+        self._project.set_time_s(Time.HYDRAULIC_STEP, self._step_s)
+        return seconds
 
     def tank_gauges(self) -> Gauges:
         """Every tank's volume, then every tank's inflow."""
@@ -188,9 +192,10 @@ class Hydraulics:
         ):
             project.set_time_s(parameter, seconds)
         count = len(network.tanks)
-        self._volume_per_second = 0.6 * units.flow_m3h / HOUR_S / units.volume_m3
+        self._volume_per_instant = 0.6 * units.flow_m3h / HOUR_S / units.volume_m3
+        # Drawn in by rounding error, so that a tank on its limit does not count as short of it.
         self._limits = [
-            (at, count + at, tank.min_m3 / units.volume_m3, tank.max_m3 / units.volume_m3)
+            (at, count + at, (tank.min_m3 + 1e-6) / units.volume_m3, (tank.max_m3 - 1e-6) / units.volume_m3)
             for at, tank in enumerate(network.tanks)
         ]
 

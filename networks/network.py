@@ -130,7 +130,8 @@ class Network:
     notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        return f"<Network {self.name}: {len(self.junctions)} junctions, {len(self.tanks)} tanks, {len(self.pumps)} pumps>"
+        counts = f"{len(self.junctions)} junctions, {len(self.tanks)} tanks, {len(self.pumps)} pumps"
+        return f"<Network {self.name}: {counts}>"
 
     @cached_property
     def consumers(self) -> tuple[Junction, ...]:
@@ -139,6 +140,10 @@ class Network:
     @property
     def usable_storage_m3(self) -> float:
         return sum(tank.usable_m3 for tank in self.tanks)
+
+    @property
+    def storage_range_m3(self) -> tuple[float, float]:
+        return sum(tank.min_m3 for tank in self.tanks), sum(tank.max_m3 for tank in self.tanks)
 
     @property
     def daily_demand_m3(self) -> float:
@@ -169,7 +174,7 @@ class Network:
 
     def volumes_holding(self, storage_m3: float) -> list[float]:
         """Tank volumes that add up to `storage_m3`, with all tanks equally full."""
-        share = (storage_m3 - sum(tank.min_m3 for tank in self.tanks)) / self.usable_storage_m3
+        share = (storage_m3 - self.storage_range_m3[0]) / (self.usable_storage_m3 or 1.0)
         return [tank.min_m3 + share * tank.usable_m3 for tank in self.tanks]
 
     def with_tariff(self, tariff: Tariff) -> "Network":

@@ -47,7 +47,7 @@ class Profile:
     def mean(self, starts_s: NDArray[np.int64], length_s: NDArray[np.int64] | int) -> Array:
         """The mean over each interval."""
         starts_s = starts_s % self.cycle_s
-        return (self._integral(starts_s + length_s) - self._integral(starts_s)) / length_s
+        return np.asarray((self._integral(starts_s + length_s) - self._integral(starts_s)) / length_s)
 
     def _integral(self, times_s: NDArray[np.int64]) -> Array:
         cycles, rest_s = np.divmod(times_s, self.cycle_s)

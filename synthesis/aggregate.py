@@ -152,7 +152,7 @@ def _volume_limits(network: Network, stroke: Stroke, grid: _Grid, overrides: Ove
 
 
 def _check_fits(network: Network, key: str, volumes_m3: ArrayLike) -> None:
-    low, high = sum(tank.min_m3 for tank in network.tanks), sum(tank.max_m3 for tank in network.tanks)
+    low, high = network.storage_range_m3
     for volume_m3 in np.atleast_1d(volumes_m3):
         if not low - 0.05 <= volume_m3 <= high + 0.05:
             raise InputError(
@@ -168,7 +168,9 @@ def _check_tanks_move_together(network: Network, stroke: Stroke) -> None:
     full = filled > 0.999
     arrives = full & ~np.minimum.accumulate(full)  # a tank that never drained has not filled
     first = int(arrives.any(axis=1).argmax()) if arrives.any() else int((filled @ ranges).argmax())
-    low, high = (float((volumes - lows).sum() / ranges.sum()) for volumes in (stroke.drained_m3, stroke.filling_m3[first]))
+    low, high = (
+        float((volumes - lows).sum() / ranges.sum()) for volumes in (stroke.drained_m3, stroke.filling_m3[first])
+    )
     if high - low < _FAIR_SHARE:
         stop = f"tank {network.tanks[arrives[first].argmax()].name} is full" if arrives.any() else "the level stalls"
         reason = (

@@ -30,7 +30,9 @@ class Certificate:
     violations: tuple[str, ...]
 
 
-def certify(model: LinearModel, demands: UncertaintySet, lag: int | None, rule: Rule, closing: Band | None) -> Certificate:
+def certify(
+    model: LinearModel, demands: UncertaintySet, lag: int | None, rule: Rule, closing: Band | None
+) -> Certificate:
     """Run the model's dynamics on the rule's coefficients, so that every quantity is affine in the uncertainty."""
     periods, stores = model.periods, len(model.stores)
     radius_m3 = demands.radius_m3(model.demand_m3)
@@ -70,7 +72,9 @@ def certify(model: LinearModel, demands: UncertaintySet, lag: int | None, rule: 
         excess = np.maximum(closing.low_m3 - volumes.low[-1], volumes.high[-1] - closing.high_m3)
         checks.append(("the closing band", excess, volume_size))
     violations = [
-        f"it passes {name} by {excess.max():.6g}" for name, excess, size in checks if excess.max() > _TOLERANCE * size + 1e-9
+        f"it passes {name} by {excess.max():.6g}"
+        for name, excess, size in checks
+        if excess.max() > _TOLERANCE * size + 1e-9
     ]
     sees_demand, sees_opening = visibility(periods, lag)
     if rule.demand_gains.swapaxes(1, 2)[~sees_demand].any() or rule.opening_gains[~sees_opening].any():

@@ -83,6 +83,10 @@ class Counterpart:
         stray = (self._most_control - self.controls.nominal).sums(1)
         return change.sums(1) + stray
 
+    def detour(self) -> Linear:
+        """How far the opening band's centre is from the initial volumes."""
+        return self.lp.magnitude(self.opening.nominal - Linear.of(self.model.initial_m3 / self._volume_m3))
+
     def rule(self) -> Rule:
         """The solved decision rules, in the model's units."""
         model, value = self.model, self.lp.value

@@ -35,7 +35,7 @@ class Follower:
         self._inflow_m3 = model.c[:, 0].tolist()
         self._radius_m3 = policy.demands.radius_m3(model.demand_m3)[:, 0].tolist()
         self._least, self._most = model.control_min.tolist(), model.control_max.tolist()
-        self._floor_m3, self._ceiling_m3 = model.volume_min_m3[:, 0].tolist(), model.volume_max_m3[:, 0].tolist()
+        self._floor_m3, self._ceiling_m3 = (model.volume_min_m3[:, 0].tolist(), model.volume_max_m3[:, 0].tolist())
         self._cheapest = np.argsort(model.cost / model.B[:, 0], kind="stable").tolist()
         self._limits = [(limit.span, limit.weights.tolist(), limit.bounds.tolist()) for limit in model.limits]
         self._noise_m3 = _NOISE_S * float(model.demand_m3.mean()) / (model.period_hours * HOUR_S) + 1e-9

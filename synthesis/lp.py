@@ -86,7 +86,7 @@ def _no_variables(rows: int) -> Matrix:
 
 class Program:
     def __init__(self) -> None:
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()  # its stubs lack calls that it has
         for option, value in _OPTIONS.items():
             self._highs.setOptionValue(option, value)
         self._columns = self._rows = 0

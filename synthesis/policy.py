@@ -72,7 +72,7 @@ class Policy:
         model's initial volume) at the start of a horizon. Those that the lag hides may be NaN.
         """
         past = np.asarray(past_demands_m3, dtype=float)
-        visible = past[: max(len(past) - self.lag + 1, 0)] if self.lag and past.ndim == 1 else []
+        visible = past[: max(len(past) - self.lag + 1, 0)] if self.lag and past.ndim == 1 else np.zeros(0)
         if past.ndim != 1 or not np.isfinite([*visible, opening_m3 or 0.0]).all():
             raise InputError("Give the past demands as one finite number for each period, and a finite opening volume.")
         if not self.cyclic and len(past) >= self.model.periods:

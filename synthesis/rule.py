@@ -43,5 +43,9 @@ def visibility(periods: int, lag: int | None) -> tuple[NDArray[np.bool_], NDArra
 
     The opening volume is the outcome of the period before the first, and the lag applies to it as such.
     """
-    sees = np.tri(periods, periods + 1, k=1 - lag, dtype=bool) if lag is not None else np.zeros((periods, periods + 1), bool)
+    sees = (
+        np.tri(periods, periods + 1, k=1 - lag, dtype=bool)
+        if lag is not None
+        else np.zeros((periods, periods + 1), bool)
+    )
     return sees[:, 1:], sees[:, 0]

@@ -45,7 +45,7 @@ def solve_policy(
 
     def best_rule(ends: Ends) -> Rule | None:
         problem = Counterpart(model, demands, lag, ends)
-        for rank, goal in enumerate(goals):
+        for rank, goal in enumerate([*goals, Counterpart.detour] if ends == "cyclic" else goals):
             if problem.lp.minimise(goal(problem)) is Status.INFEASIBLE:
                 if rank:
                     raise SolverError("HiGHS lost the optimum while breaking a tie. Try the setting smooth = false.")

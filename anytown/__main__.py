@@ -1,0 +1,4 @@
+from anytown.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,113 @@
+"""One cell of a sweep: all its inputs, and its outcome as plain data."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from analysis.events import FAILURES
+from analysis.sampling import sample
+from analysis.validation import Validation
+from anytown.provenance import engine, fingerprint
+from anytown.result import Result
+from anytown.settings import Settings
+from anytown.study import Study, network_identity
+from networks.errors import InputError
+from networks.files import plain
+from networks.network import Network
+from synthesis.errors import InfeasibleError, SolverError, UnfitNetworkError
+from synthesis.policy import Policy
+from synthesis.policy_file import policy_table
+
+On = Literal["epanet", "model"]
+Outcome = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Cell:
+    """It holds its network and tariff, not their paths, so a worker needs no shared disk."""
+
+    network: Network
+    settings: Settings
+    on: On
+    policy: Policy | None = None  # solved anew if there is none
+
+    @cached_property
+    def key(self) -> str:
+        policy = self.policy and [policy_table(self.policy), sorted(self.settings.model_fields_set)]
+        return fingerprint([network_identity(self.network), self.settings.table(), self.on, policy, engine()])[:24]
+
+
+def evaluate(cell: Cell, expected_engine: dict[str, str]) -> Outcome:
+    """`row` has single figures; `costs`, for intervals and comparisons, has one for each day."""
+    if differing := [
+        f"{key} {engine().get(key)} for {value}" for key, value in expected_engine.items() if engine().get(key) != value
+    ]:
+        raise InputError(f"A worker has other versions ({', '.join(differing)}). Install the same on every machine.")
+    try:
+        study = Study(cell.network, cell.settings)
+        if cell.on == "model":
+            outcome = _on_model(study.solve())
+        else:
+            outcome = _on_epanet(study.validate(cell.policy) if cell.policy else study.run())
+    except InfeasibleError as error:
+        outcome = _without_policy("infeasible", error, largest_theta=error.largest_theta)
+    except UnfitNetworkError as error:
+        outcome = _without_policy("unfit", error)
+    except InputError as error:
+        outcome = _without_policy("invalid", error)
+    except SolverError as error:
+        outcome = _without_policy("unsolved", error)
+    return dict(plain(outcome))
+
+
+def _without_policy(status: str, error: Exception, **figures: Any) -> Outcome:
+    return {"row": {"status": status, **figures, "reason": " ".join(str(error).split("\n"))}}
+
+
+def _outcome(result: Result, row: dict[str, Any], costs: Any, serial: bool) -> Outcome:
+    settings, policy = result.settings, result.summary()["policy"]
+    assert result.network is not None
+    demands = [result.network.sha256, repr(settings.scenario()), settings.period_s, len(costs)]
+    planned = {key: policy[key] for key in ("worst_cost", "expected_cost", "ideal_cost")}
+    row = {"status": "ok", **planned, **row}
+    return {"row": row, "costs": costs, "serial": serial, "demands": fingerprint(demands), "notes": result.notes}
+
+
+def _on_epanet(result: Result) -> Outcome:
+    run = result.validation
+    assert run is not None
+    summary = run.summary()
+    keys = ("days", "failed_days", "silently_failed_days", "curtailed_days", "broken_days", "max_cost")
+    row = {key: summary[key] for key in (*keys, "min_pressure_m", "mean_energy_kwh", "unmet_m3")}
+    row |= {f"{kind}_days": len(run.days_with([kind])) for kind in FAILURES if kind != "breakdown"}
+    if run.broken_days:
+        row |= {"status": "broke_down", "reason": "day {day} at {time}: {reason}".format(**summary["breakdown"])}
+    if result.baseline:
+        row |= {f"baseline_{key}": getattr(result.baseline, key) for key in ("days", "failed_days", "mean_cost")}
+    return _outcome(result, row, _daily_costs(run), run.continuous)
+
+
+def _daily_costs(run: Validation) -> Any:
+    costs = np.full(run.days_asked, np.nan)
+    costs[np.array(run.complete_days, dtype=int) - 1] = run.by_day("cost")
+    return costs
+
+
+def _on_model(result: Result) -> Outcome:
+    policy, settings = result.policy, result.settings
+    assert policy is not None
+    days = round(policy.model.horizon_hours / 24)
+    continuous = policy.cyclic if settings.continuous is None else settings.continuous
+    samples = sample(
+        policy, settings.scenario(), -(-settings.days // days), continuous=continuous, safeguard=settings.safeguard
+    )
+    costs, ideals = samples.cost / days, samples.ideal_cost / days
+    row = {
+        "days": len(costs),
+        "failed_days": samples.failed.sum(),
+        "curtailed_days": samples.curtailed.sum(),
+        "max_cost": costs.max(),
+    }
+    return {**_outcome(result, row, costs, continuous), "ideal_costs": ideals}

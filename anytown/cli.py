@@ -1,0 +1,281 @@
+"""The command line. Results go to standard output; progress, notes and errors to standard error."""
+
+import io
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from anytown.batch import Batch
+from anytown.breaking import Search
+from anytown.executors import Workers
+from anytown.flags import Jobs, Json, NetworkArgument, Out, Overwrite, Scheduler, Strict, parse_vary, with_settings
+from anytown.folder import check_folder
+from anytown.grid import Grid
+from anytown.paper_tables import CAPTIONS, GLANCE
+from anytown.provenance import VERSION
+from anytown.report import html_table
+from anytown.reproduction import Experiments
+from anytown.result import Result
+from anytown.settings import load_settings
+from anytown.study import Progress, Study, load_policy
+from anytown.sweeps import Sweep, brief
+from networks.errors import InputError
+from networks.files import to_json
+from synthesis.errors import NoPolicyError, SolverError
+from synthesis.policy import Policy
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FAILED_DAYS, BAD_INPUT, NO_POLICY, INTERRUPTED = 1, 2, 3, 130
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"anytown {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _anytown(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Robust pump scheduling under uncertain demand, validated in EPANET."""
+
+
+@app.command()
+@with_settings("Network", "Policy", "Validation")
+def run(
+    network: NetworkArgument = "anytown",
+    out: Out = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+    strict: Strict = False,
+    **settings: Any,
+) -> None:
+    """Solve, validate, report."""
+    study = _study("run", network, settings, out, overwrite)
+    with _progress("Simulating", "days") as progress:
+        result = study.run(progress)
+    _deliver(result, out or _new_folder("run"), overwrite, json, strict)
+
+
+@app.command()
+@with_settings("Network", "Policy")
+def inspect(
+    network: NetworkArgument = "anytown",
+    out: Out = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+    **settings: Any,
+) -> None:
+    """What was read, and how the network would be reduced."""
+    _deliver(_study("inspect", network, settings, out, overwrite).inspect(), out, overwrite, json)
+
+
+@app.command()
+@with_settings("Network", "Policy")
+def solve(
+    network: Annotated[str, typer.Argument(help="An INP file, a bundled name, or a model in TOML.")] = "anytown",
+    out: Out = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+    **settings: Any,
+) -> None:
+    """The policy alone."""
+    _deliver(_study("solve", network, settings, out, overwrite).solve(), out or _new_folder("solve"), overwrite, json)
+
+
+@app.command()
+@with_settings("Network", "Validation")
+def validate(
+    policy: Annotated[Path, typer.Option(metavar="FILE", help="A policy.json from solve or run.")],
+    network: NetworkArgument = "anytown",
+    out: Out = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+    strict: Strict = False,
+    **settings: Any,
+) -> None:
+    """A saved policy against EPANET."""
+    loaded = load_policy(policy)
+    study = _study("validate", network, settings, out, overwrite, loaded)
+    with _progress("Simulating", "days") as progress:
+        result = study.validate(loaded, progress=progress)
+    _deliver(result, out or _new_folder("validate"), overwrite, json, strict)
+
+
+@app.command()
+@with_settings("Network", "Policy", "Validation")
+def sweep(
+    vary: Annotated[
+        list[str], typer.Option(metavar="NAME=A,B", help="A setting or network, and its values; repeatable.")
+    ],
+    network: NetworkArgument = "anytown",
+    on: Annotated[str, typer.Option(metavar="epanet|model", help="What each policy is run against.")] = "epanet",
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+    strict: Strict = False,
+    **settings: Any,
+) -> None:
+    """A grid of studies, into sweep.csv."""
+    base = load_settings(settings.pop("config", None), **settings)
+    job = Sweep(Grid(network, base, parse_vary(vary), on))  # type: ignore[arg-type]
+    with _batch(job.batch, jobs, scheduler, out, overwrite) as (workers, progress):
+        table = job.run(workers, progress)
+    _tell(job.notes)
+    print(to_json({"cells": _records(table)}) if json else _text(brief(table, job.grid.keys)), end="")
+    if strict and table["failed_days"].sum():
+        raise typer.Exit(FAILED_DAYS)
+
+
+@app.command("breaking-point")
+@with_settings("Network", "Policy", "Validation")
+def breaking_point(
+    network: NetworkArgument = "anytown",
+    policy: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A saved policy; by default one is solved.")
+    ] = None,
+    step: Annotated[float, typer.Option(metavar="X", help="Between the shock sizes that are tried.")] = 0.01,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+    **settings: Any,
+) -> None:
+    """The least shock size at which a policy fails. Here --shock-prob is 0.1 by default."""
+    search = Search(Study(network, **settings), policy, step)
+    with _batch(search.batch, jobs, scheduler, out, overwrite) as (workers, progress):
+        found = search.run(workers, progress)
+    _tell(search.batch.notes)
+    print(to_json(found.summary()) if json else f"{found}\n", end="")
+
+
+@app.command()
+def paper(
+    days: Annotated[int, typer.Option(metavar="N", help="Of each EPANET run.")] = 200,
+    seed: Annotated[int, typer.Option(metavar="N")] = 0,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """The paper's tables and figures, beside its printed ones."""
+    experiments = Experiments(days, seed)
+    with _batch(experiments.batch, jobs, scheduler, out, overwrite) as (workers, progress):
+        found = experiments.run(workers, progress)
+    if json:
+        print(
+            to_json({"scale": found.scale, **{name: _records(table) for name, table in found.tables.items()}}), end=""
+        )
+        return
+    for name, table in found.tables.items():
+        print(CAPTIONS[name][0], _text(table[GLANCE[name]]), sep="\n")
+    print(found.scale_note)
+
+
+def _study(
+    command: str,
+    network: str,
+    settings: dict[str, Any],
+    out: Path | None,
+    overwrite: bool,
+    policy: Policy | None = None,
+) -> Study:
+    study = Study(network, **settings)
+    if out is not None:  # before the work, not after it
+        check_folder(out, study._fingerprint(command, policy), ["summary.json", "settings.toml"], overwrite)
+    return study
+
+
+def _new_folder(command: str) -> Path:
+    stem = f"anytown-{command}-{datetime.now():%Y%m%d-%H%M%S}"
+    for attempt in count(1):
+        folder = Path(stem if attempt == 1 else f"{stem}-{attempt}")
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be made ({error.strerror}). Choose a place with --out.") from None
+        break
+    return folder
+
+
+def _deliver(result: Result, folder: Path | None, overwrite: bool, json: bool, strict: bool = False) -> None:
+    _tell(result.notes)
+    print(to_json(result.summary()) if json else f"{result}\n\n", end="", flush=True)
+    if folder is not None:
+        print(f"Results are in {result.save(folder, overwrite=overwrite)}; see report.html.", file=sys.stderr)
+    if strict and result.validation and result.validation.failed_days:
+        raise typer.Exit(FAILED_DAYS)
+
+
+def _tell(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"Note: {note}", file=sys.stderr)
+
+
+@contextmanager
+def _batch(
+    batch: Batch, jobs: int | None, scheduler: str | None, out: Path | None, overwrite: bool
+) -> Iterator[tuple[Workers, Progress]]:
+    try:
+        with Workers(jobs, scheduler) as workers:
+            batch.open(out or batch.usual_folder, overwrite)
+            resumed = f", going on from {len(batch.outcomes)} saved cells" if batch.outcomes else ""
+            print(f"Results go to {batch.folder}{resumed}.", file=sys.stderr, flush=True)
+            with _progress("Running", "cells") as progress:
+                yield workers, progress
+    except KeyboardInterrupt:
+        print(
+            f"Interrupted with {len(batch.outcomes)} cells saved. The same command goes on from there.", file=sys.stderr
+        )
+        raise typer.Exit(INTERRUPTED) from None
+
+
+@contextmanager
+def _progress(doing: str, unit: str) -> Iterator[Progress]:
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    columns = (doing, progress.BarColumn(), progress.MofNCompleteColumn(), unit, progress.TimeRemainingColumn())
+    with progress.Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _records(table: "pd.DataFrame") -> Any:
+    return table.astype(object).where(table.notna(), None).to_dict("records")
+
+
+def _text(table: "pd.DataFrame") -> str:
+    shown = html_table("", table)
+    rows = [shown["columns"], *shown["rows"]]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "".join("  ".join(map(str.rjust, row, widths)).rstrip() + "\n" for row in rows)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a legacy code page has no θ
+    try:
+        app(prog_name="anytown")
+    except (InputError, NoPolicyError, SolverError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else NO_POLICY)

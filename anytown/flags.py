@@ -1,0 +1,113 @@
+"""The command line's flags, and how they become settings."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from analysis.loop import EVERYWHERE
+from networks.errors import InputError
+
+NetworkArgument = Annotated[str, Argument(help="An INP file, or a bundled name such as anytown or net1.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="The folder for the results; by default a new one.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace other results in that folder.")]
+Json = Annotated[bool, Option("--json", help="Print only the summary, as JSON.")]
+Strict = Annotated[bool, Option("--strict", help="Exit 1 if any day failed.")]
+Jobs = Annotated[int | None, Option(metavar="N", help="Local processes; by default all cores.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler, such as tcp://host:8786.")]
+
+# For each group: name, type, metavar or spelling, help. A flag that is not given leaves the setting alone.
+_Flag = tuple[str, Any, str, str]
+_GROUPS: dict[str, list[_Flag]] = {
+    "Network": [
+        ("config", Path, "FILE.toml", "Every setting, the rare ones too; flags win."),
+        ("tariff", Path, "FILE", "A CSV of start and price; by default the INP's prices."),
+        ("mode", str, "auto|injection", "One tank, with stations as nodes of negative demand."),
+    ],
+    "Policy": [
+        ("theta", float, "X", "The uncertainty that the policy is built for. Default 0.2."),
+        ("lag", str, "K|none", "Period t may use demands up to t-K; none is a fixed schedule. Default 1."),
+        ("cyclic", bool, "--cyclic/--no-cyclic", "Day after day (the default), or the paper's single day."),
+        ("objective", str, "worst|nominal", "The cost that is minimised first. Default worst."),
+        ("period_hours", float, "H", "The length of a period. Default 1."),
+    ],
+    "Validation": [
+        ("days", int, "N", "Default 200."),
+        ("seed", int, "N", "Default 0."),
+        ("temporal", float, "X", "Simulated spread by period. Default theta."),
+        ("spatial", float, "X", "Simulated spread by junction and day. Default 0.4."),
+        ("shock_prob", float, "X", "The chance of a large fluctuation in a period. Default 0."),
+        ("shock_size", float, "X", "Its size. Default 0."),
+        ("min_pressure", list[str], "M|NODE=M", "In metres; repeatable. Default 0."),
+        ("continuous", bool, "--continuous/--separate-days", "By default continuous if the policy is cyclic."),
+        ("baseline", bool, "--baseline/--no-baseline", "Also run the INP's own controls on the same demands."),
+    ],
+}
+
+
+def with_settings(*groups: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command these groups' flags. Those that the user typed arrive in its `**settings`."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        own = [each for each in inspect.signature(command).parameters.values() if each.kind != each.VAR_KEYWORD]
+        added = [_parameter(flag, group) for group in groups for flag in _GROUPS[group]]
+
+        @functools.wraps(command)
+        def wrapper(**values: Any) -> None:
+            for parameter in added:
+                if values[parameter.name] in (None, []):
+                    del values[parameter.name]
+            if "min_pressure" in values:
+                values["min_pressure"] = _pressures(values["min_pressure"])
+            command(**values)
+
+        wrapper.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}
+        return wrapper
+
+    return decorate
+
+
+def _parameter(flag: _Flag, group: str) -> inspect.Parameter:
+    name, kind, form, text = flag
+    spelling, metavar = (form, None) if kind is bool else ("--" + name.replace("_", "-"), form)
+    option = Option(spelling, metavar=metavar, help=text, rich_help_panel=group, show_default=False)
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
+    )
+
+
+def _pressures(texts: Iterable[str]) -> dict[str, float]:
+    pressures = {}
+    for text in texts:
+        node, _, metres = text.rpartition("=")
+        try:
+            pressures[node or EVERYWHERE] = float(metres)
+        except ValueError:
+            raise InputError(f"--min-pressure {text}: give metres, as in 20 or J12=30.") from None
+    return pressures
+
+
+def parse_vary(texts: Iterable[str]) -> dict[str, list[Any]]:
+    vary: dict[str, list[Any]] = {}
+    for text in texts:
+        key, _, listed = (part.strip() for part in text.partition("="))
+        words = [word.strip() for word in listed.split(",")]
+        if not key or not all(words) or key in vary:
+            raise InputError(f"--vary {text}: name each setting once, with its values, as in theta=0.1,0.2.")
+        vary[key] = words if key in ("network", "tariff") else list(map(_value, words))
+    return vary
+
+
+def _value(word: str) -> Any:
+    if word.lower() in ("true", "false"):
+        return word.lower() == "true"
+    for read in (int, float):
+        try:
+            return read(word)
+        except ValueError:
+            continue
+    return word
