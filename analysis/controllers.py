@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from analysis.scenario import Demands
 from networks.errors import InputError
 from networks.hydraulics import Drive
 from networks.network import Network
@@ -126,13 +127,17 @@ class PumpController(FlowController):
 
 
 class PolicyController(Controller):
-    """A policy, which learns past demand from the tanks' volumes, and only after its lag."""
+    """A policy, which learns past demand from the tanks' volumes, and only after its lag.
+
+    With `told`, it learns the consumers' true demand instead, as in the paper, and never sees the tanks again.
+    """
 
     drive: Drive = "flows"
 
-    def __init__(self, policy: Policy, safeguard: bool = True) -> None:
-        self._policy, self._safeguard = policy, safeguard
+    def __init__(self, policy: Policy, safeguard: bool = True, told: Demands | None = None) -> None:
+        self._policy, self._safeguard, self._told = policy, safeguard, told
         self._storage_m3 = 0.0
+        self._true_m3: list[float] = []
 
     def decide(self, now: Observation, names: list[str]) -> list[float]:
         storage_m3 = now.storage_m3
@@ -140,9 +145,13 @@ class PolicyController(Controller):
             self._follower = Follower(self._policy, storage_m3, self._safeguard)
             controls = self._policy.model.controls
             self._order = [controls.index(name) for name in names] if set(names) == set(controls) else None
+        elif self._told:
+            self._follower.observe(self._true_m3[now.period - 1])
         else:
             # What a station was asked for and could not deliver counts as demand, so it is made up.
             self._follower.observe(self._follower.implied_demand_m3(storage_m3 - self._storage_m3))
+        if self._told and now.period == 0:
+            self._true_m3 = self._told.totals_m3(now.day - 1).tolist()
         self._storage_m3 = storage_m3
         flows = self._follower.decide()
         self.departure_m3 = self._follower.departure_m3

@@ -6,7 +6,7 @@ import numpy as np
 
 from networks.errors import InputError
 from networks.network import Network
-from networks.profile import DAY_S, Array
+from networks.profile import DAY_S, HOUR_S, Array
 from networks.stations import find_zones
 
 
@@ -70,6 +70,12 @@ class Demands:
             drawn = (means * (self._kept_m3h * by_junction).sum(axis=1)).sum(axis=1)
             by_period *= np.divide(nominal, drawn, out=np.ones_like(drawn), where=nominal * drawn > 0)
         return DayDemand(by_period, by_junction, (self._bases_m3h * by_junction).sum(axis=1))
+
+    def totals_m3(self, day: int) -> Array:
+        """What the consumers that a policy answers for truly ask for, in each period."""
+        demand, means = self.on(day), self._pattern_means(day % self._cycle_days)
+        flows_m3h = (means * (self._kept_m3h * demand.by_junction).sum(axis=1)).sum(axis=1)
+        return np.asarray(demand.by_period * flows_m3h * self._period_s / HOUR_S)
 
     def _pattern_means(self, day: int) -> Array:
         """Periods × patterns."""

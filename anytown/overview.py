@@ -51,6 +51,7 @@ def number(value: float | None) -> str:
     """To about four figures."""
     if value is None or not math.isfinite(value):
         return "unknown"
+    value = round(value, 9) + 0.0  # no rounding noise, and no minus zero
     return f"{value:,.{min(max(3 - math.floor(math.log10(abs(value) or 1000)), 0), 6)}f}"
 
 

@@ -9,7 +9,8 @@ SETTINGS: dict[str, Any] = {
     # The paper gives no opening volume. This is the middle of its limits.
     "tank": {"min_m3": 1800, "max_m3": 6560, "initial_m3": 4180},
     "stations": {"111+222+333": {"max_flow_m3h": 5000, "max_daily_m3": 50_000, "efficiency": 0.5}},
-    # The paper injects the affine rule's flows whatever the tanks hold.
+    # The paper feeds the affine rule the true demands, and injects its flows whatever the tanks hold.
+    "metered": False,
     "safeguard": False,
     "interlock": False,
 }

@@ -49,6 +49,7 @@ class Settings(Overrides):
     keep_total: StrictBool = True
     continuous: StrictBool | None = None
     min_pressure: dict[str, Amount] = Field(default_factory=dict)
+    metered: StrictBool = True
     safeguard: StrictBool = True
     interlock: StrictBool = True
     baseline: StrictBool = False

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 from analysis.controllers import ControlFunction, Controller, FlowController, OwnControls, PolicyController
 from analysis.loop import required_pressures_m, simulate
+from analysis.scenario import Demands
 from analysis.validation import Validation
 from anytown.matching import fit_policy, origin_of
 from anytown.provenance import engine, fingerprint
@@ -75,8 +76,7 @@ class Study:
         if network.consumers:
             required_pressures_m(network, self.settings.min_pressure)  # a mistyped node should not wait for the LP
         result = self._solve(result)
-        assert result.policy is not None
-        return _simulate(result, PolicyController(result.policy, self.settings.safeguard), progress)
+        return _simulate(result, _policy_controller(result), progress)
 
     def validate(
         self,
@@ -94,7 +94,7 @@ class Study:
             result = replace(self._begin("validate", settings, policy), policy=policy, model=policy.model).noting(
                 *notes
             )
-            controller = PolicyController(policy, settings.safeguard)
+            controller = _policy_controller(result)
         else:
             result = replace(self._begin("validate", self.settings), fingerprint=None)
             if not isinstance(controller, Controller):
@@ -180,6 +180,14 @@ def _priced(network: Network, settings: Settings) -> tuple[Network, list[str]]:
     if network.pumps and all(len(pump.price.values) == 1 for pump in network.pumps):
         return network, ["The INP's energy price is flat, so no hour is cheaper. Give a tariff with --tariff."]
     return network, []
+
+
+def _policy_controller(result: Result) -> Controller:
+    settings = result.settings
+    assert result.policy is not None
+    assert result.network is not None
+    told = None if settings.metered else Demands(result.network, settings.scenario(), settings.period_s)
+    return PolicyController(result.policy, settings.safeguard, told)
 
 
 def _simulate(result: Result, controller: Controller, progress: Progress | None) -> Result:

@@ -28,7 +28,7 @@ class Gauges:
 
     def __init__(self, reader: tuple[Callable[[], object], memoryview], scale: Iterable[float]) -> None:
         self.read, self.raw = reader
-        self.scale = np.array(list(scale), dtype=float)
+        self.scale: Array = np.array(list(scale), dtype=float)
 
     def values(self) -> Array:
         self.read()

@@ -61,7 +61,7 @@ class Profile:
 
     @cached_property
     def _sums(self) -> Array:
-        return np.concatenate([[0.0], np.cumsum(self._array)]) * self.step_s
+        return np.cumsum([0.0, *self.values], dtype=float) * float(self.step_s)
 
 
 def clock(seconds: float) -> str:

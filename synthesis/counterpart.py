@@ -76,12 +76,15 @@ class Counterpart:
         return peak
 
     def variation(self) -> Linear:
-        """The change of each control from period to period on the nominal day, and how far it can stray from that."""
+        """The room that each control needs around its nominal value, and how both change from period to period.
+
+        The worst case of the change itself would double the LP and take several times as long.
+        """
         count, entries = len(self.model.controls), len(self.controls)
-        steps = sparse.eye_array(entries, k=count, format="csr") - sparse.eye_array(entries, format="csr")
-        change = self.lp.magnitude(self.controls.nominal.mapped(steps[:-count]))
-        stray = (self._most_control - self.controls.nominal).sums(1)
-        return change.sums(1) + stray
+        steps = (sparse.eye_array(entries, k=count, format="csr") - sparse.eye_array(entries, format="csr"))[:-count]
+        nominal, room = self.controls.nominal, self._most_control - self.controls.nominal
+        changes = self.lp.magnitude(nominal.mapped(steps)) + self.lp.magnitude(room.mapped(steps))
+        return changes.sums(1) + room.sums(1)
 
     def detour(self) -> Linear:
         """How far the opening band's centre is from the initial volumes."""

@@ -106,7 +106,8 @@ class Program:
     def signed_variables(self, where: NDArray[np.bool_]) -> Linear:
         """Free variables split into positive and negative parts, so that their magnitude needs no rows."""
         if not where.any():
-            return Linear.of(np.zeros(where.size))
+            zero = Linear.of(np.zeros(where.size))
+            return Linear(zero.matrix, zero.constant, zero)
         positive, negative = self.variables(where, lower=0), self.variables(where, lower=0)
         difference = positive - negative
         return Linear(difference.matrix, difference.constant, Linear(abs(difference.matrix), difference.constant))
