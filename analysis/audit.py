@@ -20,6 +20,7 @@ from networks.units import KWH_PER_M3_PER_M
 
 VACUUM_M = -10.0  # water boils at about this pressure; what EPANET reports below it is arithmetic
 _BALANCE_TOLERANCE = 1e-3  # of the water that passes in a period
+_SLACK_BY_ACCURACY = 10
 _ROUNDING_S = 2  # EPANET moves a tank within a second of its limit onto it
 
 
@@ -82,8 +83,12 @@ class Audit:
 
         # The system: EPANET reports a demand as met even where no water reaches it.
         lost_m3 = self._volumes(supplied_m3h - used_m3h - read["inflow"].sum(axis=1))
-        tolerance_m3 = _BALANCE_TOLERANCE * self._volumes(np.abs(supplied_m3h) + np.abs(used_m3h)) + 1e-3
-        lost_m3 = np.where(np.abs(lost_m3) > tolerance_m3, lost_m3, 0)
+        passed_m3 = self._volumes(np.abs(supplied_m3h) + np.abs(used_m3h))
+        tolerance_m3 = _BALANCE_TOLERANCE * passed_m3 + 1e-3
+        # At ordinary heads a small gap is only the solver's: the flow of a control valve lags by an iteration.
+        absurd = np.logical_or.reduceat((np.abs(read["head"] - plant.elevations_m) > MAX_LIFT_M).any(axis=1), self._firsts)
+        slack_m3 = np.where(absurd, 0, _SLACK_BY_ACCURACY * self._network.accuracy * passed_m3)
+        lost_m3 = np.where(np.abs(lost_m3) > np.maximum(tolerance_m3, slack_m3), lost_m3, 0)
         deficit_m3 = self._volumes(read["deficit"].sum(axis=1))
         unmet_m3 = np.maximum(-lost_m3, 0) + np.where(deficit_m3 > tolerance_m3, deficit_m3, 0)
         self._period_events("unmet_demand", unmet_m3[:, None], [""])
@@ -108,8 +113,7 @@ class Audit:
         }
 
     def pressures(self, required_m: Mapping[str, float]) -> dict[str, Any]:
-        elevations_m = {junction.name: junction.elevation_m for junction in self._network.junctions}
-        pressure_m = (self._read["head"] - [elevations_m[name] for name in required_m]) * self._network.specific_gravity
+        pressure_m = (self._read["head"] - self._plant.elevations_m) * self._network.specific_gravity
         pressure_m = np.where(pressure_m < MAX_LIFT_M, np.maximum(pressure_m, VACUUM_M), np.nan)
         names, low = list(required_m), pressure_m < np.array(list(required_m.values()))
         if low.any():
@@ -124,7 +128,7 @@ class Audit:
         lifts_m = self._read["discharge"] - self._read["suction"]
         series = {}
         if plant.injecting:
-            ground_m = min(junction.elevation_m for junction in network.junctions) + VACUUM_M
+            ground_m = plant.elevations_m.min() + VACUUM_M
             valid = (lifts_m < MAX_LIFT_M) & (self._read["discharge"] > ground_m) & (self._codes != UNBALANCED)[:, None]
             # Where the network has run dry EPANET has no head to give; the last real lift stands in.
             rows = np.maximum.accumulate(np.where(valid, np.arange(1, len(valid) + 1)[:, None], 0))

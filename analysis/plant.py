@@ -52,6 +52,8 @@ class Plant:
         reservoirs = {reservoir.name for reservoir in network.reservoirs}
         self.from_reservoir = [each.station.suction in reservoirs for each in injectors]
         self.into_junction = [each.station.discharge in junctions for each in injectors]
+        elevations_m = {junction.name: junction.elevation_m for junction in network.junctions}
+        self.elevations_m = np.array([elevations_m[name] for name in monitored])
         self.springs_m3h = network.base_demands_m3h(inflows=True)
 
         self.flows_m3h = [0.0] * len(injectors)

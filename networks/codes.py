@@ -53,6 +53,7 @@ class Time(IntEnum):
 
 
 class Option(IntEnum):
+    ACCURACY = 1
     DEMAND_MULTIPLIER = 4
     HEADLOSS_FORMULA = 7
     PRICE = 9

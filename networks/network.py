@@ -121,6 +121,7 @@ class Network:
     links: tuple[Link, ...]
     clock_start_s: int
     hydraulic_step_s: int
+    accuracy: float  # at which EPANET takes a solution as converged
     specific_gravity: float
     pressure_driven: bool
     stops_if_unbalanced: bool

@@ -61,7 +61,7 @@ class Profile:
 
     @cached_property
     def _sums(self) -> Array:
-        return np.cumsum([0.0, *self.values], dtype=float) * float(self.step_s)
+        return np.cumsum(np.append(0.0, self._array) * self.step_s, dtype=np.float64)
 
 
 def clock(seconds: float) -> str:

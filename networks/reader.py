@@ -105,6 +105,7 @@ class _Reader:
             links=tuple(self._link(at, at in switched) for at in links if at not in pumps),
             clock_start_s=project.time_s(Time.CLOCK_START),
             hydraulic_step_s=project.time_s(Time.HYDRAULIC_STEP),
+            accuracy=self._option(Option.ACCURACY),
             specific_gravity=self._option(Option.SPECIFIC_GRAVITY),
             pressure_driven=project.get("getdemandmodel", returns="iddd")[0] == 1,
             stops_if_unbalanced=self._option(Option.EXTRA_TRIALS) < 0,
