@@ -31,10 +31,11 @@ class DayLog:
     day: int  # the first is 0
     demand: DayDemand
     restarted: bool
-    steps: list[int] = field(default_factory=list)  # seconds and warning code, in turn
+    seconds: list[int] = field(default_factory=list)  # of each hydraulic step
+    codes: list[int] = field(default_factory=list)
     gauges: bytearray = field(default_factory=bytearray)
     pumps: bytearray = field(default_factory=bytearray)
-    flows_m3h: list[float] = field(default_factory=list)
+    flows_m3h: list[list[float]] = field(default_factory=list)
     volumes_m3: list[list[float]] = field(default_factory=list)  # at every period's boundary
     curtailed: list[tuple[int, str, float, str]] = field(default_factory=list)  # period, station, m³, why
 
@@ -45,7 +46,8 @@ class Audit:
     def __init__(self, plant: Plant, logs: Sequence[DayLog], period_s: int) -> None:
         self._plant, self._logs, self._period_s = plant, logs, period_s
         self._network = plant.hydraulics.network
-        self._seconds, self._codes = np.concatenate([log.steps for log in logs]).reshape(-1, 2).T
+        self._seconds = np.concatenate([log.seconds for log in logs])
+        self._codes = np.concatenate([log.codes for log in logs])
         self._hours = self._seconds / HOUR_S
         elapsed_s = np.cumsum(self._seconds) - self._seconds
         self._batch_day, self._time_s = np.divmod(elapsed_s, DAY_S)
@@ -56,11 +58,8 @@ class Audit:
 
         table = np.frombuffer(b"".join(log.gauges for log in logs)).reshape(steps, -1) * plant.gauges.scale
         self._read = {key: table[:, columns] for key, columns in plant.columns.items()}
-        if plant.injecting:
-            self._flows_m3h = np.concatenate([log.flows_m3h for log in logs]).reshape(steps, -1)
-        else:
-            pumps = np.frombuffer(b"".join(log.pumps for log in logs)).reshape(steps, -1) * plant.pumps.scale
-            self._flows_m3h, self._pump_kw = np.hsplit(pumps, 2)
+        self._flows_m3h = np.concatenate([log.flows_m3h for log in logs])
+        self._pump_kw = np.frombuffer(b"".join(log.pumps for log in logs)).reshape(steps, -1)[:, len(plant.names) :]
 
         self.events = [
             Event(log.day + 1, period * period_s, "curtailed", name, size, period_s, why)
@@ -86,7 +85,9 @@ class Audit:
         passed_m3 = self._volumes(np.abs(supplied_m3h) + np.abs(used_m3h))
         tolerance_m3 = _BALANCE_TOLERANCE * passed_m3 + 1e-3
         # At ordinary heads a small gap is only the solver's: the flow of a control valve lags by an iteration.
-        absurd = np.logical_or.reduceat((np.abs(read["head"] - plant.elevations_m) > MAX_LIFT_M).any(axis=1), self._firsts)
+        absurd = np.logical_or.reduceat(
+            (np.abs(read["head"] - plant.elevations_m) > MAX_LIFT_M).any(axis=1), self._firsts
+        )
         slack_m3 = np.where(absurd, 0, _SLACK_BY_ACCURACY * self._network.accuracy * passed_m3)
         lost_m3 = np.where(np.abs(lost_m3) > np.maximum(tolerance_m3, slack_m3), lost_m3, 0)
         deficit_m3 = self._volumes(read["deficit"].sum(axis=1))

@@ -23,6 +23,7 @@ class Meters:
     network: Network
     names: list[str]  # of the stations or pumps that a controller sets
     period_s: int
+    periods: int = 0
     pumped_m3: list[list[float]] = field(default_factory=list)
     demand_m3: list[float] = field(default_factory=list)
 
@@ -37,7 +38,7 @@ class Observation:
         """The first is 1."""
         self.period = period
         """Of the day; the first is 0."""
-        self.elapsed_periods = len(meters.demand_m3)
+        self.elapsed_periods = meters.periods
         """0 whenever the tanks have just been set to their starting levels."""
         self._volumes_m3, self._meters = volumes_m3, meters
 
@@ -76,6 +77,7 @@ ControlFunction = Callable[[Observation], float | Sequence[float] | Mapping[str,
 
 class Controller:
     drive: Drive
+    reads_meters = False  # keeping them takes time
     departure_m3 = 0.0  # of the last decision from the controller's own plan
 
     def decide(self, now: Observation, names: list[str]) -> list[float]:
@@ -95,6 +97,7 @@ class FlowController(Controller):
     """A function that returns each station's flow in m³/h."""
 
     drive: Drive = "flows"
+    reads_meters = True
     _wanted = "a flow in m³/h, 0 or more, for each station"
     _most = math.inf
 

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from operator import mul
 
+import numpy as np
+
 from analysis.audit import DayLog
 from analysis.controllers import Controller, Meters, Observation
 from analysis.plant import Plant
@@ -63,50 +65,53 @@ def simulate(
 def _run_day(plant: Plant, controller: Controller, meters: Meters, log: DayLog) -> None:
     """Only writes down what the gauges show; the recorder makes sense of it, many days at a time."""
     network, period_s = meters.network, meters.period_s
-    gauges, advance, injecting = plant.gauges, plant.advance, plant.injecting
-    intakes, pump_flows = gauges.raw[plant.columns["intake"]], plant.pumps.raw[: len(network.pumps)]
-    flow_m3h, volume_m3 = network.units.flow_m3h, network.units.volume_m3
-
-    def read_volumes_m3() -> list[float]:
-        plant.volumes.read()
-        log.volumes_m3.append([volume * volume_m3 for volume in plant.volumes.raw])
-        return log.volumes_m3[-1]
-
-    volumes_m3 = read_volumes_m3()
+    volumes_m3 = plant.volumes_m3()
+    log.volumes_m3.append(volumes_m3)
     for period in range(DAY_S // period_s):
         asked = controller.decide(Observation(log.day + 1, period, volumes_m3, meters), plant.names)
         plant.command(asked)
-        pumped_m3, gravity_m3, left_s = [0.0] * len(plant.names), 0.0, period_s
+        first, left_s = len(log.seconds), period_s
         while left_s:
             code = plant.settle()
-            if code == UNBALANCED and network.stops_if_unbalanced:
+            # With every tank empty there is no solution to converge to. That fails the day, and the run goes on.
+            if code == UNBALANCED and network.stops_if_unbalanced and not plant.storage_empty():
                 raise EpanetError("EPANET did not converge, and the INP has the option UNBALANCED STOP")
-            seconds = advance()
+            seconds = plant.advance()
             if not 0 < seconds <= left_s:
                 raise EpanetError(f"EPANET's clock moved by {seconds} s with {left_s} s of the period left")
             left_s -= seconds
-            log.gauges += gauges.raw
-            log.steps += (seconds, code)
-            hours = seconds / HOUR_S
-            if injecting:
-                flows = plant.flows_m3h
-                log.flows_m3h += flows
-            else:
-                flows = [flow * flow_m3h for flow in pump_flows]
+            log.seconds.append(seconds)
+            log.codes.append(code)
+            log.gauges += plant.gauges.raw
+            log.flows_m3h.append(plant.flows_m3h)
+            if not plant.injecting:
                 log.pumps += plant.pumps.raw
-            pumped_m3 = [total + flow * hours for total, flow in zip(pumped_m3, flows, strict=True)]
-            gravity_m3 -= sum(intakes) * flow_m3h * hours
+        opening_m3, volumes_m3 = volumes_m3, plant.volumes_m3()
+        log.volumes_m3.append(volumes_m3)
 
         if controller.departure_m3:
             log.curtailed.append((period, "", controller.departure_m3, "kept within the policy's limits"))
         if plant.throttled_by:
-            for name, flow, done_m3 in zip(plant.names, asked, pumped_m3, strict=True):
+            for name, flow, done_m3 in zip(plant.names, asked, _pumped_m3(log, first), strict=True):
                 if (short_m3 := flow * period_s / HOUR_S - done_m3) > 1e-9 * flow:
                     log.curtailed.append((period, name, short_m3, plant.throttled_by))
-        opening_m3, volumes_m3 = sum(volumes_m3), read_volumes_m3()
-        supplied_m3 = gravity_m3 + sum(map(mul, pumped_m3, plant.from_reservoir))
-        meters.pumped_m3.append(pumped_m3)
-        meters.demand_m3.append(supplied_m3 - (sum(volumes_m3) - opening_m3))
+        meters.periods += 1
+        if controller.reads_meters:
+            pumped_m3 = _pumped_m3(log, first)
+            supplied_m3 = _from_reservoirs_m3(plant, log, first) + sum(map(mul, pumped_m3, plant.from_reservoir))
+            meters.pumped_m3.append(pumped_m3)
+            meters.demand_m3.append(supplied_m3 - sum(volumes_m3) + sum(opening_m3))
+
+
+def _pumped_m3(log: DayLog, first_step: int) -> list[float]:
+    seconds = log.seconds[first_step:]
+    return [sum(map(mul, flows, seconds)) / HOUR_S for flows in zip(*log.flows_m3h[first_step:], strict=True)]
+
+
+def _from_reservoirs_m3(plant: Plant, log: DayLog, first_step: int) -> float:
+    seconds, intake = log.seconds[first_step:], plant.columns["intake"]
+    rows = np.frombuffer(log.gauges[first_step * plant.gauges.raw.nbytes :]).reshape(len(seconds), -1)
+    return -float(np.dot(seconds, rows[:, intake] @ plant.gauges.scale[intake])) / HOUR_S
 
 
 def required_pressures_m(network: Network, given_m: Mapping[str, float]) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """The network as a controller acts on it: its gauges, and the interlock of its stations."""
 
+from bisect import bisect
 from collections.abc import Sequence
 
 import numpy as np
@@ -29,7 +30,6 @@ class Plant:
     ) -> None:
         network = hydraulics.network
         self.hydraulics, self.injectors = hydraulics, injectors
-        self._interlock = interlock
         self.injecting = hydraulics.drive == "flows"
         self.names = [each.name for each in (hydraulics.stations if self.injecting else network.pumps)]
         tanks, junctions = [tank.name for tank in network.tanks], [node.name for node in network.junctions]
@@ -47,7 +47,8 @@ class Plant:
         ends = np.cumsum([0, *(len(names) for _, names in groups.values())]).tolist()
         self.columns = {key: slice(*span) for key, *span in zip(groups, ends, ends[1:], strict=False)}
         self.gauges = hydraulics.node_gauges(*groups.values())
-        self.volumes = hydraulics.node_gauges(groups["volume"])
+        self._volumes = hydraulics.node_gauges(groups["volume"])
+        self._volume_m3 = network.units.volume_m3
         self.pumps = hydraulics.pump_gauges()
         reservoirs = {reservoir.name for reservoir in network.reservoirs}
         self.from_reservoir = [each.station.suction in reservoirs for each in injectors]
@@ -60,11 +61,24 @@ class Plant:
         self.throttled_by = ""
         self._resume_m3h: list[float] | None = None
         self._lifts: list[tuple[int, int, int, float]] = []
+        discharge, suction = self.columns["discharge"].start, self.columns["suction"].start
+        self._curves = [
+            (at, discharge + at, suction + at, *_lift_table(injector, network.units.length_m))
+            for at, injector in enumerate(injectors if interlock else ())
+        ]
         self._full = [
             (at, len(tanks) + at, (tank.max_m3 - level_margin_m3(tank)) / network.units.volume_m3)
             for at, tank in enumerate(network.tanks)
         ]
         self._overflowing = [limit for limit, tank in zip(self._full, network.tanks, strict=True) if tank.can_overflow]
+
+    def volumes_m3(self) -> list[float]:
+        self._volumes.read()
+        return [volume * self._volume_m3 for volume in self._volumes.raw]
+
+    def storage_empty(self) -> bool:
+        tanks = zip(self.hydraulics.network.tanks, self.volumes_m3(), strict=True)
+        return bool(self._full) and all(volume_m3 <= tank.min_m3 + level_margin_m3(tank) for tank, volume_m3 in tanks)
 
     def command(self, values: list[float]) -> None:
         self.throttled_by, self._resume_m3h = "", None
@@ -84,8 +98,10 @@ class Plant:
             self._resume_m3h = None
         code = self._solve()
         if not self.injecting:
-            self.pumps.read()
-        elif self._lifts and self._storage_full():
+            self.flows_m3h = self.pumps.values()[: len(self.names)].tolist()
+        elif not self._lifts:
+            pass  # no station runs, or the interlock is off
+        elif self._storage_full():
             # Matching the demand exactly would leave EPANET flipping the full tanks open and shut.
             self.throttled_by, self._resume_m3h = "storage full", self.flows_m3h
             self._inject([0.0] * len(self.flows_m3h))
@@ -112,13 +128,10 @@ class Plant:
     def _inject(self, flows_m3h: list[float]) -> None:
         self.flows_m3h = flows_m3h
         self.hydraulics.inject(flows_m3h)
-        discharge, suction = self.columns["discharge"].start, self.columns["suction"].start
-        length_m = self.hydraulics.network.units.length_m
-        self._lifts = [
-            (at, discharge + at, suction + at, _max_lift_m(injector, flow) / length_m)
-            for at, (injector, flow) in enumerate(zip(self.injectors, flows_m3h, strict=True))
-            if flow > 0 and self._interlock
-        ]
+        self._lifts.clear()
+        for at, discharge, suction, flows, lifts in self._curves:
+            if flows_m3h[at] > 0:
+                self._lifts.append((at, discharge, suction, lifts[bisect(flows, flows_m3h[at])]))
 
     def _storage_full(self) -> bool:
         raw = self.gauges.raw
@@ -132,8 +145,11 @@ class Plant:
 
     def _blocked(self) -> list[int]:
         """The running stations whose pumps cannot lift their flow."""
-        raw = self.gauges.raw
-        return [at for at, discharge, suction, most in self._lifts if raw[discharge] - raw[suction] > most]
+        raw, blocked = self.gauges.raw, []
+        for at, discharge, suction, most in self._lifts:
+            if raw[discharge] - raw[suction] > most:
+                blocked.append(at)
+        return blocked
 
     def _throttle(self, blocked: list[int]) -> int:
         """Cut these stations back to what they can deliver, for the rest of the period."""
@@ -149,8 +165,10 @@ class Plant:
         return code
 
 
-def _max_lift_m(injector: Injector, flow_m3h: float) -> float:
+def _lift_table(injector: Injector, length_m: float) -> tuple[list[float], list[float]]:
+    """Rising flows, and for each gap between them the most that the station lifts, in the INP's unit."""
     if not injector.on_curve:
-        return MAX_LIFT_M
+        return [], [MAX_LIFT_M / length_m]
+    flows_m3h, lifts_m = injector.station.curve
     # Past the pumps' runout no lift is low enough.
-    return float(np.interp(flow_m3h * (1 - _CURVE_TOLERANCE), *injector.station.curve, right=-np.inf))
+    return (flows_m3h * (1 + _CURVE_TOLERANCE)).tolist(), [*(lifts_m / length_m).tolist(), -np.inf]

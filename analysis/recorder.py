@@ -35,7 +35,7 @@ class Recorder:
     def add_breakdown(self, log: DayLog, reason: str) -> None:
         """Nothing else of such a day is kept."""
         self._broken.append(log.day + 1)
-        self._events.append(Event(log.day + 1, sum(log.steps[::2]), "breakdown", "", np.nan, 0, reason))
+        self._events.append(Event(log.day + 1, sum(log.seconds), "breakdown", "", np.nan, 0, reason))
 
     def finish(self, continuous: bool) -> Validation:
         self._audit()

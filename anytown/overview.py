@@ -149,7 +149,12 @@ def _outcome(run: dict[str, Any]) -> list[tuple[str, str]]:
         )
     )
     if run["mean_cost"] is not None:
-        rows.append(("Cost a day", f"{number(run['mean_cost'])} mean, {number(run['max_cost'])} at most"))
+        rows.append(
+            (
+                "Cost a day",
+                f"{number(run['mean_cost'])} mean, {number(run['max_cost'])} at most, at the simulated heads",
+            )
+        )
         rows.append(("Energy", f"{number(run['mean_energy_kwh'])} kWh a day, peak {number(run['peak_kw'])} kW"))
     if at := run["lowest_pressure_at"]:
         vacuum = " (vacuum: the main drains)" if run["min_pressure_m"] <= VACUUM_M else ""

@@ -4,7 +4,6 @@ import ctypes
 import os
 import platform
 import sys
-from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from ctypes import byref, c_double, c_int, c_long, c_void_p
 from functools import cache, partial
@@ -77,11 +76,13 @@ class Project:
         self._folder = TemporaryDirectory(prefix="anytown-")
         self._handle = c_void_p()
         self._seconds = c_long()
-        self._clock = (self._handle, byref(self._seconds))
         self._solving = False
         model, report = Path(self._folder.name, "model.inp"), Path(self._folder.name, "model.rpt")
         model.write_text(inp, encoding="ascii")
         self._library.EN_createproject(byref(self._handle))
+        self._pointer = c_void_p.from_param(self._handle.value)  # converted once, for the calls of every step
+        self._clock = (self._pointer, byref(self._seconds))
+        self._run, self._next = self._library.EN_runH, self._library.EN_nextH
         encoding = "mbcs" if sys.platform == "win32" else sys.getfilesystemencoding()
         code = self._library.EN_open(self._handle, str(model).encode(encoding), str(report).encode(encoding), b"")
         if code >= _FIRST_ERROR:
@@ -144,7 +145,7 @@ class Project:
 
     def demand_setter(self, node: int, category: int) -> Callable[[float], object]:
         """A quick way to set one base demand again and again."""
-        setter = partial(self._library.EN_setbasedemand, self._handle, node, category)
+        setter = partial(self._library.EN_setbasedemand, self._pointer, node, category)
         return lambda value: setter(c_double(value))
 
     def restart(self) -> None:
@@ -156,14 +157,14 @@ class Project:
 
     def solve(self) -> int:
         """Solve the present moment, which may be done more than once. Returns EPANET's warning code."""
-        code: int = self._library.EN_runH(*self._clock)
+        code: int = self._run(*self._clock)
         if code >= _FIRST_ERROR:
             raise _failure("runH", code)
         return code
 
     def advance(self) -> int:
         """Move the tanks on to the next event. Returns the seconds passed."""
-        code = self._library.EN_nextH(*self._clock)
+        code = self._next(*self._clock)
         if code >= _FIRST_ERROR:
             raise _failure("nextH", code)
         return self._seconds.value
@@ -175,7 +176,7 @@ class Project:
         """
         pairs = list(wanted)
         buffer = (c_double * len(pairs))()
-        calls = [(self._handle, index, int(what), byref(buffer, 8 * at)) for at, (index, what) in enumerate(pairs)]
+        calls = [(self._pointer, index, int(what), byref(buffer, 8 * at)) for at, (index, what) in enumerate(pairs)]
         getter = getattr(self._library, "EN_" + function)
         view: Any = memoryview(buffer).cast("B").cast("d") if pairs else memoryview(b"").cast("d")
-        return lambda: deque(starmap(getter, calls), 0), view
+        return lambda: sum(starmap(getter, calls)), view

@@ -37,6 +37,8 @@ def write_atomically(path: Path, data: bytes) -> None:
 
 def plain(value: Any) -> Any:
     """The value in JSON's types. What is not a finite number becomes None."""
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f" and np.isfinite(value).all():
+        return value.tolist()
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
     if isinstance(value, Mapping):

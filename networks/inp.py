@@ -133,7 +133,18 @@ def split_inp(text: str, source: str) -> Inp:
         _screen_section(inp, name, line_number)
     for name in _KNOWN:
         inp.sections[name] = [row for row in inp.sections[name] if _keep_option(inp, name, row)]
+    _refuse_non_numbers(inp)
     return inp
+
+
+def _refuse_non_numbers(inp: Inp) -> None:
+    """A GIS export writes NaN for a gap, and EPANET takes it as a number."""
+    rows = [row for section in _HYDRAULIC for row in inp.sections[section]]
+    names = {row.words[0] for row in rows}
+    for row in rows:
+        for word in row.words[1:]:
+            if word.lower().lstrip("+-") in ("nan", "inf", "infinity") and word not in names:
+                raise inp.refuse(row.line, f"{word} is not a number. Fill in the value.")
 
 
 def _screen_section(inp: Inp, name: str, line: int) -> None:

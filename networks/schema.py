@@ -20,6 +20,8 @@ class Schema(BaseModel):
         except ValidationError as error:
             problems = []
             for problem in error.errors():
+                if isinstance(cause := problem.get("ctx", {}).get("error"), InputError):
+                    raise cause from None  # from a file that a value names
                 keys = problem["loc"]
                 origin = source if isinstance(source, str) else source(str(keys[0]) if keys else "")
                 problems.append(f"{origin}: {_describe(problem, cls._keys())}")

@@ -1,7 +1,7 @@
 """A policy at work: period after period, and back to its plan after a demand that it was not built for."""
 
 from collections import deque
-from operator import mul
+from operator import le, mul, sub
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -39,6 +39,7 @@ class Follower:
         self._cheapest = np.argsort(model.cost / model.B[:, 0], kind="stable").tolist()
         self._limits = [(limit.span, limit.weights.tolist(), limit.bounds.tolist()) for limit in model.limits]
         self._noise_m3 = _NOISE_S * float(model.demand_m3.mean()) / (model.period_hours * HOUR_S) + 1e-9
+        self._rounding_m3 = 1e-6 * self._noise_m3
         self._tables = {rule: _table(rule) for rule in policy.rules}
 
         self._step = self._seen = 0  # periods decided, and periods whose demand the lag has let through
@@ -46,7 +47,7 @@ class Follower:
         self._added_m3: deque[float] = deque()  # by each period that is not seen yet
         self._known_m3 = float(model.initial_m3[0]) if opening_m3 is None else opening_m3
         self._expected_m3, self._doubt_m3 = self._known_m3, 0.0
-        self._deviations = np.zeros(1 + self._periods)  # of the opening volume, then of each demand
+        self._terms = np.ones(2 + self._periods)  # the deviation of the opening volume and of each demand, then 1
         self._left = [0.0] * len(self._limits)
         self._owed_m3 = 0.0
         self._rule = min(policy.rules, key=lambda rule: abs(rule.opening.excess_m3(np.array([self._known_m3]))[0]))
@@ -63,26 +64,27 @@ class Follower:
         if t == 0:
             self._begin_horizon()
         self._catch_up(self._step - t)
-        planned = self._tables[self._rule][t].dot(self._deviations).tolist()
-        planned = [sum(pair) for pair in zip(planned, self._nominal[t], strict=True)]
+        planned = self._table[t].dot(self._terms).tolist()
         effect = self._effect[t]
-        planned_m3 = sum(map(mul, effect, planned))
+        pumped_m3 = planned_m3 = sum(map(mul, effect, planned))
 
         self._expected_m3 += self._inflow_m3[t] - self._nominal_m3[t]
         self._doubt_m3 += self._radius_m3[t]
-        wanted_m3 = None
+        change_m3 = 0.0
         if self._safeguard:
-            least_m3 = self._floor_m3[t] + self._doubt_m3 - self._expected_m3
-            most_m3 = self._ceiling_m3[t] - self._doubt_m3 - self._expected_m3
-            wanted_m3 = max(least_m3, min(most_m3, planned_m3 + self._owed_m3))
-        flows = self._within_limits(t, planned, wanted_m3)
-
-        pumped_m3 = sum(map(mul, effect, flows))
-        self._owed_m3 += planned_m3 - pumped_m3
+            least_m3 = self._floor_m3[t] + self._doubt_m3 - self._expected_m3 - planned_m3
+            most_m3 = self._ceiling_m3[t] - self._doubt_m3 - self._expected_m3 - planned_m3
+            change_m3 = max(least_m3, min(most_m3, self._owed_m3))
+        flows, self.departure_m3 = planned, 0.0
+        inside = all(map(le, self._least[t], planned)) and all(map(le, planned, self._most[t]))
+        if self._limits or not inside or abs(change_m3) > self._rounding_m3:
+            flows = self._within_limits(t, planned, planned_m3 + change_m3 if self._safeguard else None)
+            pumped_m3 = sum(map(mul, effect, flows))
+            self._owed_m3 += planned_m3 - pumped_m3
+            departure_m3 = sum(map(mul, effect, map(abs, map(sub, flows, planned))))
+            self.departure_m3 = departure_m3 if departure_m3 > self._noise_m3 else 0.0
         self._expected_m3 += pumped_m3
         self._added_m3.append(pumped_m3 + self._inflow_m3[t])
-        departure_m3 = sum(e * abs(flow - plan) for e, flow, plan in zip(effect, flows, planned, strict=True))
-        self.departure_m3 = departure_m3 if departure_m3 > self._noise_m3 else 0.0
         self._step += 1
         return flows
 
@@ -93,8 +95,8 @@ class Follower:
     def _begin_horizon(self) -> None:
         if self._step:
             self._rule = self._policy.rule
-        self._nominal = self._rule.nominal.tolist()
-        self._deviations[:] = 0
+        self._table = self._tables[self._rule]
+        self._terms[:-1] = 0
         self._owed_m3 = 0.0
         self._opening_seen = False
 
@@ -105,7 +107,7 @@ class Follower:
             if self._seen == horizon_start and not self._opening_seen:
                 band = self._rule.opening
                 inside_m3 = min(max(self._known_m3, band.low_m3[0]), band.high_m3[0])
-                self._deviations[0] = inside_m3 - band.centre_m3[0]
+                self._terms[0] = inside_m3 - band.centre_m3[0]
                 self._owed_m3 += float(inside_m3 - self._known_m3)
                 self._opening_seen = True
             if lag is None or self._seen > self._step - lag:
@@ -115,7 +117,7 @@ class Follower:
             self._expected_m3 += self._nominal_m3[t] - demand_m3
             self._doubt_m3 -= self._radius_m3[t]
             if self._seen >= horizon_start:
-                self._deviations[1 + t] = demand_m3 - self._nominal_m3[t]
+                self._terms[1 + t] = demand_m3 - self._nominal_m3[t]
             self._seen += 1
 
     def _within_limits(self, t: int, planned: list[float], wanted_m3: float | None) -> list[float]:
@@ -139,12 +141,12 @@ class Follower:
             for source in reversed(self._cheapest[t]):
                 if left[at] < 0 < weights[t][source]:
                     change(source, left[at] / weights[t][source])
-        if wanted_m3 is not None and abs(short_m3 := wanted_m3 - sum(map(mul, effect, flows))) > 1e-6 * self._noise_m3:
+        if wanted_m3 is not None and abs(short_m3 := wanted_m3 - sum(map(mul, effect, flows))) > self._rounding_m3:
             for source in self._cheapest[t][:: 1 if short_m3 > 0 else -1]:
                 change(source, (wanted_m3 - sum(map(mul, effect, flows))) / effect[source])
         return flows
 
 
 def _table(rule: Rule) -> list[np.ndarray]:
-    """For each period, the gains on the opening volume and on each demand."""
-    return list(np.concatenate([rule.opening_gains, rule.demand_gains[..., 0]], axis=-1))
+    """For each period, the gains on the opening volume and on each demand, then the nominal flow."""
+    return list(np.concatenate([rule.opening_gains, rule.demand_gains[..., 0], rule.nominal[..., None]], axis=-1))

@@ -1,0 +1,205 @@
+"""Speed and memory, as ratios to a peer in the same run. Exits 1 if a target is missed.
+
+After `python3 scripts/check.py`:  .venv/bin/python scripts/benchmark.py [solve] [validate] [length] [cores]
+"""
+
+import runpy
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import chdir, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import psutil
+import wntr
+
+import anytown
+from analysis.scenario import Demands
+from anytown.paper_data import SETTINGS
+from networks.epanet import Project
+from networks.reader import bundled_networks
+from networks.units import KWH_PER_M3_PER_M
+from synthesis import Box, solve_policy
+
+ROOT = Path(__file__).resolve().parents[1]
+DAYS = 200
+
+
+@dataclass(frozen=True)
+class Figure:
+    what: str
+    value: float
+    detail: str
+    least: float = 0
+    most: float = np.inf
+
+    @property
+    def met(self) -> bool:
+        return self.least <= self.value <= self.most
+
+    def __str__(self) -> str:
+        target = f"at least {self.least:g}" if self.least else f"at most {self.most:g}"
+        verdict = f"{target}: {'met' if self.met else 'MISSED'}" if self.least or self.most < np.inf else "no target"
+        return f"{self.what:<58}{self.value:>7.2f}  {verdict:<22}{self.detail}"
+
+
+def best_seconds(repeats: int, *contenders: Callable[[], object]) -> list[float]:
+    """Each one's best time, taken in turns so that all meet the same load."""
+    times = np.zeros((repeats, len(contenders)))
+    for turn, at in np.ndindex(times.shape):
+        started = time.perf_counter()
+        contenders[at]()
+        times[turn, at] = time.perf_counter() - started
+    return list(times.min(axis=0))
+
+
+def command(*arguments: str) -> tuple[float, float]:
+    """Seconds and peak MB of a whole command, in an empty folder."""
+    with TemporaryDirectory() as folder:
+        started, peak = time.perf_counter(), 0
+        quiet: Any = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        process = psutil.Popen([sys.executable, "-m", "anytown", *arguments], cwd=folder, **quiet)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, process.memory_info().rss)
+            time.sleep(0.01)
+        if process.returncode:
+            raise RuntimeError(f"anytown {' '.join(arguments)} exited with {process.returncode}")
+        return time.perf_counter() - started, peak / 1e6
+
+
+def solve() -> Iterator[Figure]:
+    """The paper's case at θ = 20 %: worst-case cost, then nominal cost. Both sides use HiGHS."""
+    rsome_costs = runpy.run_path(str(ROOT / "tests" / "peers.py"))["rsome_costs"]
+
+    def compare(periods: int, repeats: int) -> Iterator[Figure]:
+        model = anytown.inspect(period_hours=24 / periods, **SETTINGS).model
+        assert model is not None
+        policy = solve_policy(model, Box(0.2), cyclic=False, smooth=False)
+        np.testing.assert_allclose((policy.worst_cost, policy.expected_cost), rsome_costs(model, 0.2, 1), rtol=1e-5)
+        ours, smoothed, theirs = best_seconds(
+            repeats,
+            lambda: solve_policy(model, Box(0.2), cyclic=False, smooth=False),
+            lambda: solve_policy(model, Box(0.2), cyclic=False),
+            lambda: rsome_costs(model, 0.2, 1),
+        )
+        what = f"RSOME's time over ours, {periods} periods"
+        yield Figure(what, theirs / ours, f"{theirs:.3f} s / {ours:.3f} s", least=5)
+        yield Figure("  the same, with our smoothing on top", theirs / smoothed, f"{theirs:.3f} s / {smoothed:.3f} s")
+
+    yield from compare(24, 15)
+    yield from compare(96, 3)
+
+
+def validate() -> Iterator[Figure]:
+    """The peers replay our run's flows open loop. Bare stepping has its total demands, and reads nothing."""
+    network = anytown.read_network()
+    solved = anytown.solve(network)
+    policy = solved.policy
+    run = anytown.validate(network, policy, days=DAYS).validation
+    assert run is not None
+    flows_m3h = run.flows_m3h.iloc[:, 0].to_numpy()
+    factors = run.periods["demand_m3"].to_numpy() / sum(node.demands[0].base_m3h for node in network.junctions)
+
+    model = wntr.network.WaterNetworkModel(str(bundled_networks()["anytown"]))
+    for name in model.control_name_list:
+        model.remove_control(name)
+    for _, pump in model.pumps():
+        pump.initial_status = wntr.network.LinkStatus.Closed
+    model.add_pattern("injected", flows_m3h)
+    model.get_pattern("demand").multipliers = factors
+    model.get_node("20").add_demand(-1 / 3600, "injected")
+    model.options.time.duration = DAYS * 86400
+    wntr.network.write_inpfile(model, "replay.inp")
+    replay = Path("replay.inp").read_text()
+
+    def bare() -> None:
+        with Project(replay) as project:
+            project.restart()
+            while project.solve() >= 0 and project.advance():
+                pass
+
+    def day_by_day() -> float:
+        """The same job with WNTR alone: each day's demands in, its levels carried on, pressures and cost out."""
+        model.options.time.duration = 86400
+        lowest_m, cost = np.inf, 0.0
+        for day in range(DAYS):
+            demand, today_m3h = demands.on(day), flows_m3h[24 * day : 24 * day + 24]
+            model.get_pattern("injected").multipliers = today_m3h
+            model.get_pattern("demand").multipliers = demand.by_period * nominal
+            for junction, factor in zip(network.junctions, demand.by_junction, strict=True):
+                base = model.get_node(junction.name).demand_timeseries_list[0]
+                base.base_value = junction.demands[0].base_m3h * factor / 3600
+            nodes = wntr.sim.EpanetSimulator(model).run_sim().node
+            heads_m = nodes["head"]
+            lowest_m = min(lowest_m, nodes["pressure"][model.junction_name_list].to_numpy().min())
+            cost += (prices * (heads_m["20"] - heads_m["10"]).to_numpy()[:24] * today_m3h).sum()
+            for name, tank in model.tanks():
+                level_m = heads_m[name].iloc[-1] - tank.elevation
+                tank.init_level = float(np.clip(level_m, tank.min_level, tank.max_level))
+        assert lowest_m > 0
+        return float(cost / DAYS * KWH_PER_M3_PER_M / solved.injectors[0].efficiency)
+
+    hours_s = np.arange(24) * 3600
+    nominal, prices = network.junctions[0].demands[0].pattern.at(hours_s), network.pumps[0].price.at(hours_s)
+    demands = Demands(network, solved.settings.scenario(), 3600)
+    np.testing.assert_allclose(day_by_day(), run.mean_cost, rtol=0.01)  # it reads the heads only on the hour
+    ours, stepping = best_seconds(7, lambda: anytown.validate(network, policy, days=DAYS), bare)
+    (simulator,) = best_seconds(2, day_by_day)
+    yield Figure(
+        "Our validation's time over bare EPANET stepping", ours / stepping, f"{ours:.3f} s / {stepping:.3f} s", most=2
+    )
+    yield Figure(
+        "EpanetSimulator's time, day by day, over ours", simulator / ours, f"{simulator:.3f} s / {ours:.3f} s", least=4
+    )
+
+
+def length() -> Iterator[Figure]:
+    (short_s, short_mb), (long_s, long_mb) = command("run"), command("run", "--days", "2000")
+    yield Figure("Peak memory of `anytown run`, MB", short_mb, "", most=400)
+    yield Figure(
+        "2,000 days over 200: memory of the command",
+        long_mb / short_mb,
+        f"{long_mb:.0f} MB / {short_mb:.0f} MB",
+        most=1.5,
+    )
+    yield Figure(
+        "2,000 days over 200: time of the command", long_s / short_s, f"{long_s:.1f} s / {short_s:.1f} s", most=11
+    )
+    policy = anytown.solve().policy
+    short_s, long_s = best_seconds(
+        3, lambda: anytown.validate(policy=policy, days=200), lambda: anytown.validate(policy=policy, days=2000)
+    )
+    yield Figure(
+        "2,000 days over 200: time of the validation alone",
+        long_s / short_s,
+        f"{long_s:.2f} s / {short_s:.2f} s",
+        most=11,
+    )
+
+
+def cores() -> Iterator[Figure]:
+    one, two = best_seconds(2, lambda: command("paper", "--jobs", "1"), lambda: command("paper", "--jobs", "2"))
+    yield Figure("`anytown paper`: time on one core over two", one / two, f"{one:.1f} s / {two:.1f} s", least=1.7)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (solve, validate, length, cores)}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"Unknown: {', '.join(unknown)}. The parts are: {', '.join(parts)}.")
+    missed = False
+    with TemporaryDirectory() as scratch, chdir(scratch):  # WNTR writes into the working folder
+        for name in sys.argv[1:] or parts:
+            for figure in parts[name]():
+                print(figure, flush=True)
+                missed |= not figure.met
+    sys.exit(missed)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,11 @@
+"""python3 scripts/check.py [arguments of pytest]. With no arguments, all tests on all cores."""
+
+import os
+import sys
+
+from environment import ROOT, hand_over, prepare
+
+if __name__ == "__main__":
+    prepare(dev=True)
+    os.chdir(ROOT)
+    hand_over("pytest", sys.argv[1:] or ["--numprocesses", "auto"])

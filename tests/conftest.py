@@ -1,0 +1,48 @@
+import itertools
+import sys
+
+import pytest
+from hypothesis import settings
+
+import anytown
+from anytown.cli import main
+from tests.support import village
+
+settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def _in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def inp(tmp_path):
+    """Writes the village with changes, and gives its path."""
+    numbers = itertools.count()
+
+    def write(**changes):
+        path = tmp_path / f"village{next(numbers)}.inp"
+        path.write_text(village(**changes), encoding="utf-8")
+        return path
+
+    return write
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Runs the command line, and gives (exit code, standard output, standard error)."""
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["anytown", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return stopped.value.code, *capsys.readouterr()
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def default_run():
+    return anytown.run()
