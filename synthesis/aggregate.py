@@ -178,7 +178,8 @@ def _check_tanks_move_together(network: Network, stroke: Stroke) -> None:
             f"storage left; filling from there with every pump on, {stop} at {high:.0%}. "
             f"That leaves less than {_FAIR_SHARE:.0%} in which the total volume describes the system"
         )
-        insist = "To try one tank all the same, set tank.min_m3 and tank.max_m3 in the settings."
+        insist = "To try one tank all the same, set tank.min_m3 and tank.max_m3 within {:.0f} to {:.0f} m³."
+        insist = insist.format(math.ceil(lows.sum()), math.floor((lows + ranges).sum()))
         raise UnfitNetworkError(network.name, (reason,), f"{insist} Or else: {REMEDY[0].lower()}{REMEDY[1:]}")
 
 

@@ -157,7 +157,7 @@ def test_a_tank_that_invents_water_is_caught(inp):
 
 
 def test_low_pressure_has_its_node_and_clock_time(inp):
-    """The level falls by 1/16 m an hour from 23 m over the town, so the solve after 9 hours is the first under 22.47."""
+    """From 23 m the pressure falls by 1/16 m an hour, so the solve after 9 hours is the first under 22.47."""
     day = run(inp(TIMES="Start ClockTime 6 PM"), lambda now: 75, min_pressure={"town": 22.47, "outlet": 1})
     assert day.events.iloc[:, :4].to_numpy().tolist() == [[1, "03:00:00", "low_pressure", "town"]]
     assert (sizes(day, "low_pressure").item(), day.failed_days) == (pytest.approx(23 - 23 / 16, abs=0.01), 1)
@@ -235,6 +235,11 @@ def test_a_full_tank_draws_no_spurious_warning():
     from anytown.paper_data import SETTINGS
 
     assert anytown.run(**SETTINGS, days=120).validation.failed_days == 0
+
+
+def test_a_trickle_into_a_full_tank_is_no_loss_of_water():
+    """On day 84 EPANET lets 3 litres an hour into tank 65."""
+    assert anytown.run(shock_prob=0.1, shock_size=0.17, days=85).validation.failed_days == 0
 
 
 def test_large_shocks_are_counted_and_every_figure_is_physical():
