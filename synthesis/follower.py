@@ -64,7 +64,7 @@ class Follower:
         if t == 0:
             self._begin_horizon()
         self._catch_up(self._step - t)
-        planned = self._table[t].dot(self._terms).tolist()
+        planned: list[float] = self._table[t].dot(self._terms).tolist()
         effect = self._effect[t]
         pumped_m3 = planned_m3 = sum(map(mul, effect, planned))
 
