@@ -98,7 +98,7 @@ class FlowController(Controller):
 
     drive: Drive = "flows"
     reads_meters = True
-    _wanted = "a flow in m³/h, 0 or more, for each station"
+    _wanted = "a flow in m³/h, 0 or more (to switch pumps, use anytown.PumpController), for each station"
     _most = math.inf
 
     def __init__(self, function: ControlFunction) -> None:
@@ -107,10 +107,11 @@ class FlowController(Controller):
     def decide(self, now: Observation, names: list[str]) -> list[float]:
         answer: Any = self._function(now)
         try:
-            if hasattr(answer, "keys"):
-                values = [float(answer[name]) for name in names] if len(answer) == len(names) else []
-            else:
-                values = np.asarray(answer, dtype=float).ravel().tolist()
+            ordered = [answer[name] for name in names] if hasattr(answer, "keys") else answer
+            values: list[float] = np.asarray(ordered, dtype=float).ravel().tolist()
+            switched = self.drive == "flows" and np.asarray(ordered).dtype == bool
+            if switched or (hasattr(answer, "keys") and len(answer) != len(names)):
+                values = []
         except (KeyError, TypeError, ValueError):
             values = []
         if len(values) != len(names) or not all(0 <= v <= self._most and math.isfinite(v) for v in values):
@@ -125,7 +126,7 @@ class PumpController(FlowController):
     """A function that switches the real pumps: for each, False or 0 is off, True or 1 its normal speed."""
 
     drive: Drive = "pumps"
-    _wanted = "True, False or a relative speed up to 2 for each pump"
+    _wanted = "True, False or a multiple of its normal speed, up to 2, for each pump"
     _most = 2.0
 
 

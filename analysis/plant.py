@@ -13,7 +13,8 @@ from networks.stations import MAX_LIFT_M
 from synthesis.aggregate import Injector
 
 _CURVE_TOLERANCE = 0.02  # of the flow: capacities are measured at nominal demand
-_HALVINGS = 12
+_PRECISION = 5e-4  # of a throttled flow
+_NO_FLOW_M3H = 0.01
 _DEAD_BAND = 0.02  # of the usable storage
 
 
@@ -155,14 +156,18 @@ class Plant:
         """Cut these stations back to what they can deliver, for the rest of the period."""
         for _ in self.injectors:  # that may leave others blocked
             asked, low, high = self.flows_m3h, 0.0, 1.0
-            for halving in range(_HALVINGS + 1):
-                share = (low + high) / 2 if halving < _HALVINGS else low
-                self._inject([flow * share if at in blocked else flow for at, flow in enumerate(asked)])
-                code = self._solve()
+            while (high - low) * max(asked) > max(_PRECISION * high * max(asked), _NO_FLOW_M3H):
+                share = (low + high) / 2
+                self._solve_cut(asked, blocked, share)
                 low, high = (low, share) if set(self._blocked()) & set(blocked) else (share, high)
+            code = self._solve_cut(asked, blocked, low)
             if not (blocked := self._blocked()):
                 break
         return code
+
+    def _solve_cut(self, flows_m3h: list[float], stations: list[int], share: float) -> int:
+        self._inject([flow * share if at in stations else flow for at, flow in enumerate(flows_m3h)])
+        return self._solve()
 
 
 def _lift_table(injector: Injector, length_m: float) -> tuple[list[float], list[float]]:

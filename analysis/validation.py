@@ -64,6 +64,13 @@ class Validation:
         return self._over_days("min_pressure_m", np.fmin.reduce, np.fmin.reduce)
 
     @property
+    def mean_storage_gain_m3(self) -> float:
+        """In a day. Where it is negative, the costs leave out water that was drawn from storage."""
+        if not self.complete_days:
+            return float("nan")
+        return float((self.series["closing_m3"] - self.series["opening_m3"]).sum() / len(self.complete_days))
+
+    @property
     def max_starts(self) -> int | None:
         """Of any pump on any day. None where flows were injected."""
         if not self.switches_pumps or not self.complete_days:
@@ -114,6 +121,7 @@ class Validation:
             "lowest_pressure_at": lowest,
             "mean_energy_kwh": self._over_days("energy_kwh", np.sum, np.mean),
             "peak_kw": self._over_days("peak_kw", np.max, np.max),
+            "mean_storage_gain_m3": self.mean_storage_gain_m3,
             "unmet_m3": self._over_days("unmet_m3", np.sum, np.sum),
             "max_imbalance_m3": self._over_days("imbalance_m3", np.sum, lambda days: np.abs(days).max()),
         }

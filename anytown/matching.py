@@ -36,12 +36,15 @@ def fit_policy(
         notes.append(f"The policy comes from a model by hand; the tanks start with its {model.initial_m3[0]:,.0f} m³.")
     elif origin.get("sha256") != network.sha256:
         notes.append(f"The policy was solved for {origin.get('network')}, whose content differs from this file's.")
+    table = given.table(only_given=True)
+    if not origin or table.get("tariff", remembered.get("tariff")) != remembered.get("tariff"):
+        notes.append("The policy's own costs are at the prices that it was solved for, not at those of this run.")
     if round(model.clock_start_h * HOUR_S) != network.clock_start_s:
         starts = clock(model.clock_start_h * HOUR_S), clock(network.clock_start_s)
         notes.append(
             "The policy's first period is at {}, and runs here at {}, where the INP's day starts.".format(*starts)
         )
-    return load_settings(None, **merged(merged(remembered, given.table(only_given=True)), own)), notes
+    return load_settings(None, **merged(merged(remembered, table), own)), notes
 
 
 def _check_suits(policy: Policy, network: Network) -> None:

@@ -35,9 +35,9 @@ def sections(result: "Result") -> list[Section]:
     if summary["policy"]:
         found.append(_policy(summary["policy"], by_day=bool(summary["network"])))
     if summary["validation"]:
-        found.append(_validation(result, summary["validation"], summary["mode"]))
+        found.append(_validation(result, summary))
     if summary["baseline"]:
-        rows = _outcome(summary["baseline"])
+        rows = _outcome(summary["baseline"], summary["network"]["daily_demand_m3"])
         if summary["validation"]["failed_days"]:
             beyond = _count(summary["validation"]["failed_days_beyond_baseline"], "failed day")
             rows.append(("Apart from these", f"{beyond} above with a fault that the baseline never has at that place"))
@@ -100,22 +100,26 @@ def _policy(policy: dict[str, Any], by_day: bool) -> Section:
     ]
     if policy["cyclic"]:
         rows.append(("Opens and closes", f"with {_range(policy['opening_m3'])} m³ in store"))
+    else:
+        opening, closing = number(policy["opening_m3"][0]), number(policy["closing_m3"])
+        rows.append(("Storage", f"goes from {opening} to {closing} m³; water drawn from it costs nothing"))
     return f"Policy for demand within ±{_percent(policy['theta'])}: {basis}, {span}", rows
 
 
-def _validation(result: "Result", run: dict[str, Any], mode: str) -> Section:
+def _validation(result: "Result", summary: dict[str, Any]) -> Section:
+    run, mode = summary["validation"], summary["mode"]
     scenario = result.settings.scenario()
     demand = f"±{_percent(scenario.temporal)} by period, ±{_percent(scenario.spatial)} by junction"
     if scenario.shock_prob:
         demand += f", ±{_percent(scenario.shock_size)} in {_percent(scenario.shock_prob)} of periods"
-    rows = [("Demand", f"{demand}; seed {scenario.seed}"), *_outcome(run)]
+    rows = [("Demand", f"{demand}; seed {scenario.seed}"), *_outcome(run, summary["network"]["daily_demand_m3"])]
     if run["failed_days"] and not result.baseline:
         rows.append(("Next", "events.csv has each fault; --baseline shows if the INP's own controls fail too"))
     days = _count(run["days_asked"], "continuous day" if run["continuous"] else "separate day")
     return (f"EPANET: {days}, {'with real pumps' if mode == 'pumps' else 'flows injected at the stations'}", rows)
 
 
-def _outcome(run: dict[str, Any]) -> list[tuple[str, str]]:
+def _outcome(run: dict[str, Any], daily_demand_m3: float) -> list[tuple[str, str]]:
     events = run["days_by_event"]
     rows = [
         (
@@ -155,6 +159,9 @@ def _outcome(run: dict[str, Any]) -> list[tuple[str, str]]:
                 f"{number(run['mean_cost'])} mean, {number(run['max_cost'])} at most, at the simulated heads",
             )
         )
+        if abs(gain_m3 := run["mean_storage_gain_m3"]) > 0.01 * daily_demand_m3:
+            change = "includes filling the tanks by" if gain_m3 > 0 else "leaves out drawing the tanks down by"
+            rows.append(("", f"that {change} {number(abs(gain_m3))} m³ a day"))
         rows.append(("Energy", f"{number(run['mean_energy_kwh'])} kWh a day, peak {number(run['peak_kw'])} kW"))
     if at := run["lowest_pressure_at"]:
         vacuum = " (vacuum: the main drains)" if run["min_pressure_m"] <= VACUUM_M else ""

@@ -68,16 +68,7 @@ def cost_table(bases: "pd.DataFrame", costs: printed.Costs) -> "pd.DataFrame":
     table["difference"] = table["expected_cost"] - table["paper_mean"]
     table["difference_percent"] = 100 * table["difference"] / table["paper_mean"]
     table["std_difference"] = table["std_cost"] - table["paper_std"]
-    leading = [
-        "theta",
-        "lag",
-        "status",
-        "paper_status",
-        "expected_cost",
-        "paper_mean",
-        "difference",
-        "difference_percent",
-    ]
+    leading = [*_COSTS[:6], "difference", "difference_percent"]
     return table[[*leading, *figures[1:], "paper_std", "std_difference"]]
 
 

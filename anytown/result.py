@@ -126,4 +126,5 @@ class Result:
             "ideal_cost": ideal_cost(policy.model, cyclic=policy.cyclic) / days,
             "horizon_hours": policy.model.horizon_hours,
             "opening_m3": [opening.low_m3.sum(), opening.high_m3.sum()],
+            "closing_m3": policy.certificate.volumes_m3.nominal[-1].sum(),
         }

@@ -66,7 +66,11 @@ class Settings(Overrides):
     @field_validator("tariff", mode="before")
     @classmethod
     def _from_file(cls, tariff: Any) -> Any:
-        return read_tariff(tariff) if isinstance(tariff, str | PathLike) else tariff
+        if isinstance(tariff, str | PathLike):
+            return read_tariff(tariff)
+        if isinstance(tariff, Tariff | None) or (isinstance(tariff, Mapping) and "prices" in tariff):
+            return tariff
+        raise ValueError("it should be a CSV file's path, or Tariff(start_hours=(7, 21), prices=(0.35, 0.18))")
 
     @field_validator("min_pressure", mode="before")
     @classmethod

@@ -8,6 +8,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from analysis.controllers import ControlFunction, Controller, FlowController, OwnControls, PolicyController
 from analysis.loop import required_pressures_m, simulate
 from analysis.scenario import Demands
@@ -98,10 +100,8 @@ class Study:
         else:
             result = replace(self._begin("validate", self.settings), fingerprint=None)
             if not isinstance(controller, Controller):
-                if not callable(controller):
-                    raise InputError(
-                        f"The controller is a {type(controller).__name__}. Give a function of one observation."
-                    )
+                if not callable(controller) or isinstance(controller, type):
+                    raise InputError("controller should be a function, PumpController(function) or OwnControls().")
                 controller = FlowController(controller)
         if controller.drive != "controls" and not network.pumps:
             raise InputError(f"{network.name}: there is no pump to control. Add one to [PUMPS].")
@@ -121,7 +121,7 @@ class Study:
         if isinstance(self._source, LinearModel):
             for key in (*Overrides.model_fields, "tariff"):
                 if getattr(settings, key) != getattr(Settings(), key):
-                    raise InputError(f"settings: {key} applies to a network. For {self._name}, set it in the model.")
+                    raise InputError(f"settings: {key} applies to a network, not to {self._name}. Leave it out.")
             return replace(result, model=self._source)
         network, notes = _priced(self._source, settings)
         return replace(result, name=network.name, network=network).noting(*network.notes, *notes)
@@ -145,7 +145,7 @@ class Study:
                 objective=settings.objective,
                 smooth=settings.smooth,
             )
-        if policy.lead_in is None and policy.rule.opening.excess_m3(policy.model.initial_m3).any():
+        if policy.lead_in is None and not policy.rule.opening.holds(policy.model.initial_m3):
             result = result.noting(
                 "No first day leads from the initial volume into the opening band for every demand. The controller "
                 "steers there as fast as the limits allow; until it arrives, the guarantee does not hold."
@@ -216,9 +216,19 @@ def _simulate(result: Result, controller: Controller, progress: Progress | None)
     with _timed(result, "analysis"):
         validation = against_epanet(controller, result.injectors, 0)
         baseline = against_epanet(OwnControls(), (), 1) if settings.baseline else None
-    if bool(settings.shock_prob) != bool(settings.shock_size):
-        result = result.noting("Shocks need both shock_prob and shock_size, and one of them is 0.")
-    return replace(result, validation=validation, baseline=baseline)
+    return replace(result, validation=validation, baseline=baseline).noting(*_remarks(settings, validation))
+
+
+def _remarks(settings: Settings, validation: Validation) -> Iterator[str]:
+    if (settings.shock_prob or settings.shock_size) and not {"shock_prob", "shock_size"} <= settings.model_fields_set:
+        yield "Shocks need both shock_prob and shock_size, and one of them is not set."
+    if settings.max_power_kw and validation.complete_days:
+        peaks_kw = validation.series["peak_kw"]
+        if (over := peaks_kw > 1.001 * np.resize(settings.max_power_kw, len(peaks_kw))).any():
+            yield (
+                f"Power passed max_power_kw in {over.sum()} periods, with up to {peaks_kw[over].max():.4g} kW. "
+                "The policy keeps the cap at the mean lift; lower it to allow for higher lifts."
+            )
 
 
 @contextmanager

@@ -78,16 +78,20 @@ class Hydraulics:
             self._project.set_pattern(index, [mean * (demand_factor if consumption else 1.0)])
 
     def restart(self, volumes_m3: Sequence[float] | None = None) -> None:
-        """Set the clock to 0, from these tank volumes or else from those of the last start."""
-        for tank, volume_m3 in zip(self.network.tanks, volumes_m3 or (), strict=volumes_m3 is not None):
-            # EPANET refuses a level that rounding has put past a limit.
-            level_m = np.clip(tank.level_m(volume_m3), tank.levels_m[0] + 1e-9, tank.levels_m[-1] - 1e-9)
-            if tank.usable_m3 > 0:
-                level = float(level_m) / self.network.units.length_m
-                self._project.call("setnodevalue", self._node(tank.name), Node.INITIAL_LEVEL, level)
+        """Set the clock to 0, from these tank volumes or else from those last set."""
+        if volumes_m3 is not None:
+            self.set_volumes(volumes_m3)
         self._project.restart()
         if self.drive != "controls":
             self.switch([0.0] * len(self._pumps))  # a state set before the restart would be lost
+
+    def set_volumes(self, volumes_m3: Sequence[float]) -> None:
+        for tank, volume_m3 in zip(self.network.tanks, volumes_m3, strict=True):
+            if tank.usable_m3 > 0:
+                # EPANET refuses a level that rounding has put past a limit.
+                level_m = min(max(float(tank.level_m(volume_m3)), tank.levels_m[0] + 1e-9), tank.levels_m[-1] - 1e-9)
+                level = level_m / self.network.units.length_m
+                self._project.call("setnodevalue", self._node(tank.name), Node.INITIAL_LEVEL, level)
 
     def switch(self, speeds: Sequence[float]) -> None:
         """Run each pump at a share of its normal speed; 0 is off."""

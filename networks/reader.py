@@ -43,6 +43,8 @@ def read_network(source: NetworkSource = "anytown") -> Network:
     if not path.is_file() and str(source).lower() in bundled:
         path = bundled[str(source).lower()]
         return _read(read_bytes(path), path.name, path.stem.lower())
+    if path.suffix.lower() == ".toml":
+        raise InputError(f"{path}: a model by hand can only be solved. Use solve, or give an INP file.")
     if not path.exists():
         raise InputError(f"{path}: there is no such file. Give an INP's path, or one of: {', '.join(bundled)}.")
     return _read(read_bytes(path), str(path), path.name)
@@ -52,6 +54,10 @@ def _export(model: "WaterNetworkModel") -> bytes:
     if not hasattr(model, "junction_name_list"):
         raise InputError(f"A {type(model).__name__} is not a network. Give an INP's path or a WaterNetworkModel.")
     from wntr.network import write_inpfile
+
+    for name, node in model.nodes():
+        if getattr(node, "leak_area", 0):
+            raise InputError(f"WNTR model: EPANET cannot simulate the leak at {name}. Give it as an emitter instead.")
 
     with TemporaryDirectory(prefix="anytown-") as folder:
         path = Path(folder, "model.inp")
@@ -95,6 +101,13 @@ class _Reader:
         switched = rules.switched_links(project)
         if self._option(Option.DEMAND_CHARGE) > 0:
             self.inp.notes.append("The INP's demand charge is not part of the costs; peak power is reported.")
+        fixed = {self._node_name(at) for at, kind in nodes if kind == NodeType.RESERVOIR}
+        self.inp.notes += [
+            f"{self.inp.source}, line {row.line}: EPANET takes tank {row.words[0]} as a reservoir without end, since "
+            "its diameter is 0. A tank needs a diameter above 0, even with a volume curve."
+            for row in self.inp.sections["TANKS"]
+            if row.words[0] in fixed and len(row.words) > 3
+        ]
         return Network(
             name=name,
             sha256=sha256,

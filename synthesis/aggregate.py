@@ -53,7 +53,7 @@ def aggregate(network: Network, overrides: Overrides | None = None) -> Reduction
             demand_m3 = np.maximum(pumps.outflows_m3h(grid.periods) * grid.hours + inflow_m3, 0)
         min_m3, max_m3 = _volume_limits(network, stroke, grid, overrides)
         # Pumps deliver least against the highest levels, so this much they can deliver at any.
-        capacities_m3h = pumps.capacities_m3h(grid.periods, _volumes_at(stroke, float(max_m3.max())))
+        capacities_m3h = pumps.capacities_m3h(grid.days, _volumes_at(stroke, float(max_m3.max())))
         injectors = _injectors(pumps, overrides)
     given = overrides.for_stations(find_stations(network))
     model = one_tank_model(
@@ -171,8 +171,15 @@ def _check_tanks_move_together(network: Network, stroke: Stroke) -> None:
     low, high = (
         float((volumes - lows).sum() / ranges.sum()) for volumes in (stroke.drained_m3, stroke.filling_m3[first])
     )
+    if high - low < _FAIR_SHARE and not arrives.any():
+        reason = (
+            f"even at the least demand, with every pump on, the level stalls at {high:.0%} of the storage; "
+            f"draining from full, {stroke.drain_stop} at {low:.0%}"
+        )
+        remedy = "Check the pumps' curves against the tanks' heights, or set tank.min_m3 and tank.max_m3."
+        raise UnfitNetworkError(network.name, (reason,), remedy)
     if high - low < _FAIR_SHARE:
-        stop = f"tank {network.tanks[arrives[first].argmax()].name} is full" if arrives.any() else "the level stalls"
+        stop = f"tank {network.tanks[arrives[first].argmax()].name} is full"
         reason = (
             f"its storage does not work as one tank. Draining from full, {stroke.drain_stop} with {low:.0%} of the "
             f"storage left; filling from there with every pump on, {stop} at {high:.0%}. "

@@ -8,6 +8,7 @@ from synthesis.counterpart import Counterpart, Ends
 from synthesis.errors import InfeasibleError, SolverError
 from synthesis.lp import Status
 from synthesis.model import LinearModel
+from synthesis.rule import Band
 from synthesis.uncertainty import Box, UncertaintySet
 
 
@@ -18,7 +19,8 @@ def diagnose(model: LinearModel, demands: UncertaintySet, lag: int | None, ends:
         # Rounded down, so that the figure can be used as it is printed.
         largest = math.floor(demands.theta * float(problem.lp.value(problem.size)[0]) * 1e4 + 1e-5) / 1e4
         basis = "as a fixed schedule" if lag is None else f"at lag {lag}"
-        cause = f"No policy holds for θ = {demands.theta:g} {basis}. The largest θ that has one is about {largest:.3f}."
+        shown = f"about {largest:.3f}" if round(largest, 3) < demands.theta else f"{largest:g}"
+        cause = f"No policy holds for θ = {demands.theta:g} {basis}. The largest θ that has one is {shown}."
         remedies = [f"use --theta {largest:g}"]
         if lag != 1:
             remedies.append("shorten --lag")
@@ -33,6 +35,9 @@ def diagnose(model: LinearModel, demands: UncertaintySet, lag: int | None, ends:
             raise SolverError("The model's flow limits contradict each other: a least flow is above a capacity.")
         largest, remedies = None, []
         cause = "No policy holds at any θ: not even the nominal demand can be met within the limits."
+    if ends == "single" and not Band(model.volume_min_m3[0], model.volume_max_m3[0]).holds(model.initial_m3):
+        cause += " The initial volume is itself outside the limits."
+        remedies.append("start inside them (for a network, see tank.initial_m3 and tank.reserve)")
     binding = _binding(problem)
     lines = [f"- {name}: {model.describe_periods(periods)}" for name, periods in binding.items()]
     remedy = ", or ".join([*remedies, "ease one of these limits"])

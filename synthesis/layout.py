@@ -6,7 +6,10 @@ from networks.network import Network
 from networks.stations import find_zones
 from synthesis.errors import UnfitNetworkError
 
-REMEDY = "Cut the INP down to one pressure zone with its stations, or write the model by hand in TOML."
+REMEDY = (
+    "Cut the INP down to one pressure zone with its stations, or write the model by hand in TOML. In Python, "
+    "anytown.validate runs any network with your own controller, or with controller=anytown.OwnControls()."
+)
 
 
 def storage_zone(network: Network) -> frozenset[str]:
@@ -17,7 +20,8 @@ def storage_zone(network: Network) -> frozenset[str]:
     if network.usable_storage_m3 <= 0:
         lacks.append("it has no tank with room to store water, so pumping cannot move to cheaper hours")
     if lacks:
-        raise UnfitNetworkError(network.name, tuple(lacks), "Add what is missing to [PUMPS] or [TANKS] of the INP.")
+        remedy = "Add what is missing to [PUMPS] or [TANKS] of the INP. A tank of diameter 0 counts as a reservoir."
+        raise UnfitNetworkError(network.name, tuple(lacks), remedy)
 
     zones = find_zones(network)
     reservoirs = {reservoir.name for reservoir in network.reservoirs}

@@ -15,6 +15,7 @@ from networks.stations import MAX_LIFT_M, Station, find_stations
 from networks.units import KWH_PER_M3_PER_M
 
 _AT_LIMIT = 1e-3  # of a tank's range
+_TRICKLE_M3H = 0.01  # what EPANET lets through a closed valve is less
 _STEPS_TO_EMPTY = 50
 _MAX_STEPS = 2000
 
@@ -78,12 +79,29 @@ class Bench:
         unserved = tuple(junction.name for junction, has in zip(network.consumers, served, strict=True) if not has)
         return Stroke(volumes_m3, stop, np.reshape(filling, (-1, count)), unserved)
 
-    def capacities_m3h(self, periods: int, volumes_m3: Sequence[float]) -> Array:
-        """Periods × stations: what each delivers with every pump on, against these tank volumes."""
-        names = [pump.name for pump in self.network.pumps]
-        members = [[names.index(pump.name) for pump in station.pumps] for station in self._stations]
-        flows = (self._solve(t, volumes_m3, [1.0] * len(names))[0] for t in range(periods))
-        return np.array([[flow[pumps].sum() for pumps in members] for flow in flows])
+    def capacities_m3h(self, days: int, volumes_m3: Sequence[float]) -> Array:
+        """Periods × stations: the least that each delivers with every pump on, against these tank volumes.
+
+        The clock runs, so that patterns within a period and timed controls on pipes and valves count. It runs
+        a day over, since such a control may act past midnight.
+        """
+        network, period_s = self.network, self._period_s
+        members = np.array([[pump in station.pumps for pump in network.pumps] for station in self._stations])
+        least_m3h = np.full((days * DAY_S // period_s, len(members)), np.inf)
+        with Hydraulics(network, "pumps", period_s) as hydraulics:
+            tanks, pumps, time_s = hydraulics.tank_gauges(), hydraulics.pump_gauges(), 0
+            hydraulics.restart(volumes_m3)
+            hydraulics.switch([1.0] * len(network.pumps))
+            for day in range(max(days, min(network.cycle_days, 7)) + 1):
+                hydraulics.load_day(day)
+                while time_s < (day + 1) * DAY_S:
+                    hydraulics.set_volumes(volumes_m3)
+                    hydraulics.solve()
+                    row = least_m3h[time_s // period_s % len(least_m3h)]
+                    np.minimum(row, (members * pumps.values()[: len(network.pumps)]).sum(axis=1), out=row)
+                    tanks.read()
+                    time_s += hydraulics.advance(tanks)
+        return np.where(least_m3h > _TRICKLE_M3H, least_m3h, 0.0)
 
     def outflows_m3h(self, periods: int) -> Array:
         """What leaves the tanks' zone in each period, leaks included, with half-full tanks and one pump on."""

@@ -23,6 +23,10 @@ class Band:
     def half_width_m3(self) -> Array:
         return (self.high_m3 - self.low_m3) / 2
 
+    def holds(self, volumes_m3: Array) -> bool:
+        """But for rounding."""
+        return bool((np.abs(self.excess_m3(volumes_m3)) <= 1e-9 * np.abs(self.high_m3)).all())
+
     def excess_m3(self, volumes_m3: Array) -> Array:
         """How far above (positive) or below the band each volume is."""
         return volumes_m3 - np.clip(volumes_m3, self.low_m3, self.high_m3)

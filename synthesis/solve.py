@@ -57,7 +57,7 @@ def solve_policy(
     rule = best_rule(ends)
     if rule is None:
         raise diagnose(model, demands, lag, ends)
-    starts_outside = cyclic and rule.opening.excess_m3(model.initial_m3).any()
+    starts_outside = not rule.opening.holds(model.initial_m3)
     policy = Policy(model, demands, lag, cyclic, rule, best_rule(rule.opening) if starts_outside else None)
     if policy.violations:
         raise SolverError(f"The LP's solution fails the independent check: {'; '.join(policy.violations)}.")

@@ -131,8 +131,9 @@ def test_without_the_interlock_water_vanishes_in_silence_and_no_absurd_head_is_p
     assert day.daily["energy_kwh"][1] < KWH_PER_M3_PER_M * 35.1 * 4800 / 0.8
 
 
-def test_a_station_delivers_no_more_than_its_pumps_can(inp):
-    first = run(inp(), lambda now: 2000 * (now.period == 0))
+@pytest.mark.parametrize("asked_m3h", [400, 2000, 1e9])
+def test_a_station_delivers_no_more_than_its_pumps_can(inp, asked_m3h):
+    first = run(inp(), lambda now: asked_m3h * (now.period == 0))
     assert first.flows_m3h["pump"].iloc[0] == pytest.approx(300, rel=0.025)
     assert first.events.query("kind == 'curtailed'")["detail"].tolist() == ["lift beyond the pumps"]
     larger = run(inp(), lambda now: 700 * (now.period == 0), stations={"pump": {"max_flow_m3h": 700}})
@@ -212,7 +213,7 @@ def test_what_a_controller_sees(inp):
     assert (now.past_demands_m3, now.past_pumped_m3) == (pytest.approx([100, 100], abs=0.01), {"pump": [110, 110]})
 
 
-@pytest.mark.parametrize("answer", [None, -1, math.nan, math.inf, [1, 2], {"other": 1}, "much"])
+@pytest.mark.parametrize("answer", [None, -1, math.nan, math.inf, [1, 2], {"other": 1}, "much", {"pump": True}])
 def test_a_controllers_bad_answer(inp, answer):
     with pytest.raises(InputError, match=r"day 1, period 0.*pump"):
         run(inp(), lambda now: answer)

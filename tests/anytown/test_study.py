@@ -110,6 +110,22 @@ def test_a_policy_that_does_not_suit_the_network(default_run, inp):
     assert "differs" in anytown.validate(inp(CURVES="curve 310 33"), small, days=1).notes[0]
 
 
+def test_spent_storage_is_not_passed_off_as_a_saving(inp):
+    result = anytown.run(inp(TANKS="tower 40 4.1 1 5 60 0"), cyclic=False, days=2, **CALM)
+    assert (result.validation.mean_cost, result.validation.mean_storage_gain_m3) == pytest.approx((0, -2400), abs=0.1)
+    assert ("drawing the tanks down by 2,400 m³" in str(result), result.notes) == (True, ())
+
+
+def test_notes_on_other_prices_and_on_a_cap_that_was_passed(inp):
+    path = inp(RESERVOIRS="well 10 tide", more_PATTERNS="tide 1.5 0.5")
+    solved = anytown.solve(path, max_power_kw=16)
+    repriced = anytown.validate(path, solved, days=2, tariff=anytown.Tariff((0,), (9,)))
+    assert ["prices that it was solved for" in repriced.notes[0], "passed max_power_kw" in repriced.notes[1]] == [
+        True
+    ] * 2
+    assert anytown.validate(inp(), anytown.solve(inp()), days=2).notes == ()
+
+
 def test_other_results_and_foreign_files_are_not_overwritten(inp):
     path = inp()
     first, second = anytown.run(path, days=1), anytown.solve(path, theta=0.1)

@@ -120,6 +120,7 @@ def test_tank_volumes(inp):
     assert shaped.level_m(75) == pytest.approx(1.5)
     assert (raised.min_m3, raised.usable_m3) == pytest.approx((1000, 400 * math.pi))
     assert {node.name: node.head_m.values for node in network.reservoirs}["fixed"] == pytest.approx((43,))
+    assert ["tank fixed as a reservoir" in note for note in network.notes] == [True]
 
 
 @pytest.mark.parametrize(
@@ -231,6 +232,9 @@ def test_a_wntr_model_is_read_and_left_alone():
     assert network.daily_demand_m3 == pytest.approx(read_network("net1").daily_demand_m3 + 864)
     assert model.to_dict() == before
     assert pickle.loads(pickle.dumps(network)) == read_network(model)
+    model.get_node("12").add_leak(model, area=0.01, start_time=0)
+    with pytest.raises(InputError, match="leak at 12"):
+        read_network(model)
 
 
 def test_threads_may_read_at_once():

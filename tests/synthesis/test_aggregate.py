@@ -81,6 +81,23 @@ def test_the_policy_keeps_the_water_that_a_high_consumer_needs(inp):
     assert result.validation.failed_days == 0
 
 
+def test_no_capacity_while_a_timed_control_shuts_the_main(inp):
+    result = anytown.run(inp(CONTROLS="LINK main CLOSED AT CLOCKTIME 11 PM\nLINK main OPEN AT CLOCKTIME 2 AM"), days=5)
+    assert np.flatnonzero(result.model.control_max == 0).tolist() == [0, 1, 23]
+    assert (result.validation.failed_days, result.validation.curtailed_days) == (0, 0)
+
+
+def test_capacity_is_the_least_within_a_period(inp):
+    path = inp(RESERVOIRS="well 10 tide", more_PATTERNS="tide 1 0.6")
+    model = anytown.inspect(path, period_hours=2).model
+    assert model.control_max == pytest.approx(300 * np.sqrt((44 - 38.8) / 11), rel=3e-3)
+
+
+def test_a_tank_that_starts_above_its_limit_is_named_as_the_cause(inp):
+    with pytest.raises(anytown.InfeasibleError, match=r"tank\.initial_m3"):
+        anytown.solve(inp(TANKS="tower 40 5 1 5 60 0"), cyclic=False)
+
+
 SECOND_ZONE = {"more_JUNCTIONS": "hill 50 5", "more_PUMPS": "booster town hill HEAD curve"}
 
 
