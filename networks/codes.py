@@ -48,7 +48,6 @@ class Time(IntEnum):
     PATTERN_STEP = 3
     PATTERN_START = 4
     REPORT_STEP = 5
-    REPORT_START = 6
     CLOCK_START = 10
 
 
@@ -71,8 +70,6 @@ class NodeType(IntEnum):
 
 
 class LinkType(IntEnum):
-    CHECK_VALVE = 0
-    PIPE = 1
     PUMP = 2
 
 

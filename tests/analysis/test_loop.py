@@ -210,6 +210,7 @@ def test_what_a_controller_sees(inp):
     now = seen[26]
     assert (now.day, now.period, now.elapsed_periods, now.clock_hour) == (2, 2, 2, 1)
     assert (now.storage_m3, now.tank_levels_m["tower"]) == pytest.approx((1220, 3.05), abs=0.01)
+    assert now.tank_volumes_m3 == {"tower": now.storage_m3}
     assert (now.past_demands_m3, now.past_pumped_m3) == (pytest.approx([100, 100], abs=0.01), {"pump": [110, 110]})
 
 
