@@ -42,7 +42,7 @@ def simulate(
     required_m = required_pressures_m(network, min_pressure_m or {})
     demands = Demands(network, scenario, period_s)
     with Hydraulics(network, controller.drive, period_s) as hydraulics:
-        plant = Plant(hydraulics, injectors if controller.drive == "flows" else (), list(required_m), interlock)
+        plant = Plant(hydraulics, injectors, list(required_m), interlock)
         recorder = Recorder(plant, demands.patterns, required_m, period_s, days)
         for first in range(0, days, restart_days or days):
             meters = Meters(network, plant.names, period_s)

@@ -27,7 +27,7 @@ class Samples:
 def sample(policy: Policy, scenario: Scenario, horizons: int, *, continuous: bool, safeguard: bool = True) -> Samples:
     """The demands are those that EPANET gets from the same scenario. The horizon must be whole days."""
     model = policy.model
-    days = round(model.horizon_hours / 24)
+    days = model.horizon_days
     factors = [scenario.draw(day, model.periods // days)[0] for day in range(horizons * days)]
     demands_m3 = np.reshape(factors, (horizons, -1)) * model.demand_m3[:, 0]
     flows = np.zeros((horizons, *model.cost.shape))

@@ -65,17 +65,18 @@ class Demands:
     def on(self, day: int) -> DayDemand:
         by_period, by_junction = self._scenario.draw(day, DAY_S // self._period_s, self._junctions)
         if self._scenario.keep_total:
-            means = self._pattern_means(day % self._cycle_days)
-            nominal = (means * self._kept_m3h.sum(axis=1)).sum(axis=1)
-            drawn = (means * (self._kept_m3h * by_junction).sum(axis=1)).sum(axis=1)
+            nominal, drawn = self._kept_total_m3h(day, 1.0), self._kept_total_m3h(day, by_junction)
             by_period *= np.divide(nominal, drawn, out=np.ones_like(drawn), where=nominal * drawn > 0)
         return DayDemand(by_period, by_junction, (self._bases_m3h * by_junction).sum(axis=1))
 
     def totals_m3(self, day: int) -> Array:
         """What the consumers that a policy answers for truly ask for, in each period."""
-        demand, means = self.on(day), self._pattern_means(day % self._cycle_days)
-        flows_m3h = (means * (self._kept_m3h * demand.by_junction).sum(axis=1)).sum(axis=1)
-        return np.asarray(demand.by_period * flows_m3h * self._period_s / HOUR_S)
+        demand = self.on(day)
+        return np.asarray(demand.by_period * self._kept_total_m3h(day, demand.by_junction) * self._period_s / HOUR_S)
+
+    def _kept_total_m3h(self, day: int, by_junction: Array | float) -> Array:
+        means = self._pattern_means(day % self._cycle_days)
+        return np.asarray((means * (self._kept_m3h * by_junction).sum(axis=1)).sum(axis=1))
 
     def _pattern_means(self, day: int) -> Array:
         """Periods × patterns."""

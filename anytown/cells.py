@@ -12,7 +12,7 @@ from analysis.validation import Validation
 from anytown.provenance import engine, fingerprint
 from anytown.result import Result
 from anytown.settings import Settings
-from anytown.study import Study, network_identity
+from anytown.study import Study, is_continuous, network_identity
 from networks.errors import InputError
 from networks.files import plain
 from networks.network import Network
@@ -98,8 +98,8 @@ def _daily_costs(run: Validation) -> Any:
 def _on_model(result: Result) -> Outcome:
     policy, settings = result.policy, result.settings
     assert policy is not None
-    days = round(policy.model.horizon_hours / 24)
-    continuous = policy.cyclic if settings.continuous is None else settings.continuous
+    days = policy.model.horizon_days
+    continuous = is_continuous(settings, policy)
     samples = sample(
         policy, settings.scenario(), -(-settings.days // days), continuous=continuous, safeguard=settings.safeguard
     )

@@ -16,15 +16,15 @@ MANIFEST = "run.json"
 _FORMULA = re.compile(r"[=@\t\r]|[-+](?![\d.]*$)")
 
 
-def check_folder(folder: Path, fingerprint: str | None, files: Collection[str], overwrite: bool) -> list[str]:
+def check_folder(folder: Path, fingerprint: str | None, files: Collection[str], overwrite: bool) -> set[str]:
     """Raise unless these files may be written here. Returns those that earlier results left."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file, not a folder. Choose another --out.")
-    earlier: list[str] = []
+    earlier: set[str] = set()
     if (folder / MANIFEST).exists():
         try:
             manifest = read_json(folder / MANIFEST)
-            earlier, theirs = list(manifest["files"]), manifest["fingerprint"]
+            earlier, theirs = set(manifest["files"]), manifest["fingerprint"]
         except (InputError, KeyError, TypeError):
             raise InputError(
                 f"{folder / MANIFEST}: this version did not write that file. Choose another --out."
@@ -44,10 +44,11 @@ def claim_folder(
     folder: Path, fingerprint: str | None, files: Collection[str], overwrite: bool, record: Mapping[str, Any]
 ) -> None:
     """Clear what earlier results left, but for cells that are still wanted, and write the manifest."""
-    for name in check_folder(folder, fingerprint, files, overwrite):
+    kept = {name for name in files if name.startswith("cells/")}
+    for name in check_folder(folder, fingerprint, files, overwrite) - kept:
         path = folder / str(name)
         inside = path.resolve().is_relative_to(folder.resolve())
-        if inside and path.is_file() and not (name in files and name.startswith("cells/")):
+        if inside and path.is_file():
             try:
                 path.unlink()
             except OSError as error:

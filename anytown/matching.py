@@ -56,11 +56,10 @@ def _check_suits(policy: Policy, network: Network) -> None:
             f"The policy sets {', '.join(model.controls)}, but the stations of {network.name} are "
             f"{', '.join(names)}. {remedy}"
         )
-    days = model.horizon_hours / 24
-    if round(days) < 1 or abs(days - round(days)) > 1e-9:
+    if model.horizon_days < 1 or abs(model.horizon_hours / 24 - model.horizon_days) > 1e-9:
         raise InputError(f"The policy spans {model.horizon_hours:g} hours, and validation needs whole days. {remedy}")
     low_m3, high_m3 = network.storage_range_m3
-    if model.volume_min_m3.min() < low_m3 - 0.05 or model.volume_max_m3.max() > high_m3 + 0.05:
+    if not (network.can_hold(model.volume_min_m3.min()) and network.can_hold(model.volume_max_m3.max())):
         raise InputError(
             f"The policy stores from {model.volume_min_m3.min():,.1f} to {model.volume_max_m3.max():,.1f} m³, but the "
             f"tanks of {network.name} hold from {low_m3:,.1f} to {high_m3:,.1f} m³. {remedy}"

@@ -66,11 +66,8 @@ def html_table(title: str, table: "pd.DataFrame", text: str = "") -> dict[str, A
         if pd.isna(value):
             return ""
         if isinstance(value, float):
-            return (
-                f"{value:g}"
-                if (value := round(value, 9) + 0.0) == round(value, 3) and abs(value) < 1000
-                else number(value)
-            )
+            value = round(value, 9) + 0.0  # no rounding noise, and no minus zero
+            return f"{value:g}" if value == round(value, 3) and abs(value) < 1000 else number(value)
         return str(value)
 
     rows = [list(map(cell, row)) for row in table.astype(object).itertuples(index=False)]

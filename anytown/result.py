@@ -52,11 +52,7 @@ class Result:
             validation["failed_days_beyond_baseline"] = self.validation.failed_days_beyond(self.baseline)
         table = {
             "format": FORMAT,
-            "mode": None
-            if self.unfit
-            else "pumps"
-            if self.validation and self.validation.switches_pumps
-            else "injection",
+            "mode": self._mode(),
             "network": self._network(),
             "reduction": self._reduction(),
             "policy": self._policy,
@@ -72,6 +68,11 @@ class Result:
         from anytown.run_folder import save_run
 
         return save_run(self, Path(folder), overwrite)
+
+    def _mode(self) -> str | None:
+        if self.unfit:
+            return None
+        return "pumps" if self.validation and self.validation.switches_pumps else "injection"
 
     def _network(self) -> dict[str, Any] | None:
         network = self.network

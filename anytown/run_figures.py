@@ -8,7 +8,7 @@ import numpy as np
 from analysis.validation import Validation
 from anytown.report import Picture, draw, legend
 from anytown.result import Result
-from networks.profile import DAY_S, HOUR_S, Array, clock
+from networks.profile import DAY_S, HOUR_S, Array, Profile, clock
 from synthesis.policy import Policy
 
 if TYPE_CHECKING:
@@ -68,14 +68,13 @@ def _demand(run: Validation, axes: "Axes") -> None:
 
 def tariff(result: Result, axes: "Axes") -> None:
     assert result.network is not None
-    users: dict[object, list[str]] = {}
+    users: dict[Profile, list[str]] = {}
     for pump in result.network.pumps:
         users.setdefault(pump.price, []).append(pump.name)
     minutes_s = np.arange(0, DAY_S + 1, 60).clip(max=DAY_S - 1)
-    for pump in result.network.pumps:
-        if names := users.pop(pump.price, None):
-            label = "all pumps" if len(names) == len(result.network.pumps) else ", ".join(names)[:30]
-            axes.step(minutes_s / HOUR_S, pump.price.at(minutes_s), where="post", label=label)
+    for price, names in users.items():
+        label = "all pumps" if len(users) == 1 else ", ".join(names)[:30]
+        axes.step(minutes_s / HOUR_S, price.at(minutes_s), where="post", label=label)
     axes.set(title="Tariff", ylabel="Price for a kWh", ylim=(min(0, axes.get_ylim()[0]), None))
     time_axis(axes, result.network.clock_start_s / HOUR_S)
     legend(axes)

@@ -11,9 +11,9 @@ from pydantic import BeforeValidator, Field, StrictBool, field_validator
 from analysis.loop import EVERYWHERE
 from analysis.scenario import Scenario
 from networks.files import plain
+from networks.schema import Amount, Number
 from networks.tariff import Tariff, read_tariff
 from networks.text import read_toml
-from synthesis.model_file import Amount, Number
 from synthesis.overrides import Overrides
 from synthesis.solve import Objective
 

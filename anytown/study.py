@@ -168,6 +168,10 @@ def network_identity(network: Network) -> list[Any]:
     return [network.name, network.sha256, [(pump.price.values, pump.price.step_s) for pump in network.pumps]]
 
 
+def is_continuous(settings: Settings, policy: Policy | None) -> bool:
+    return (policy is None or policy.cyclic) if settings.continuous is None else settings.continuous
+
+
 def _priced(network: Network, settings: Settings) -> tuple[Network, list[str]]:
     if settings.tariff is not None:
         return network.with_tariff(settings.tariff), []
@@ -193,8 +197,8 @@ def _policy_controller(result: Result) -> Controller:
 def _simulate(result: Result, controller: Controller, progress: Progress | None) -> Result:
     network, settings, policy = result.network, result.settings, result.policy
     assert network is not None
-    continuous = (policy is None or policy.cyclic) if settings.continuous is None else settings.continuous
-    horizon_days = round(policy.model.horizon_hours / 24) if policy else 1
+    continuous = is_continuous(settings, policy)
+    horizon_days = policy.model.horizon_days if policy else 1
     set_start = settings.tank.initial_m3 is not None
     runs = 2 if settings.baseline else 1
 

@@ -71,11 +71,10 @@ class Hydraulics:
             for at, base, set_base in self._consumption:
                 set_base(base * factors[at])
 
-    def hold(self, start_s: int, length_s: int, demand_factor: float = 1.0) -> None:
+    def hold(self, start_s: int, length_s: int) -> None:
         """Keep every pattern at its mean over an interval."""
-        for index, profile, consumption in self._patterns:
-            mean = float(profile.mean(np.array([start_s]), length_s)[0])
-            self._project.set_pattern(index, [mean * (demand_factor if consumption else 1.0)])
+        for index, profile, _ in self._patterns:
+            self._project.set_pattern(index, profile.mean(np.array([start_s]), length_s).tolist())
 
     def restart(self, volumes_m3: Sequence[float] | None = None) -> None:
         """Set the clock to 0, from these tank volumes or else from those last set."""

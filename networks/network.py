@@ -173,6 +173,11 @@ class Network:
             merged[pattern] = merged.get(pattern, 0) + column
         return merged
 
+    def can_hold(self, storage_m3: float) -> bool:
+        """Allowing for a limit that was copied from a message, to one decimal."""
+        low_m3, high_m3 = self.storage_range_m3
+        return low_m3 - 0.05 <= storage_m3 <= high_m3 + 0.05
+
     def volumes_holding(self, storage_m3: float) -> list[float]:
         """Tank volumes that add up to `storage_m3`, with all tanks equally full."""
         share = (storage_m3 - self.storage_range_m3[0]) / (self.usable_storage_m3 or 1.0)

@@ -2,11 +2,23 @@
 
 import difflib
 from collections.abc import Callable, Mapping
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from networks.errors import InputError
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple | np.ndarray) else [value]
+
+
+Number = Annotated[float, Field(strict=True)]
+Amount = Annotated[Number, Field(ge=0)]
+# One number, or one for each period.
+Numbers = Annotated[tuple[Number, ...], BeforeValidator(_listed)]
+Amounts = Annotated[tuple[Amount, ...], BeforeValidator(_listed)]
 
 
 class Schema(BaseModel):

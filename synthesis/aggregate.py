@@ -41,9 +41,8 @@ class Reduction:
     notes: tuple[str, ...]
 
 
-def aggregate(network: Network, overrides: Overrides | None = None) -> Reduction:
+def aggregate(network: Network, overrides: Overrides) -> Reduction:
     """Raises `UnfitNetworkError` where one tank is no fair picture."""
-    overrides = overrides or Overrides()
     zone = storage_zone(network)
     grid = _Grid(network, overrides)
     demand_m3, inflow_m3 = grid.volumes_m3(zone), grid.volumes_m3(zone, inflows=True)
@@ -154,7 +153,7 @@ def _volume_limits(network: Network, stroke: Stroke, grid: _Grid, overrides: Ove
 def _check_fits(network: Network, key: str, volumes_m3: ArrayLike) -> None:
     low, high = network.storage_range_m3
     for volume_m3 in np.atleast_1d(volumes_m3):
-        if not low - 0.05 <= volume_m3 <= high + 0.05:
+        if not network.can_hold(volume_m3):
             raise InputError(
                 f"settings: tank.{key} is {volume_m3:g}, but the tanks of {network.name} hold from {low:.1f} to "
                 f"{high:.1f} m³ together. Give a volume in that range."

@@ -47,12 +47,13 @@ class Counterpart:
     ) -> None:
         self.model, self.demands, self.lp = model, demands, Program()
         self.rows: list[Rows] = []
+        self._cyclic = ends == "cyclic"
         self._set_scales()
         self.size = self.lp.variables(1, 0, 1) if relax == "uncertainty" else Linear.of(1.0)
         self.excess = Linear.of(0.0) if relax == "limits" else None
 
         self.band = self._band(ends)
-        self.opening = self._opening(ends)
+        self.opening = self._opening()
         self.controls = self._adjustable(len(model.controls), lag)  # the decision rules (8)
         self.volumes = self._adjustable(len(model.stores), lag=0)
         self._balance_water()
@@ -115,13 +116,12 @@ class Counterpart:
 
     def _band(self, ends: Ends) -> tuple[Linear, Linear] | None:
         """The centre and the half-width of the band in which the horizon must close."""
-        self._cyclic = ends == "cyclic"
         if isinstance(ends, Band):
             return Linear.of(ends.centre_m3 / self._volume_m3), Linear.of(ends.half_width_m3 / self._volume_m3)
         stores = len(self.model.stores)
         return (self.lp.variables(stores), self.lp.variables(stores, lower=0)) if self._cyclic else None
 
-    def _opening(self, ends: Ends) -> Affine:
+    def _opening(self) -> Affine:
         stores = len(self.model.stores)
         certain = Linear.of(np.zeros(stores * self._radius_m3.size))
         if self.band is None or not self._cyclic:

@@ -76,6 +76,11 @@ class LinearModel:
     def horizon_hours(self) -> float:
         return self.periods * self.period_hours
 
+    @property
+    def horizon_days(self) -> int:
+        """To the nearest day."""
+        return round(self.horizon_hours / 24)
+
     def describe_periods(self, periods: Sequence[int]) -> str:
         """Such as '07:00-09:00, 17:00-18:00'."""
         ordered = np.unique(periods)

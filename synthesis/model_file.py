@@ -2,24 +2,14 @@
 
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from networks.schema import Schema
+from networks.schema import Amount, Amounts, Number, Numbers, Schema
 from networks.text import read_toml
 from synthesis.model import LinearModel, Source, one_tank_model
-
-
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple | np.ndarray) else [value]
-
-
-Number = Annotated[float, Field(strict=True)]
-Amount = Annotated[Number, Field(ge=0)]
-Amounts = Annotated[tuple[Amount, ...], BeforeValidator(_listed)]
-"""One number, or one for each period."""
 
 
 class _Tank(Schema):
@@ -30,7 +20,7 @@ class _Tank(Schema):
 
 class _Source(Schema):
     name: str | None = None
-    cost: Annotated[tuple[Number, ...], BeforeValidator(_listed)]
+    cost: Numbers
     max_flow: Amounts
     min_flow: Amounts = (0.0,)
     max_total: Amount | None = None

@@ -6,9 +6,8 @@ from pydantic import Field, field_validator
 
 from networks.errors import InputError
 from networks.profile import DAY_S, HOUR_S
-from networks.schema import Schema
+from networks.schema import Amount, Amounts, Number, Schema
 from networks.stations import Station
-from synthesis.model_file import Amount, Amounts, Number
 
 
 class TankOverrides(Schema):
