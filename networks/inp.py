@@ -6,6 +6,8 @@ This only sorts rows into sections and decides which to keep. EPANET does the pa
 import hashlib
 import re
 from collections import defaultdict
+from collections.abc import Container, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from networks.errors import InputError
@@ -17,8 +19,9 @@ _HYDRAULIC = (
 )
 _INERT = {
     *("TITLE", "TAGS", "QUALITY", "SOURCES", "REACTIONS", "MIXING", "REPORT", "ROUGHNESS"),
-    *("COORDINATES", "VERTICES", "LABELS", "BACKDROP"),
+    *("LABELS", "BACKDROP"),
 }
+_MAP = ("COORDINATES", "VERTICES")
 _FOREIGN_INERT = re.compile("COORD|VERT|LABEL|TAG|MAP|POLYGON|COMMENT|DESCR|NOTE|META|QUALITY|GRAPHIC")
 
 # EPANET goes by a keyword's first letters, and takes some unknown keywords for known ones.
@@ -75,7 +78,15 @@ class Inp:
 
     def names(self) -> dict[str, str]:
         """The user's name for each ID that EPANET holds."""
-        return {epanet_id(row.words[0]): row.words[0] for rows in self.sections.values() for row in rows}
+        return {epanet_id(row.words[0]): row.words[0] for name in _HYDRAULIC for row in self.sections[name]}
+
+    def points(self, section: str, names: Container[str]) -> Iterator[tuple[str, tuple[float, float]]]:
+        """The sound rows of a map section. A map is no reason to refuse a file."""
+        for row in self.sections[section]:
+            with suppress(ValueError):
+                x, y = map(float, row.words[1:3])
+                if row.words[0] in names and abs(x) < 1e15 and abs(y) < 1e15:
+                    yield row.words[0], (x, y)
 
     def explain(self, report: str) -> InputError:
         """EPANET's error report, in terms of the user's file."""
@@ -148,7 +159,7 @@ def _refuse_non_numbers(inp: Inp) -> None:
 
 
 def _screen_section(inp: Inp, name: str, line: int) -> None:
-    if name in _HYDRAULIC or name in _INERT or name == "LEAKAGE":
+    if name in _HYDRAULIC or name in _INERT or name in (*_MAP, "LEAKAGE"):
         return
     if inp.sections.pop(name, None) and not _FOREIGN_INERT.search(name):
         raise inp.refuse(

@@ -1,15 +1,20 @@
 """A water network as it was read, in m, m³, m³/h and kW."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from networks.charges import DemandCharge
 from networks.profile import DAY_S, Array, Profile
 from networks.tariff import Tariff
 from networks.units import KWH_PER_M3_PER_M, Units
+
+Point = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -129,6 +134,11 @@ class Network:
     units: Units
     inp: str
     notes: tuple[str, ...] = ()
+    demand_charges: tuple[DemandCharge, ...] = ()
+    # For a map, in the file's own units. Any node or link may be missing.
+    coordinates: Mapping[str, Point] = field(default_factory=dict, hash=False)
+    vertices: Mapping[str, tuple[Point, ...]] = field(default_factory=dict, hash=False)  # a link's bends, in order
+    start_date: date | None = None  # of day 0, where a tariff needs or gives one
 
     def __repr__(self) -> str:
         counts = f"{len(self.junctions)} junctions, {len(self.tanks)} tanks, {len(self.pumps)} pumps"
@@ -155,7 +165,12 @@ class Network:
     @property
     def cycle_days(self) -> int:
         """After how many days demands and prices repeat."""
-        profiles = [*self.base_demands_m3h(), *self.base_demands_m3h(inflows=True), *(p.price for p in self.pumps)]
+        return math.lcm(self.demand_cycle_days * DAY_S, *(pump.price.cycle_s for pump in self.pumps)) // DAY_S
+
+    @property
+    def demand_cycle_days(self) -> int:
+        """After how many days demands repeat."""
+        profiles = [*self.base_demands_m3h(), *self.base_demands_m3h(inflows=True)]
         return math.lcm(DAY_S, *(profile.cycle_s for profile in profiles)) // DAY_S
 
     def base_demands_m3h(self, *, inflows: bool = False) -> dict[Profile, Array]:

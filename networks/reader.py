@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from networks import codes, rules
+from networks.charges import DemandCharge
 from networks.codes import Count, LinkType, Node, NodeType, Option, Time
 from networks.epanet import Project, RejectedInp, wntr_folder
 from networks.epanet23 import downgrade
 from networks.errors import EpanetError, InputError
 from networks.inp import Inp, split_inp
-from networks.network import Demand, Junction, Link, Network, Pump, Reservoir, Tank
+from networks.network import Demand, Junction, Link, Network, Point, Pump, Reservoir, Tank
 from networks.profile import Profile
 from networks.text import decode, read_bytes
 from networks.units import FLOW_M3H, HORSEPOWER_KW, Units
@@ -99,8 +100,7 @@ class _Reader:
         links = self._indices(Count.LINKS)
         pumps = {at for at in links if project.integer("getlinktype", at) == LinkType.PUMP}
         switched = rules.switched_links(project)
-        if self._option(Option.DEMAND_CHARGE) > 0:
-            self.inp.notes.append("The INP's demand charge is not part of the costs; peak power is reported.")
+        charge = self._option(Option.DEMAND_CHARGE)
         fixed = {self._node_name(at) for at, kind in nodes if kind == NodeType.RESERVOIR}
         self.inp.notes += [
             f"{self.inp.source}, line {row.line}: EPANET takes tank {row.words[0]} as a reservoir without end, since "
@@ -126,7 +126,17 @@ class _Reader:
             units=self.units,
             inp=self.inp.text(),
             notes=tuple(self.inp.notes),
+            demand_charges=(DemandCharge(charge),) if charge > 0 else (),
+            coordinates=dict(self.inp.points("COORDINATES", {self._node_name(at) for at, _ in nodes})),
+            vertices=self._vertices(),
         )
+
+    def _vertices(self) -> dict[str, tuple[Point, ...]]:
+        links = {row.words[0] for section in ("PIPES", "PUMPS", "VALVES") for row in self.inp.sections[section]}
+        bends: dict[str, list[Point]] = {}
+        for name, point in self.inp.points("VERTICES", links):
+            bends.setdefault(name, []).append(point)
+        return {name: tuple(points) for name, points in bends.items()}
 
     def _indices(self, what: Count) -> range:
         return range(1, self.project.integer("getcount", what) + 1)

@@ -248,3 +248,22 @@ def test_the_library_can_be_named_in_the_environment():
     assert done.returncode == 2
     assert b"absent.so" in done.stderr
     assert b"ANYTOWN_EPANET_LIBRARY" in done.stderr
+
+
+def test_the_inps_demand_charge_is_billed_each_day(inp):
+    network = read_network(inp(more_ENERGY="Demand Charge 2.5"))
+    (charge,) = network.with_tariff(anytown.Tariff((0,), (1,))).demand_charges
+    assert (charge.price_per_kw, charge.window.values, charge.bill(40), network.notes) == (2.5, (1,), (40, 1), ())
+    assert read_network(inp()).demand_charges == ()
+
+
+def test_a_map_keeps_its_sound_rows(inp):
+    rows = "town 1 2\nwell 3,5 4\ntower nan 1\noutlet\nnowhere 5 6"
+    network = read_network(inp(COORDINATES=rows, VERTICES="main 1 1\nmain x y\nmain 2 3\ntown 0 0"))
+    assert (network.coordinates, network.vertices) == ({"town": (1, 2)}, {"main": ((1, 1), (2, 3))})
+    assert {network: 1}[pickle.loads(pickle.dumps(network))] == 1
+
+
+def test_the_demand_cycle_leaves_prices_out(inp):
+    network = read_network(inp(PATTERNS="price 1 2 3\n1 1 2", TIMES="Pattern Timestep 24:00"))
+    assert (network.demand_cycle_days, network.cycle_days) == (2, 6)
