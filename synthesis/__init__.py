@@ -1,5 +1,6 @@
 """What to do: reduce a network to a linear model, build its robust counterpart, solve it."""
 
+from synthesis.daily_sets import Budget, Ellipsoid, PeriodBox
 from synthesis.errors import InfeasibleError, NoPolicyError, UnfitNetworkError
 from synthesis.model import Limit, LinearModel, Source, one_tank_model
 from synthesis.model_file import read_model
@@ -9,10 +10,13 @@ from synthesis.uncertainty import Box
 
 __all__ = [
     "Box",
+    "Budget",
+    "Ellipsoid",
     "InfeasibleError",
     "Limit",
     "LinearModel",
     "NoPolicyError",
+    "PeriodBox",
     "Policy",
     "Source",
     "UnfitNetworkError",

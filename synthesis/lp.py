@@ -63,6 +63,16 @@ class Linear:
     def mapped(self, by: Matrix) -> "Linear":
         return Linear(by @ self.matrix, by @ self.constant)
 
+    def times(self, factor: float) -> "Linear":
+        return Linear(self.matrix * factor, self.constant * factor)
+
+    def take(self, entries: NDArray[np.int64]) -> "Linear":
+        return Linear(self.matrix[entries], self.constant[entries])
+
+    def summed(self, into: NDArray[np.int64], count: int) -> "Linear":
+        """`count` sums, with each entry in the one that `into` names."""
+        return self.mapped(sparse.csr_array((np.ones(len(self)), (into, np.arange(len(self)))), (count, len(self))))
+
     def sums(self, count: int) -> "Linear":
         """The sums of `count` equal runs of entries."""
         ends = np.arange(count + 1) * (len(self) // count)

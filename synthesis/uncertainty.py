@@ -1,13 +1,16 @@
 """Sets of demands, and how each turns a robust inequality into rows."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from networks.errors import InputError
 from networks.profile import Array
 from synthesis.lp import Linear, Program
+
+ROUNDING = 1e-9  # by which an error on a set's boundary may seem to lie outside
 
 
 class UncertaintySet(Protocol):
@@ -47,3 +50,13 @@ class Box:
     def reach(self, slopes: Array) -> tuple[Array, Array]:
         reach = np.abs(slopes).sum(axis=-1)
         return reach, reach
+
+    def contains(self, errors: ArrayLike) -> NDArray[np.bool_]:
+        """Whether each day's relative errors (days × periods) lie in the set."""
+        return np.asarray((np.abs(errors) <= self.theta + ROUNDING).all(axis=-1))
+
+    def scaled(self, factor: float) -> "Box":
+        return Box(self.theta * factor)
+
+    def table(self) -> dict[str, Any]:
+        return {"kind": "box", "theta": self.theta}
