@@ -23,7 +23,7 @@ def engine() -> dict[str, str]:
     """All on which the numbers depend. The source's hash tells apart two states of one version."""
     digest, home = hashlib.sha256(), Path(__file__).parents[1]
     for package in ("networks", "synthesis", "analysis", "anytown"):
-        for path in sorted((home / package).glob("*.py"), key=lambda path: path.name):
+        for path in sorted((home / package).rglob("*.py"), key=lambda path: path.parts):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "highspy", "wntr")}
     return {"anytown": VERSION, "source": digest.hexdigest()[:16], "epanet": epanet_version(), **libraries}
