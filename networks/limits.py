@@ -1,0 +1,19 @@
+"""How large an input may be. Each limit is far above real use, and is checked before the work that it bounds."""
+
+from networks.errors import InputError
+
+MAX_FILE_BYTES = 200_000_000
+MAX_UNPACKED_BYTES = 400_000_000  # of a workbook
+MAX_ROWS = 3_000_000  # of a table or an INP
+MAX_COLUMNS = 2_000
+MAX_TABLE_CELLS = 20_000_000
+MAX_ELEMENTS = 500_000  # nodes and links together
+MAX_PATTERN_VALUES = 2_000_000  # in one pattern, or in a tariff laid out in time
+MAX_PERIODS = 2_016  # in a policy's horizon: a week in steps of 5 minutes
+MAX_DAYS = 20_000  # EPANET's clock ends near 24,000 on Windows
+MAX_SWEEP_CELLS = 100_000
+
+
+def check_limit(count: int, limit: int, what: str, source: str, remedy: str) -> None:
+    if count > limit:
+        raise InputError(f"{source}: it has {count:,} {what}, and the limit is {limit:,}. {remedy}")
