@@ -2,7 +2,18 @@
 
 from networks.errors import InputError
 from networks.network import Network
+from networks.prices import Band, BandTariff, DatedTariff, PeakCharge, Tariff
 from networks.reader import read_network
-from networks.tariff import Tariff, read_tariff
+from networks.tariff import read_tariff
 
-__all__ = ["InputError", "Network", "Tariff", "read_network", "read_tariff"]
+__all__ = [
+    "Band",
+    "BandTariff",
+    "DatedTariff",
+    "InputError",
+    "Network",
+    "PeakCharge",
+    "Tariff",
+    "read_network",
+    "read_tariff",
+]

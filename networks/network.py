@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from networks.charges import DemandCharge
+from networks.errors import InputError
+from networks.prices import AnyTariff
 from networks.profile import DAY_S, Array, Profile
-from networks.tariff import Tariff
 from networks.units import KWH_PER_M3_PER_M, Units
 
 Point = tuple[float, float]
@@ -139,6 +140,7 @@ class Network:
     coordinates: Mapping[str, Point] = field(default_factory=dict, hash=False)
     vertices: Mapping[str, tuple[Point, ...]] = field(default_factory=dict, hash=False)  # a link's bends, in order
     start_date: date | None = None  # of day 0, where a tariff needs or gives one
+    currency: str | None = None  # of the prices, where a tariff names it
 
     def __repr__(self) -> str:
         counts = f"{len(self.junctions)} junctions, {len(self.tanks)} tanks, {len(self.pumps)} pumps"
@@ -198,6 +200,19 @@ class Network:
         share = (storage_m3 - self.storage_range_m3[0]) / (self.usable_storage_m3 or 1.0)
         return [tank.min_m3 + share * tank.usable_m3 for tank in self.tanks]
 
-    def with_tariff(self, tariff: Tariff) -> "Network":
-        price = tariff.profile(self.clock_start_s)
-        return replace(self, pumps=tuple(replace(pump, price=price) for pump in self.pumps))
+    def with_tariff(self, tariff: AnyTariff, start_date: date | None = None) -> "Network":
+        """Every pump at the tariff's prices, with day 0 on `start_date`. What was assumed is added to the notes."""
+        if start_date is not None and not 1900 <= start_date.year < 2200:
+            raise InputError(f"The start date {start_date} should lie in the years 1900 to 2199.")
+        pricing = tariff.pricing(self.clock_start_s, start_date and date.fromordinal(start_date.toordinal()))
+        charges, notes = pricing.demand_charges, pricing.notes
+        if charges is not None and self.demand_charges:
+            notes += ("The tariff replaces the INP's prices, and so the INP's demand charge is left out.",)
+        return replace(
+            self,
+            pumps=tuple(replace(pump, price=pricing.price) for pump in self.pumps),
+            demand_charges=self.demand_charges if charges is None else charges,
+            start_date=pricing.start_date,
+            currency=tariff.currency,
+            notes=self.notes + notes,
+        )

@@ -22,16 +22,23 @@ class Profile:
     step_s: int = DAY_S
 
     @classmethod
-    def starting_at(cls, values: Sequence[float], step_s: int, start_s: int) -> "Profile":
+    def starting_at(cls, values: Sequence[float] | Array, step_s: int, start_s: int) -> "Profile":
         """The shortest profile that enters `values` at `start_s`, as EPANET's Pattern Start does."""
-        if len(set(values)) == 1:
-            return cls((values[0],))
+        array = np.asarray(values, dtype=float)
+        if (array == array[0]).all():
+            return cls((float(array[0]),))
+        count = len(array)
+        low = [n for n in range(1, math.isqrt(count) + 1) if count % n == 0]
+        length = next(n for n in (*low, *(count // n for n in reversed(low))) if (array[n:] == array[:-n]).all())
         fine_s = math.gcd(step_s, start_s)
-        fine = np.roll(np.repeat(values, step_s // fine_s), -(start_s // fine_s))
-        length = next(
-            n for n in range(1, len(fine) + 1) if len(fine) % n == 0 and np.array_equal(fine, np.roll(fine, n))
-        )
-        return cls(tuple(fine[:length].tolist()), fine_s)
+        fine = np.roll(np.repeat(array[:length], step_s // fine_s), -(start_s // fine_s))
+        return cls(tuple(fine.tolist()), fine_s)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"values": self.values, "step_s": self.step_s}  # without the cached arrays
 
     @property
     def cycle_s(self) -> int:
@@ -54,6 +61,10 @@ class Profile:
         steps, rest_s = np.divmod(rest_s, self.step_s)
         total: Array = cycles * self._sums[-1] + self._sums[steps] + self._array[steps] * rest_s
         return total
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.values, self.step_s))
 
     @cached_property
     def _array(self) -> Array:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path
@@ -45,6 +45,13 @@ class Table:
     def text(self, column: int) -> list[str]:
         return [as_text(cell) for cell in self.columns[column]]
 
+    def only(self, rows: Sequence[int]) -> "Table":
+        columns = tuple(tuple(column[row] for row in rows) for column in self.columns)
+        return replace(self, columns=columns, lines=tuple(self.lines[row] for row in rows))
+
+    def with_column(self, column: int, cells: Sequence[Cell]) -> "Table":
+        return replace(self, columns=(*self.columns[:column], tuple(cells), *self.columns[column + 1 :]))
+
     def place(self, row: int) -> str:
         return f"{self.source}, {'line' if self.delimiter else 'row'} {self.lines[row]}"
 
@@ -68,8 +75,9 @@ def read_table(
     encoding: str | None = None,
     is_header: HeaderTest | None = None,
     form: str = "Write a row of column names, and the values under it.",
+    rows: str = "rows",
 ) -> Table:
-    """Read a table that has at least one row. `form` is the remedy for a file that holds none.
+    """Read a table that has at least one row. For errors, `form` is the remedy and `rows` what they hold.
 
     The header is the first row whose texts pass `is_header`, or else the row of names above the values.
     """
@@ -86,7 +94,7 @@ def read_table(
     chosen, at = found[0]
     table = _table(chosen, at, f"{path}, sheet {chosen.name!r}" if len(sheets) > 1 else str(path), form)
     if not table.lines:
-        raise InputError(f"{table.source}: there are no rows under the header. {form}")
+        raise InputError(f"{table.source}: there are no {rows} under the header. {form}")
     return table
 
 
@@ -106,7 +114,12 @@ def _is_units(cells: list[Cell], names: list[Cell]) -> bool:
 def _header(numbered: list[Row], is_header: HeaderTest | None) -> int | None:
     rows = [cells for _, cells in numbered]
     if is_header is not None:
-        return next((at for at, cells in enumerate(rows) if is_header([as_text(cell) for cell in cells])), None)
+        passed = [at for at, cells in enumerate(rows) if is_header([as_text(cell) for cell in cells])]
+        # A title or a row of group names may pass too, but has no values right under it.
+        heading = (
+            at for at in passed for below in rows[at + 1 : at + 2] if not _is_words(below) or _is_units(below, rows[at])
+        )
+        return next(heading, passed[0] if passed else None)
     valued = [[at for at, cell in enumerate(cells) if is_value(cell)] for cells in rows]
     counts = Counter(at for columns in valued for at in columns)
     if not counts:
