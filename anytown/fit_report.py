@@ -129,7 +129,7 @@ def _days(districts: list[FittedDistrict], *panels: "Axes") -> None:
     for district, axes in zip(districts, panels, strict=True):
         dates, inside = district.dates, district.uncertainty_set().contains(district.errors())
         totals = 100 * district.errors(period_s=86400)[:, 0]
-        axes.axvspan(dates[district.fitted_days], dates[-1], color="0.92", zorder=0)
+        axes.axvspan(dates[district.fitted_days], dates[-1], color="0.92", zorder=0, label="held out")
         axes.plot(dates[inside], totals[inside], ".", markersize=3, label="inside the set")
         axes.plot(dates[~inside], totals[~inside], "x", color="C3", markersize=4, label="outside")
         axes.set(title=district.name, ylabel="Error, %")
