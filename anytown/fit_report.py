@@ -41,7 +41,10 @@ def as_text(fit: Fit) -> str:
 
 def _overview(fit: Fit) -> Section:
     coverage, fitted = fit.uncertainty.coverage(), fit.uncertainty
-    readings = dict.fromkeys(record.reading for record in fit.meters.records)
+    names: dict[str, list[str]] = {}
+    for record in fit.meters.records:
+        names.setdefault(record.reading, []).append(record.name)
+    readings = [text if len(names) == 1 else f"{', '.join(each)}: {text}" for text, each in names.items()]
     return f"Meter readings: {fit.meters.name}", [
         ("Districts", f"{len(fitted.districts)} fitted" + (f", {len(fit.left_out)} left out" if fit.left_out else "")),
         ("Read as", "; ".join(readings)),

@@ -44,7 +44,7 @@ def parse_unit(text: str) -> MeterUnit | None:
     plain = " ".join(re.sub(r"[_·]", " ", re.sub(r"[.^*]", "", unicodedata.normalize("NFKC", text[:60]))).split())
     found = re.fullmatch(r"(?:in )?(?:[x×]? ?(10+) ?)?(.*?)(?:[-−]1)?", plain.lower())
     assert found
-    times, rest, shown = int(found[1] or 1), found[2], text.strip()
+    times, rest, shown = int(found[1] or 1), found[2], text.strip().removeprefix("in ")
     if "gal" in rest and not re.match("us|imp|uk", rest):
         shown += " (US)"
     if rest in _FLOWS_M3H:

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -18,7 +19,7 @@ from networks.numerals import read_numbers
 from networks.profile import Array
 from networks.sheets import is_value
 from networks.tables import Table, as_text, is_missing, read_table
-from networks.text import read_bytes
+from networks.text import is_unicode, read_bytes
 from networks.timestamps import is_date, read_timestamps, time_of_day_s
 
 MAX_DISTRICTS = 1_000
@@ -35,6 +36,7 @@ _NO_DEMAND = re.compile(
     re.IGNORECASE,
 )
 _ENDS = re.compile(r"(?<![a-z])(end|ending|until)(?![a-z])|^to$|[ _]to$", re.IGNORECASE)
+_NO_READING = re.compile(r"\D*|#?(e|err|error|fault|fail|bad|alarm)[ :#_-]*\d+", re.IGNORECASE)
 _CUMULATIVE = re.compile(r"cumulative|register|totali[sz]er", re.IGNORECASE)
 
 
@@ -77,12 +79,16 @@ def read_meters(
         while name in left_out or any(record.name == name for record in records):
             copies += 1
             name = f"{series.name} #{copies}"
+        if copies > 1:
+            notes.append(f"{series.name} has several columns. Each counts as a district, this one as {name!r}.")
         try:
             records.append(_record(replace(series, name=name), times_s[series.rows], ends))
         except InputError as error:
             left_out[name] = str(error)
-    sha256 = hashlib.sha256(read_bytes(Path(path))).hexdigest()
-    return Meters(Path(path).name, sha256, tuple(records), left_out, tuple(notes))
+    data, names = read_bytes(Path(path)), "".join([*left_out, *(record.name for record in records)])
+    if table.delimiter and not (encoding or names.isascii() or is_unicode(data)):
+        notes.append("The file is not Unicode, and was read as Windows-1252. If names look wrong, give --encoding.")
+    return Meters(Path(path).name, hashlib.sha256(data).hexdigest(), tuple(records), left_out, tuple(notes))
 
 
 def _sample(table: Table, column: int) -> list[str]:
@@ -95,14 +101,24 @@ def _mostly(passed: Iterator[bool]) -> bool:
     return sum(1 if each else -1 for each in passed) > 0
 
 
+def _holds_numbers(cells: list[str]) -> bool:
+    return _mostly(is_value(cell) and ":" not in cell and not is_date(cell) for cell in cells)
+
+
 def _times(table: Table, day_first: bool | None, notes: list[str]) -> tuple[Seconds, bool, set[int]]:
     """Each row's clock time, whether it ends its interval, and all the columns that tell the time."""
     samples = {at: _sample(table, at) for at, name in enumerate(table.names) if split_unit(name)[1] is None}
     dated = [at for at, cells in samples.items() if _mostly(map(is_date, cells))]
+    dated = dated[:1] + [at for at in dated[1:] if not samples[at][0].isdigit()]  # a register may pass 20240101
     if not dated:
         if named := table.find("date|time"):
             read_timestamps(table, named[0], day_first=day_first)  # says what is wrong with them
         raise InputError(f"{table.source}: no column holds dates. {_FORM}")
+    measured = [at for at in range(len(table.names)) if at not in samples or _holds_numbers(samples[at])]
+    for at in dated[1:]:
+        between = measured and any(dated[0] < each < at for each in measured) and at < measured[-1]
+        if between and table.columns[at] != table.columns[dated[0]]:
+            raise InputError(f"{table.source}: the districts have times of their own, which differ. {_FORM}")
     clocks = [
         at
         for at, cells in samples.items()
@@ -137,11 +153,12 @@ def _district_column(table: Table, times_s: Seconds, free: list[int]) -> int | N
     for at in sorted(free, key=lambda at: at not in named):
         if len(free) < 2 or split_unit(table.names[at])[1] or _NO_DEMAND.search(table.names[at] or "unnamed"):
             continue
-        if at not in named and _mostly(map(is_value, _sample(table, at))):
+        numbered = _mostly(map(is_value, _sample(table, at)))
+        if numbered and at not in named:
             continue
         cells = table.text(at)
         rows = len(set(zip(times_s.tolist(), cells, strict=True)))
-        needed = at in named or rows > 1.2 * len(np.unique(times_s))
+        needed = (at in named and (not numbered or len(set(cells)) == 1)) or rows > 1.2 * len(np.unique(times_s))
         if needed and rows > 1.01 * most and len(set(cells)) <= max(len(cells) / 10, 1):
             best, most = at, rows
     return best
@@ -154,9 +171,7 @@ def _series(
     free = [at for at in range(len(table.names)) if at not in used and at != unit_column]
     key = _district_column(table, times_s, free)
     columns = _value_columns(table, [at for at in free if at != key], key is not None, notes)
-    groups: dict[str, list[int]] = {}
-    for row, name in enumerate([""] * len(table) if key is None else table.text(key)):
-        groups.setdefault(name, []).append(row)
+    groups = {"": list(range(len(table)))} if key is None else _groups(table.text(key))
     check_limit(len(groups) * len(columns), MAX_DISTRICTS, "districts", table.source, "Give a part of them.")
 
     stated = {at: split_unit(table.names[at])[1] for at in columns}
@@ -178,6 +193,14 @@ def _series(
             name = title if key is None else (district or "unnamed") + (f": {title}" if len(columns) > 1 else "")
             units = [stated[at] or in_cells.get(cells[row], fallback) for row in rows]
             yield _Series(name, table.names[at], np.array(rows), values[rows], units)
+
+
+def _groups(names: list[str]) -> dict[str, list[int]]:
+    """The rows of each district, under its usual spelling. Letter case and a last full stop make no other district."""
+    groups: dict[str, list[int]] = {}
+    for row, name in enumerate(names):
+        groups.setdefault(" ".join(name.casefold().split()).rstrip("."), []).append(row)
+    return {Counter(names[row] for row in rows).most_common(1)[0][0]: rows for rows in groups.values()}
 
 
 def _value_columns(table: Table, free: list[int], long: bool, notes: list[str]) -> list[int]:
@@ -205,7 +228,7 @@ def _title_unit(table: Table) -> MeterUnit | None:
 def _numbers(table: Table, column: int) -> Array:
     """A logger's word, such as "Bad", is a missing reading. A mistyped number is an error."""
     cells = table.columns[column]
-    blanked = tuple("" if isinstance(cell, str) and not re.search(r"\d", cell) else cell for cell in cells)
+    blanked = tuple("" if isinstance(cell, str) and _NO_READING.fullmatch(cell) else cell for cell in cells)
     columns = (*table.columns[:column], blanked, *table.columns[column + 1 :])
     return read_numbers(replace(table, columns=columns), column)
 

@@ -20,6 +20,7 @@ DAY_KINDS = ("weekday", "saturday", "sunday")
 
 _BLOCKS = 3  # few and long, so that a whole season is left out at a time
 _SHRINKAGE = 0.5  # of correlations. In full they stretch the ellipsoid far along the day's total, which costs most
+_LEAST_SPREAD = 0.2  # of the day's. A coarse meter may read the same at some hour for weeks
 _TINY = 1e-6
 
 
@@ -84,7 +85,7 @@ def fit_set(dates: Dates, demand_m3h: Array, kind: SetKind, coverage: float, gri
 
 def _shape(errors: Array, kind: SetKind, coverage: float) -> tuple[FittedSet, Callable[[Array], Array]]:
     """The set of size 1, and the size that each of some days would need to be inside."""
-    spread = np.sqrt((errors**2).mean(axis=0)).clip(min=_TINY)
+    spread = np.sqrt((errors**2).mean(axis=0)).clip(min=max(_LEAST_SPREAD * np.sqrt((errors**2).mean()), _TINY))
     if kind == "box":
         return PeriodBox(spread), lambda days: np.abs(days / spread).max(axis=1)
     if kind == "budget":

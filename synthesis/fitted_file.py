@@ -16,12 +16,12 @@ from synthesis.fitted import FittedDistrict, FittedUncertainty
 
 _REMEDY = "Use an uncertainty.json as `anytown fit` wrote it."
 _CLASSES: dict[SetKind, type[FittedSet]] = {"box": PeriodBox, "budget": Budget, "ellipsoid": Ellipsoid}
-_Count = Annotated[int, Field(strict=True, ge=0)]
+_Count = Annotated[int, Field(ge=0)]
 _Hours = Annotated[tuple[Annotated[Amount, Field(le=1e15)], ...], Field(min_length=24, max_length=24)]
 
 
 class _District(Schema):
-    name: str
+    name: Annotated[str, Field(min_length=1)]
     nominal_m3h: dict[str, _Hours]
     sets: dict[SetKind, dict[str, Any]]
     fitted_days: Annotated[_Count, Field(ge=1)]
@@ -76,6 +76,8 @@ def fitted_from_table(table: Mapping[str, Any], source: str) -> FittedUncertaint
     )
     if len(set(fitted.names)) < len(fitted.names):
         raise InputError(f"{source}: two districts have one name. {_REMEDY}")
+    if abs(fitted.coverage()["held_out"] - saved.coverage.held_out) > 1e-6:
+        raise InputError(f"{source}: coverage.held_out is not that of the districts in the file. {_REMEDY}")
     return fitted
 
 

@@ -137,7 +137,7 @@ def test_clock_changes_lose_no_day(tmp_path, start, minutes, register):
 
 def test_faults_are_dropped_and_named_and_a_burst_is_kept(tmp_path):
     values = TRUE.astype(object)
-    values[30], values[55], values[80], values[105], values[130] = -4, 1e7, 999, "Bad", 0
+    values[30], values[55], values[80], values[105], values[130] = -4, 1e7, 999, "Err 12", 0
     values[150:158] = values[150]
     values[200:203] *= 6
     kept = np.r_[:240, 264 : len(TIMES)]
@@ -210,6 +210,31 @@ def test_dates_that_could_go_either_way_need_a_flag(tmp_path):
     with pytest.raises(InputError, match="--day-first"):
         read(tmp_path, columns)
     assert str(only(tmp_path, columns, day_first=True).dates[0]) == "2024-03-04"
+
+
+def test_a_name_typed_another_way_is_the_same_district(tmp_path):
+    record = only(tmp_path, {"time": TIMES, "zone": ["NORTH.", *["North"] * (len(TIMES) - 1)], "Q (m3/h)": TRUE})
+    assert record.name == "North"
+    assert_true(record)
+
+
+def test_one_district_does_not_get_the_times_of_another(tmp_path):
+    columns = {"time N": TIMES, "N (m3/h)": TRUE, "time S": TIMES, "S (m3/h)": TRUE}
+    assert_true(read(tmp_path, columns).records[1])
+    with pytest.raises(InputError, match="times of their own"):
+        read(tmp_path, columns | {"time S": TIMES.shift(5)})
+
+
+def test_a_legacy_code_page_is_noted_and_can_be_named(tmp_path):
+    path = tmp_path / "meters.csv"
+    pd.DataFrame({"time": TIMES, "北区 (L/s)": TRUE}).to_csv(path, index=False, encoding="gbk")
+    assert "--encoding" in read_meters(path).notes[0]
+    assert read_meters(path, encoding="gbk").records[0].name == "北区"
+
+
+def test_a_register_may_look_like_dates(tmp_path):
+    record = only(tmp_path, {"time": TIMES, "N": 20240101 + TRUE.round().astype(int).cumsum()}, unit="m3")
+    assert record.demand_m3h[0].tolist() == TRUE[1:25].round().tolist()
 
 
 def test_daily_readings_are_too_coarse(tmp_path):

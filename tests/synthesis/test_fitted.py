@@ -103,6 +103,12 @@ def test_a_wide_hour_follows_the_clock():
     assert district(errors).uncertainty_set("box", 3600, 7 * 3600).widths.argmax() == 2
 
 
+def test_an_hour_that_stands_still_for_weeks_does_not_blow_the_set_up():
+    errors = true_errors(60)
+    errors[:30, 3] = 0
+    assert district(errors).uncertainty_set("box").theta < 0.7
+
+
 def test_a_missing_kind_of_day_borrows_from_the_weekend():
     demand = np.array([[10.0], [4.0]]).repeat(24, axis=1)
     assert nominal_demand(MONDAY + np.array([0, 5]), demand)[:, 0].tolist() == [10, 4, 4]
