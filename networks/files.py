@@ -59,12 +59,15 @@ def write_json(path: Path, table: Mapping[str, Any]) -> None:
 
 
 def read_json(path: Path) -> dict[str, Any]:
+    text = read_text(path)
     try:
-        table = json.loads(read_text(path))
+        table = json.loads(text)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}: not valid JSON ({error.msg}). Use the file as it was saved."
         ) from None
+    except (ValueError, RecursionError):  # a number of thousands of digits, or brackets as deep
+        table = None
     if not isinstance(table, dict) or "format" not in table:
         raise InputError(f'{path}: there is no "format" entry, so anytown did not write this file. Check the path.')
     if table["format"] != FORMAT:

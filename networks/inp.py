@@ -4,6 +4,7 @@ This only sorts rows into sections and decides which to keep. EPANET does the pa
 """
 
 import hashlib
+import math
 import re
 from collections import defaultdict
 from collections.abc import Container, Iterator
@@ -13,10 +14,12 @@ from dataclasses import dataclass, field
 from networks.errors import InputError
 
 # In the order in which EPANET needs them.
-_HYDRAULIC = (
+HYDRAULIC = (
     *("OPTIONS", "TIMES", "JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES"),
     *("PATTERNS", "CURVES", "DEMANDS", "EMITTERS", "STATUS", "CONTROLS", "RULES", "ENERGY"),
 )
+ELEMENTS = ("JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES")
+_NAMING = (*ELEMENTS, "PATTERNS", "CURVES")
 _INERT = {
     *("TITLE", "TAGS", "QUALITY", "SOURCES", "REACTIONS", "MIXING", "REPORT", "ROUGHNESS"),
     *("LABELS", "BACKDROP"),
@@ -36,7 +39,15 @@ _KNOWN = {
 _UNUSED = {"OPTIONS": r"QUAL|DIFF|TOLER|MAP|HYDRAULICS|VERI|SEGM|SPEC\w* DIFF", "TIMES": r"DURA|QUAL|REPO|STAT|MINI"}
 _FOREIGN_INERT_KEY = re.compile(r"(START|END) DATE|DATE|VERSION|TITLE|PROJECT|COORD|CRS|SRID|EPSG|THREADS")
 
-_TOKEN = re.compile(r'"([^"]*)"|([^\s"]\S*|"\S*)')
+_TOKEN = re.compile(r'"([^"]*)"|([^\s"]\S*|"\S*)', re.ASCII)
+_ODD_SPACE = r"[^\S \t\f\v]"
+_C_NUMBER = re.compile(
+    r"[-+]?(?:((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf|infinity)|nan(\(\w*\))?|0x[\da-f.]+(p[-+]?\d+)?)", re.I | re.A
+)
+LARGEST = 1e15
+_PLACES = {"rule": ["RULES"], "tank": ["TANKS"], "pump": ["PUMPS"], "curve": ["CURVES"]}
+_PLACES |= {"node": ["JUNCTIONS", "RESERVOIRS", "TANKS"]}
+_MOST_WORDS = 28  # more than any row but a pattern's uses; a longer line would overflow EPANET's buffers
 _PATTERN_WIDTH = 12  # EPANET drops all but a line's first 40 words without a word
 
 
@@ -67,10 +78,10 @@ class Inp:
     def text(self) -> str:
         """The hydraulic model for EPANET. Each row carries its line number, which EPANET's errors echo."""
         lines = []
-        for section in _HYDRAULIC:
+        for section in HYDRAULIC:
             lines.append(f"[{section}]")
             for row in self.sections[section]:
-                first, *rest = map(epanet_id, row.words)
+                first, *rest = map(epanet_id, row.words if section == "PATTERNS" else row.words[:_MOST_WORDS])
                 width = _PATTERN_WIDTH if section == "PATTERNS" else len(row.words)
                 for at in range(0, max(len(rest), 1), width):
                     lines.append(" ".join([first, *rest[at : at + width], f";@{row.line}"]))
@@ -78,7 +89,7 @@ class Inp:
 
     def names(self) -> dict[str, str]:
         """The user's name for each ID that EPANET holds."""
-        return {epanet_id(row.words[0]): row.words[0] for name in _HYDRAULIC for row in self.sections[name]}
+        return {epanet_id(row.words[0]): row.words[0] for name in HYDRAULIC for row in self.sections[name]}
 
     def points(self, section: str, names: Container[str]) -> Iterator[tuple[str, tuple[float, float]]]:
         """The sound rows of a map section. A map is no reason to refuse a file."""
@@ -90,51 +101,65 @@ class Inp:
 
     def explain(self, report: str) -> InputError:
         """EPANET's error report, in terms of the user's file."""
-        names = self.names()
+        rows = (row for section in HYDRAULIC for row in self.sections[section])
+        names = {epanet_id(word): word[:60] for row in rows for word in row.words}
+        # An error in a rule is followed by a general one, which echoes the row.
+        report = re.sub(r"(following line of .*\n).*\n\s*Error 200:.*\[RULES\].*\n", r"\1", report)
+        errors = re.findall(r"Error \d+: *(.*)\n?((?!.*Error \d+:).*)", report)
+        errors = [error for error in errors if "one or more errors" not in error[0]]
         problems = []
-        for message, echo in re.findall(r"Error \d+: *(.*)\n?((?!.*Error \d+:).*)", report):
+        for message, echo in errors[:8]:
             message = re.sub(r"~[0-9a-f]{24}", lambda alias: names.get(alias[0], "text"), message.strip(" :"))
             echoed = re.search(r";@(\d+)", echo)
             if line := int(echoed[1]) if echoed else self._line_of(message):
                 problems.append(str(self.refuse(line, f"{' '.join(message.split())}.")))
-            elif "one or more errors" not in message:
+            else:
                 problems.append(f"{self.source}: {message}.")
-        more = [f"... and {len(problems) - 8} more."] if len(problems) > 8 else []
+        more = [f"... and {len(errors) - 8} more."] if len(errors) > 8 else []
         remedy = "EPANET cannot open the file as it is. Mend it there, or export it again."
-        return InputError("\n".join([*(problems[:8] or [f"{self.source}: {report.strip()}"]), *more, remedy]))
+        return InputError("\n".join([*(problems or [f"{self.source}: {report.strip()}"]), *more, remedy]))
 
     def _line_of(self, message: str) -> int | None:
         """Errors in rules, and those found after parsing, end with an ID and echo no line number."""
-        for kind, section in (("rule", "RULES"), ("tank", "TANKS"), ("pump", "PUMPS"), ("node", "JUNCTIONS")):
+        for kind, sections in _PLACES.items():
             if kind in message.lower():
-                for row in self.sections[section]:
-                    if row.words[-1 if kind == "rule" else 0] == message.split()[-1]:
+                for row in (row for section in sections for row in self.sections[section]):
+                    if message.endswith(" " + row.words[-1 if kind == "rule" else 0]):
                         return row.line
         return None
 
 
 def epanet_id(word: str) -> str:
-    """The word, or a stand-in where spaces, accents or length would trip EPANET."""
-    if re.fullmatch(r"[!#-~]{1,31}", word) or re.fullmatch(r"[-+.\deE]{32,200}", word, re.ASCII):
+    """The word, or a stand-in where it would trip EPANET: by spaces, accents or length, or as a name like nan."""
+    if re.fullmatch(r"(?!\[)[!#-~]{1,31}", word) and abs(c_number(word) or 0) <= LARGEST:
         return word
     return "~" + hashlib.sha256(word.encode()).hexdigest()[:24]
+
+
+def c_number(word: str) -> float | None:
+    """The number that EPANET would take the word for; NaN for the hexadecimal ones, which no one means."""
+    if len(word) > 1000 or not (found := _C_NUMBER.fullmatch(word)):
+        return None
+    return float(word) if found[1] else math.nan
 
 
 def split_inp(text: str, source: str) -> Inp:
     inp = Inp(source, text.split("\n"))
     section = None
     for number, line in enumerate(inp.lines, 1):
-        content = line.partition(";")[0].strip()
-        if not content:
+        whole = line.partition(";")[0]
+        if not (content := whole.strip()):
             continue
         if header := re.match(r"\[\s*([^\]]*?)\s*\]", content) or re.fullmatch(r"\[(.*)", content):
+            if section in (None, "TITLE") and content != header[0] and header[1].upper() not in HYDRAULIC:
+                continue  # a title such as "[draft] North zone"
             section = header[1].upper()
             if section == "END":
                 break
             inp.headers.setdefault(section, number)
         elif section is not None and section not in _INERT:
-            words = [quoted or plain for quoted, plain in _TOKEN.findall(content)]
-            inp.sections[section].append(Row(number, words))
+            inp.sections[section].append(Row(number, _words(whole)))
+    _part_at_odd_spaces(inp)
     if not inp.sections["JUNCTIONS"]:
         raise InputError(
             f"{source}: there is no [JUNCTIONS] section with rows, so this is not an EPANET network. "
@@ -144,22 +169,43 @@ def split_inp(text: str, source: str) -> Inp:
         _screen_section(inp, name, line_number)
     for name in _KNOWN:
         inp.sections[name] = [row for row in inp.sections[name] if _keep_option(inp, name, row)]
-    _refuse_non_numbers(inp)
     return inp
 
 
-def _refuse_non_numbers(inp: Inp) -> None:
-    """A GIS export writes NaN for a gap, and EPANET takes it as a number."""
-    rows = [row for section in _HYDRAULIC for row in inp.sections[section]]
-    names = {row.words[0] for row in rows}
-    for row in rows:
-        for word in row.words[1:]:
-            if word.lower().lstrip("+-") in ("nan", "inf", "infinity") and word not in names:
-                raise inp.refuse(row.line, f"{word} is not a number. Fill in the value.")
+def _words(content: str) -> list[str]:
+    if not content.isascii():
+        content = re.sub(rf'{_ODD_SPACE}+(?=")|(?<="){_ODD_SPACE}+', " ", content)
+    return [quoted or plain for quoted, plain in _TOKEN.findall(content)]
+
+
+def _part_at_odd_spaces(inp: Inp) -> None:
+    """A no-break space may part words, as in pasted text, or lie within a name.
+
+    In a code page that was guessed it may even be a letter, or half of one. It is kept in what is used as a name.
+    """
+    rows = [row for rows in inp.sections.values() for row in rows]
+    odd = [row for row in rows if re.search(_ODD_SPACE, "".join(row.words))]
+    if not odd:
+        return
+    nodes = {row.words[0] for name in ("JUNCTIONS", "RESERVOIRS", "TANKS") for row in inp.sections[name]}
+    used = {word for row in rows for word in row.words[1:]}
+
+    def is_name(word: str) -> bool:
+        first, second = (*re.split(f"{_ODD_SPACE}+", word), "")[:2]
+        if word in used:
+            return True
+        if second:
+            return bool(first) and second not in nodes and c_number(second) is None
+        return first not in used and not first.isascii()
+
+    names = {row.words[0] for section in _NAMING for row in inp.sections[section] if is_name(row.words[0])}
+    for row in odd:
+        parted = ([word] if word in names else re.split(_ODD_SPACE, word) for word in row.words)
+        row.words = [part for parts in parted for part in parts if part] or [""]
 
 
 def _screen_section(inp: Inp, name: str, line: int) -> None:
-    if name in _HYDRAULIC or name in _INERT or name in (*_MAP, "LEAKAGE"):
+    if name in HYDRAULIC or name in _INERT or name in (*_MAP, "LEAKAGE"):
         return
     if inp.sections.pop(name, None) and not _FOREIGN_INERT.search(name):
         raise inp.refuse(

@@ -174,7 +174,8 @@ def _steps(times_s: Seconds) -> Seconds:
         if length <= min(longest, DAY_S) and apart[at + 1 : at + 3] == [length] * 2:
             step = length
         steps.append(min(step, length))
-    return np.array([*steps, step], dtype=np.int64).take(rows)
+    lengths_s: Seconds = np.array([*steps, step])[rows]
+    return lengths_s
 
 
 def _lengths(table: Table, stamps: Timestamps, until: Timestamps) -> Seconds:
@@ -184,7 +185,7 @@ def _lengths(table: Table, stamps: Timestamps, until: Timestamps) -> Seconds:
     length_s += (length_s % 60 == 59) + 60 * (length_s % 300 == 240)  # an end of 00:29:59 or 00:29
     for row in np.flatnonzero((length_s <= 0) | (length_s > DAY_S)).tolist():
         raise table.refuse(row, "a dated price must end after its start, within a day. For seasons, give months.")
-    return length_s
+    return np.asarray(length_s)
 
 
 def _offsets(name: str, stamps: Timestamps, *, convert: bool) -> Array:

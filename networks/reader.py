@@ -2,7 +2,11 @@
 
 import copy
 import hashlib
+import math
+import os
 import re
+import unicodedata
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,16 +20,24 @@ from networks.codes import Count, LinkType, Node, NodeType, Option, Time
 from networks.epanet import Project, RejectedInp, wntr_folder
 from networks.epanet23 import downgrade
 from networks.errors import EpanetError, InputError
-from networks.inp import Inp, split_inp
+from networks.inp import Inp, Row, epanet_id, split_inp
+from networks.inp_values import check_values
+from networks.limits import MAX_DAYS, MAX_PATTERN_VALUES, check_limit
 from networks.network import Demand, Junction, Link, Network, Point, Pump, Reservoir, Tank
-from networks.profile import Profile
-from networks.text import decode, read_bytes
+from networks.profile import DAY_S, Profile
+from networks.text import decode, is_unicode, read_bytes
 from networks.units import FLOW_M3H, HORSEPOWER_KW, Units
 
 if TYPE_CHECKING:
     from wntr.network import WaterNetworkModel
 
 NetworkSource: TypeAlias = "str | PathLike[str] | Network | WaterNetworkModel"
+
+_RULE_STEP = 7  # EN_RULESTEP
+_GUESSED = (
+    "The file is not Unicode, so its names are read as Windows-1252. If they look wrong, give its --encoding, "
+    "such as gbk, cp932, cp1250 or cp1251."
+)
 
 
 def bundled_networks() -> dict[str, Path]:
@@ -34,21 +46,24 @@ def bundled_networks() -> dict[str, Path]:
     return {path.stem.lower(): path for folder in folders for path in sorted(folder.glob("*.inp"))}
 
 
-def read_network(source: NetworkSource = "anytown") -> Network:
-    """Read an INP path, a bundled name or a `wntr.network.WaterNetworkModel`. The source is never changed."""
+def read_network(source: NetworkSource = "anytown", *, encoding: str | None = None) -> Network:
+    """Read an INP path, a bundled name or a `wntr.network.WaterNetworkModel`. The source is never changed.
+
+    `encoding`, such as "gbk", says how a file that is not Unicode spells its names.
+    """
     if isinstance(source, Network):
         return source
     if not isinstance(source, str | PathLike):
         return _read(_export(source), "WNTR model", Path(source.name or "WNTR model").name)
     path, bundled = Path(source), bundled_networks()
-    if not path.is_file() and str(source).lower() in bundled:
+    if not os.path.isfile(path) and str(source).lower() in bundled:  # noqa: PTH113
         path = bundled[str(source).lower()]
         return _read(read_bytes(path), path.name, path.stem.lower())
     if path.suffix.lower() == ".toml":
         raise InputError(f"{path}: a model by hand can only be solved. Use solve, or give an INP file.")
-    if not path.exists():
+    if not os.path.exists(path):  # noqa: PTH110  (Path.exists raises on a name that is too long)
         raise InputError(f"{path}: there is no such file. Give an INP's path, or one of: {', '.join(bundled)}.")
-    return _read(read_bytes(path), str(path), path.name)
+    return _read(read_bytes(path), str(path), path.name, encoding)
 
 
 def _export(model: "WaterNetworkModel") -> bytes:
@@ -67,9 +82,26 @@ def _export(model: "WaterNetworkModel") -> bytes:
         return re.sub(rb"\A(;.*\n)+", lambda header: b"\n" * header[0].count(b"\n"), path.read_bytes())
 
 
-def _read(data: bytes, source: str, name: str) -> Network:
-    inp = split_inp(decode(data, source), source)
+def _read(data: bytes, source: str, name: str, encoding: str | None = None) -> Network:
+    try:
+        return _open(data, source, name, encoding)
+    except InputError as error:
+        if encoding is not None or is_unicode(data) or b"\0" in data:
+            raise
+        if re.search(rb"[\xd9-\xf9];", data):  # in Johab alone, a letter's second byte can be a semicolon
+            with suppress(InputError):
+                return _open(data, source, name, "johab")
+        if str(error).replace(source, "").isascii():
+            raise
+        raise InputError(f"{error}\n{_GUESSED}") from None
+
+
+def _open(data: bytes, source: str, name: str, encoding: str | None) -> Network:
+    inp = split_inp(unicodedata.normalize("NFC", decode(data, source, encoding)), source)
+    check_values(inp)
     downgrade(inp)
+    if encoding is None and not "".join(inp.names().values()).isascii() and not is_unicode(data):
+        inp.notes.append(f"{source}: {_GUESSED} The hydraulics do not depend on it.")
     try:
         with Project(inp.text()) as project:
             return _Reader(project, inp).network(name, hashlib.sha256(data).hexdigest())
@@ -87,6 +119,7 @@ class _Reader:
     def __init__(self, project: Project, inp: Inp) -> None:
         self.project, self.inp, self.names = project, inp, inp.names()
         self.units = Units(list(FLOW_M3H)[project.integer("getflowunits")])
+        self._check_times()
         self.patterns = [Profile((1.0,)), *(read_pattern(project, at) for at in self._indices(Count.PATTERNS))]
         self.multiplier = self._option(Option.DEMAND_MULTIPLIER)
         try:
@@ -100,6 +133,7 @@ class _Reader:
         links = self._indices(Count.LINKS)
         pumps = {at for at in links if project.integer("getlinktype", at) == LinkType.PUMP}
         switched = rules.switched_links(project)
+        labels = {epanet_id(word): word for row in self.inp.sections["RULES"] for word in row.words[1:2]}
         charge = self._option(Option.DEMAND_CHARGE)
         fixed = {self._node_name(at) for at, kind in nodes if kind == NodeType.RESERVOIR}
         self.inp.notes += [
@@ -122,7 +156,7 @@ class _Reader:
             specific_gravity=self._option(Option.SPECIFIC_GRAVITY),
             pressure_driven=project.get("getdemandmodel", returns="iddd")[0] == 1,
             stops_if_unbalanced=self._option(Option.EXTRA_TRIALS) < 0,
-            rules_watching_pumps=tuple(rules.rules_watching(project, pumps)),
+            rules_watching_pumps=tuple(labels.get(rule, rule) for rule in rules.rules_watching(project, pumps)),
             units=self.units,
             inp=self.inp.text(),
             notes=tuple(self.inp.notes),
@@ -130,6 +164,26 @@ class _Reader:
             coordinates=dict(self.inp.points("COORDINATES", {self._node_name(at) for at, _ in nodes})),
             vertices=self._vertices(),
         )
+
+    def _check_times(self) -> None:
+        project, inp = self.project, self.inp
+        step_s, start_s = project.time_s(Time.PATTERN_STEP), project.time_s(Time.PATTERN_START)
+        for key, seconds in (
+            ("PATT\\w* TIME", step_s),
+            ("PATT\\w* STAR", start_s),
+            ("STAR", project.time_s(Time.CLOCK_START)),
+        ):
+            for row in reversed(inp.sections["TIMES"]):
+                if re.match(key, row.upper) and not 0 <= seconds <= MAX_DAYS * DAY_S:
+                    raise inp.refuse(row.line, f"this time should lie from 0 to {MAX_DAYS:,} days. Correct it.")
+        if project.time_s(_RULE_STEP) < 1:  # a tenth of a short step, by which EPANET would divide
+            inp.sections["TIMES"].append(Row(inp.headers["TIMES"], ["RULE", "TIMESTEP", "0:00:01"]))
+        # A start between steps cuts every step into parts.
+        parts = step_s // math.gcd(step_s, start_s)
+        sizes = [parts * project.integer("getpatternlen", at) for at in self._indices(Count.PATTERNS)]
+        remedy = "Shorten the patterns, or make Pattern Start a multiple of Pattern Timestep."
+        check_limit(max(sizes, default=0), MAX_PATTERN_VALUES, "steps in one pattern", inp.source, remedy)
+        check_limit(sum(sizes), 10 * MAX_PATTERN_VALUES, "steps in all its patterns", inp.source, remedy)
 
     def _vertices(self) -> dict[str, tuple[Point, ...]]:
         links = {row.words[0] for section in ("PIPES", "PUMPS", "VALVES") for row in self.inp.sections[section]}

@@ -61,6 +61,8 @@ def _marked(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
+    if b"\x1b$B" in data and data.isascii():
+        return "iso2022_jp"
     start = data[:200]
     if start[1::2].count(0) > len(start) // 4:
         return "utf-16-le"
