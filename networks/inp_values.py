@@ -21,7 +21,7 @@ def check_values(inp: Inp) -> None:
     for row, at in _times(inp):
         _check_time(inp, row, at)
     for row in inp.sections["RULES"]:
-        if len(row.words) == 1:  # EPANET would read past the row's end
+        if len(row.words) == 1 and row.upper != "DISABLED":  # EPANET would read past the row's end
             raise inp.refuse(row.line, "this line of a rule is cut short. Complete or remove it.")
     _check_curves(inp)
     _cap_trials(inp)
