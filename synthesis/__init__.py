@@ -2,10 +2,11 @@
 
 from synthesis.daily_sets import Budget, Ellipsoid, PeriodBox
 from synthesis.errors import InfeasibleError, NoPolicyError, UnfitNetworkError
-from synthesis.model import Limit, LinearModel, Source, one_tank_model
+from synthesis.model import Limit, LinearModel, PeakCharge, Source, one_tank_model
 from synthesis.model_file import read_model
 from synthesis.policy import Policy
 from synthesis.solve import ideal_cost, solve_policy
+from synthesis.tolerant import solve_tolerant
 from synthesis.uncertainty import Box
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "Limit",
     "LinearModel",
     "NoPolicyError",
+    "PeakCharge",
     "PeriodBox",
     "Policy",
     "Source",
@@ -24,4 +26,5 @@ __all__ = [
     "one_tank_model",
     "read_model",
     "solve_policy",
+    "solve_tolerant",
 ]

@@ -7,7 +7,7 @@ import numpy as np
 from networks.profile import Array
 from synthesis.model import LinearModel
 from synthesis.rule import Band, Rule, visibility
-from synthesis.uncertainty import UncertaintySet
+from synthesis.spread import Spread
 
 _TOLERANCE = 1e-6  # of a limit's size
 
@@ -25,58 +25,84 @@ class Envelope:
 class Certificate:
     controls: Envelope  # periods × controls
     volumes_m3: Envelope  # periods × stores, at the end of each period
-    worst_cost: float
-    expected_cost: float
+    worst_cost: float  # with peak charges a bound: the worst of each, and of energy, may come on different days
+    expected_cost: float  # of the nominal demand; with peak charges, the mean cost is at least this
     violations: tuple[str, ...]
 
 
 def certify(
-    model: LinearModel, demands: UncertaintySet, lag: int | None, rule: Rule, closing: Band | None
+    model: LinearModel, spread: Spread, lag: int | None, rule: Rule, closing: Band | None, slack_m3: Array | None = None
 ) -> Certificate:
-    """Run the model's dynamics on the rule's coefficients, so that every quantity is affine in the uncertainty."""
-    periods, stores = model.periods, len(model.stores)
-    radius_m3 = demands.radius_m3(model.demand_m3)
-    count, half_width_m3 = radius_m3.size, rule.opening.half_width_m3
-
-    # Along the last axis: the nominal value, the slopes by demand, the slopes by opening volume.
-    by_demand = (rule.demand_gains * radius_m3).reshape(periods, -1, count)
-    controls = np.concatenate([rule.nominal[..., None], by_demand, rule.opening_gains * half_width_m3], axis=-1)
-    drawn = np.hstack([model.demand_m3.reshape(-1, 1), np.diag(radius_m3.ravel()), np.zeros((count, stores))])
-    volume = np.hstack([rule.opening.centre_m3[:, None], np.zeros((stores, count)), np.diag(half_width_m3)])
-    history = []
-    for t, demand in enumerate(np.split(drawn, periods)):
-        volume = model.A @ volume + model.B[t] @ controls[t] - model.E @ demand
-        volume[:, 0] += model.c[t]
-        history.append(volume)
-
-    def envelope(affine: Array) -> Envelope:
-        rise, fall = demands.reach(affine[..., 1 : 1 + count])
-        opening = np.abs(affine[..., 1 + count :]).sum(axis=-1)
-        return Envelope(affine[..., 0] - fall - opening, affine[..., 0], affine[..., 0] + rise + opening)
-
-    flows, volumes = envelope(controls), envelope(np.array(history))
-    cost = envelope(np.einsum("tc,tcf->f", model.cost, controls))
-    flow_size = max(np.abs(flows.high).max(), np.abs(model.demand_m3).max() / model.period_hours)
-    volume_size = max(np.abs(volumes.high).max(), np.abs(model.demand_m3).max())
+    """`slack_m3` is as in `Tolerance`."""
+    flows, volumes, totals, energy, power = _envelopes(model, spread, rule)
+    under, over = np.zeros((2, model.periods + 2, 1)) if slack_m3 is None else slack_m3
+    effect, drawn_m3 = np.abs(model.B).max(axis=(0, 1)), np.abs(model.demand_m3).max()
+    flow_size = np.maximum(np.abs(flows.high).max(axis=0), drawn_m3 / np.where(effect > 0, effect, np.inf))
+    volume_size = max(np.abs(volumes.high).max(), drawn_m3)
     checks = [
         ("a least flow", model.control_min - flows.low, flow_size),
         ("a capacity", flows.high - model.control_max, flow_size),
-        ("a minimum volume", model.volume_min_m3 - volumes.low, volume_size),
-        ("a maximum volume", volumes.high - model.volume_max_m3, volume_size),
+        ("a minimum volume", model.volume_min_m3 - under[:-2] - volumes.low, volume_size),
+        ("a maximum volume", volumes.high - model.volume_max_m3 - over[:-2], volume_size),
     ]
+    weights, bounds = model.limit_rows
+    excesses, sizes, start = totals.high - bounds, abs(weights) @ np.tile(flow_size, model.periods), 0
     for limit in model.limits:
-        terms = np.einsum("tc,tcf->tf", limit.weights, controls)
-        totals = envelope(terms.reshape(len(limit.bounds), limit.span, -1).sum(axis=1))
-        checks.append((limit.name, totals.high - limit.bounds, np.abs(limit.weights).max() * limit.span * flow_size))
+        rows = slice(start, start := start + len(limit.bounds))
+        checks.append((limit.name, excesses[rows], sizes[rows]))
     if closing is not None:
-        excess = np.maximum(closing.low_m3 - volumes.low[-1], volumes.high[-1] - closing.high_m3)
+        excess = np.maximum(closing.low_m3 - under[-2] - volumes.low[-1], volumes.high[-1] - closing.high_m3 - over[-2])
         checks.append(("the closing band", excess, volume_size))
     violations = [
         f"it passes {name} by {excess.max():.6g}"
         for name, excess, size in checks
-        if excess.max() > _TOLERANCE * size + 1e-9
+        if not (excess <= _TOLERANCE * size + 1e-9).all()
     ]
-    sees_demand, sees_opening = visibility(periods, lag)
-    if rule.demand_gains.swapaxes(1, 2)[~sees_demand].any() or rule.opening_gains[~sees_opening].any():
+    sees_demand, sees_opening = visibility(model.periods, lag)
+    if np.asarray(rule.demand_gains.any(axis=(1, 3)))[~sees_demand].any() or rule.opening_gains[~sees_opening].any():
         violations.append("it uses readings that its lag does not allow")
-    return Certificate(flows, volumes, float(cost.high), float(cost.nominal), tuple(violations))
+    peaks = power.high.max(axis=1, initial=0) @ [charge.price_per_kw for charge in model.peak_charges]
+    return Certificate(flows, volumes, float(energy.high + peaks), model.cost_of(rule.nominal), tuple(violations))
+
+
+def volumes_of(model: LinearModel, opening_m3: Array, controls: Array, drawn_m3: Array) -> Array:
+    """The model's dynamics, for many cases or slopes along the last axis: periods × stores × cases."""
+    volumes_m3 = model.B @ controls - drawn_m3
+    for t in range(model.periods):
+        volumes_m3[t] += model.A @ (volumes_m3[t - 1] if t else opening_m3)
+    return np.asarray(volumes_m3)
+
+
+def demand_slopes(model: LinearModel, rule: Rule, radius_m3: Array, columns: slice) -> tuple[Array, Array]:
+    """The controls' and the volumes' slopes by the factors z of these demands."""
+    radius_m3 = radius_m3[:, columns]
+    controls = (rule.demand_gains[..., columns] * radius_m3).reshape(*model.cost.shape, -1)
+    drawn_m3 = model.E[:, columns] @ np.diag(radius_m3.ravel()).reshape(*radius_m3.shape, -1)
+    return controls, volumes_of(model, np.zeros(drawn_m3.shape[1:]), controls, drawn_m3)
+
+
+def _envelopes(model: LinearModel, spread: Spread, rule: Rule) -> list[Envelope]:
+    """Of the controls, the volumes, the limits' totals, the cost of energy, and the power under each peak charge."""
+    power_kw = np.reshape([charge.power_kw for charge in model.peak_charges], (-1, *model.cost.shape))
+    shapes = [model.cost.shape, model.c.shape, model.limit_rows[1].shape, (), power_kw.shape[:2]]
+
+    def quantities(controls: Array, volumes_m3: Array) -> Array:
+        flat = controls.reshape(model.cost.size, -1)
+        power = np.einsum("ptc,tcf->ptf", power_kw, controls)
+        parts = (flat, volumes_m3, model.limit_rows[0] @ flat, model.cost.ravel() @ flat, power)
+        return np.concatenate([part.reshape(-1, flat.shape[1]) for part in parts])
+
+    # Along the last axis: the nominal value, then the slopes by opening volume.
+    band = rule.opening
+    controls = np.concatenate([rule.nominal[..., None], rule.opening_gains * band.half_width_m3], axis=-1)
+    drawn_m3 = np.zeros((*model.c.shape, controls.shape[-1]))
+    drawn_m3[..., 0] = model.demand_m3 @ model.E.T - model.c
+    opening_m3 = np.column_stack([band.centre_m3, np.diag(band.half_width_m3)])
+    affine = quantities(controls, volumes_of(model, opening_m3, controls, drawn_m3))
+    nominal, opening = affine[:, 0], np.abs(affine[:, 1:]).sum(axis=1)
+    low, high = nominal - opening, nominal + opening
+    for columns in spread.columns:
+        rise, fall = spread.reach(quantities(*demand_slopes(model, rule, spread.radius_m3, columns)), columns)
+        low, high = low - fall, high + rise
+    parts = np.split(np.array([low, nominal, high]), np.cumsum([np.prod(shape, dtype=int) for shape in shapes[:-1]]), 1)
+    return [Envelope(*part.reshape(3, *shape)) for part, shape in zip(parts, shapes, strict=True)]

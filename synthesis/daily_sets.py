@@ -12,14 +12,15 @@ from numpy.typing import ArrayLike, NDArray
 from networks.errors import InputError
 from networks.files import plain
 from networks.profile import Array
-from synthesis.lp import Linear, Program
+from synthesis.linear import Linear, blocks
+from synthesis.lp import Program
 from synthesis.uncertainty import ROUNDING, Box
 
 _RANK_TOLERANCE = 1e-10  # an eigenvalue of a correlation matrix under this is zero
 
 
 class DailySet:
-    """Its slopes are those of one day and one demand; `synthesis.factors` cuts a horizon into such pieces."""
+    """Its slopes are those of one day and one demand; `synthesis.spread` cuts a horizon into such pieces."""
 
     kind: ClassVar[str]
     widths: Array  # the furthest that each period's relative error goes
@@ -156,6 +157,21 @@ class Ellipsoid(DailySet):
 
     def scaled(self, factor: float) -> Self:
         return replace(self, radius=self.radius * factor)
+
+    def bound_reach(self, lp: Program, slopes: Linear, count: int) -> tuple[Linear, Linear]:
+        """The length of axes' × slopes. Where few periods have slopes, a small triangle gives the same length."""
+        used = slopes.nonzero.reshape(count, self.periods)
+        alone = used.sum(axis=1) <= 1
+        single = np.flatnonzero(used & alone[:, None])
+        reach = lp.magnitude(slopes.take(single)).summed(single // self.periods, count)
+        patterns, which = np.unique(used[~alone], axis=0, return_inverse=True)
+        for at, pattern in enumerate(patterns):
+            owners = np.flatnonzero(~alone)[which.ravel() == at]
+            triangle = np.asarray(np.linalg.qr(self._axes[pattern].T, mode="r"))
+            own = slopes.take((owners[:, None] * self.periods + np.flatnonzero(pattern)).ravel())
+            vectors = own.mapped(blocks(np.broadcast_to(triangle, (len(owners), *triangle.shape))))
+            reach = reach + lp.lengths(vectors, len(owners)).summed(owners, count)
+        return reach, reach
 
     def reach(self, slopes: Array) -> tuple[Array, Array]:
         reach = np.linalg.norm(slopes @ self._axes, axis=-1)

@@ -1,27 +1,30 @@
-"""Sparse linear programs on HiGHS, with objectives in order of rank."""
+"""Sparse linear programs on HiGHS, with objectives in order of rank. With cones they go to Clarabel."""
 
 from dataclasses import dataclass
 from enum import Enum
-from functools import lru_cache
-from typing import Any, TypeAlias
+from typing import Any
 
 import highspy
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from networks.profile import Array
+from synthesis.cones import Cones, solve_with_cones
 from synthesis.errors import SolverError
+from synthesis.linear import Linear, Mask
 
-Matrix: TypeAlias = Any  # a SciPy sparse array
 _DUAL_TOLERANCE = 1e-7
+_CONE_DUAL_TOLERANCE = 1e-5  # at an interior point no price is exactly 0
+_LEEWAYS = (1e-6, 1e-5, 1e-4, 1e-3)  # of an optimum, while later objectives are solved with cones
 _OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "solver": "simplex",  # the same answer every time, and warm starts
     "presolve": "off",  # the counterpart has little to remove
     "simplex_dual_edge_weight_strategy": 1,  # Devex, which is quicker here than steepest edge
 }
+_INTERIOR: dict[str, Any] = {"solver": "ipx", "presolve": "on"}
 _PRIMAL_SIMPLEX = 4
+_SHORT_SUM = 4  # terms that are cheaper repeated than named
 
 
 class Status(Enum):
@@ -30,112 +33,73 @@ class Status(Enum):
 
 
 @dataclass(frozen=True, eq=False)
-class Linear:
-    """A vector of affine expressions in an LP's variables."""
+class Basis:
+    """Where the simplex method ended, for a like program to start from."""
 
-    matrix: Matrix
-    constant: Array
-    magnitude: "Linear | None" = None  # an upper bound on the absolute value, where one comes free
-
-    @classmethod
-    def of(cls, values: ArrayLike) -> "Linear":
-        constant = np.asarray(values, dtype=float).ravel()
-        return cls(_no_variables(len(constant)), constant)
-
-    def __len__(self) -> int:
-        return len(self.constant)
-
-    def __add__(self, other: "Linear") -> "Linear":
-        if not other.matrix.nnz:
-            return Linear(self.matrix, self.constant + other.constant)
-        columns = max(self.matrix.shape[1], other.matrix.shape[1])
-        return Linear(self.widened(columns) + other.widened(columns), self.constant + other.constant)
-
-    def __neg__(self) -> "Linear":
-        return Linear(-self.matrix, -self.constant)
-
-    def __sub__(self, other: "Linear") -> "Linear":
-        if not other.matrix.nnz:
-            return Linear(self.matrix, self.constant - other.constant)
-        columns = max(self.matrix.shape[1], other.matrix.shape[1])
-        return Linear(self.widened(columns) - other.widened(columns), self.constant - other.constant)
-
-    def mapped(self, by: Matrix) -> "Linear":
-        return Linear(by @ self.matrix, by @ self.constant)
-
-    def times(self, factor: float) -> "Linear":
-        return Linear(self.matrix * factor, self.constant * factor)
-
-    def take(self, entries: NDArray[np.int64]) -> "Linear":
-        return Linear(self.matrix[entries], self.constant[entries])
-
-    def summed(self, into: NDArray[np.int64], count: int) -> "Linear":
-        """`count` sums, with each entry in the one that `into` names."""
-        return self.mapped(sparse.csr_array((np.ones(len(self)), (into, np.arange(len(self)))), (count, len(self))))
-
-    def sums(self, count: int) -> "Linear":
-        """The sums of `count` equal runs of entries."""
-        ends = np.arange(count + 1) * (len(self) // count)
-        return self.mapped(sparse.csr_array((np.ones(len(self)), np.arange(len(self)), ends), (count, len(self))))
-
-    def widened(self, columns: int) -> Matrix:
-        matrix = self.matrix
-        if matrix.shape[1] == columns:
-            return matrix
-        return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], columns))
-
-    @property
-    def nonzero(self) -> NDArray[np.bool_]:
-        return np.asarray((np.diff(self.matrix.indptr) > 0) | (self.constant != 0))
-
-
-@lru_cache(64)
-def _no_variables(rows: int) -> Matrix:
-    return sparse.csr_array((rows, 0))
+    columns: list[Any]
+    rows: list[Any]
 
 
 class Program:
     def __init__(self) -> None:
         self._highs: Any = highspy.Highs()  # its stubs lack calls that it has
-        for option, value in _OPTIONS.items():
-            self._highs.setOptionValue(option, value)
+        self._set(_OPTIONS)
         self._columns = self._rows = 0
+        self._cones: list[Cones] = []
+        self._objective = Linear.of(0.0)
+        self._optima: list[tuple[int, float, float]] = []  # the row that keeps each, its bound and its size
+        self._leeways = list(_LEEWAYS)
         self._values = self._column_duals = self._row_values = self._row_duals = np.zeros(0)
 
-    def variables(self, where: NDArray[np.bool_] | int, lower: float = -np.inf, upper: float = np.inf) -> Linear:
+    @property
+    def rows(self) -> int:
+        return self._rows
+
+    @property
+    def has_cones(self) -> bool:
+        return bool(self._cones)
+
+    def variables(self, where: Mask | int, lower: float = -np.inf, upper: float = np.inf) -> Linear:
         """A new variable at each true place, and zero at the others."""
         mask = np.ones(where, dtype=bool) if isinstance(where, int) else where.ravel()
-        count = int(mask.sum())
-        self._highs.addVars(count, np.full(count, lower), np.full(count, upper))
-        columns = np.arange(self._columns, self._columns + count)
-        self._columns += count
+        columns = self._add_columns(int(mask.sum()), lower, upper)
+        if not len(columns):
+            return Linear.of(np.zeros(len(mask)))
         starts = np.concatenate([[0], np.cumsum(mask)])
-        matrix = sparse.csr_array((np.ones(count), columns, starts), (len(mask), self._columns))
+        matrix = sparse.csr_array((np.ones(len(columns)), columns, starts), (len(mask), self._columns))
         return Linear(matrix, np.zeros(len(mask)))
 
-    def signed_variables(self, where: NDArray[np.bool_]) -> Linear:
+    def signed_variables(self, where: Mask | int) -> Linear:
         """Free variables split into positive and negative parts, so that their magnitude needs no rows."""
-        if not where.any():
-            zero = Linear.of(np.zeros(where.size))
-            return Linear(zero.matrix, zero.constant, zero)
-        positive, negative = self.variables(where, lower=0), self.variables(where, lower=0)
-        difference = positive - negative
-        return Linear(difference.matrix, difference.constant, Linear(abs(difference.matrix), difference.constant))
+        mask = np.ones(where, dtype=bool) if isinstance(where, int) else where.ravel()
+        columns = self._add_columns(2 * int(mask.sum()), 0, np.inf)
+        if not len(columns):
+            return Linear.of(np.zeros(len(mask)))
+        signs, starts = np.tile([1.0, -1.0], len(columns) // 2), np.concatenate([[0], 2 * np.cumsum(mask)])
+        return Linear(sparse.csr_array((signs, columns, starts), (len(mask), self._columns)), np.zeros(len(mask)), True)
 
     def magnitude(self, expression: Linear) -> Linear:
         """An upper bound on each absolute value, which an objective or a limit can press down to it."""
-        if expression.magnitude is None:
-            split = self.signed_variables(expression.nonzero)
-            self.require_zero(expression - split)
-            expression = split
-        assert expression.magnitude is not None
-        return expression.magnitude
+        if (free := expression.magnitude) is not None:
+            return free
+        split = self.signed_variables(expression.nonzero)
+        self.require_zero(expression - split)
+        return self.magnitude(split)
+
+    def lengths(self, vectors: Linear, count: int) -> Linear:
+        """An upper bound on the Euclidean length of each of `count` equal runs of entries."""
+        bounds = self.variables(count)
+        self._cones.append(Cones(bounds, vectors))
+        return bounds
 
     def named(self, amount: Linear) -> Linear:
-        """Variables equal to these non-negative expressions, so that a long sum stands in one row only."""
-        variables = self.variables(amount.nonzero, lower=0)
-        self.require_zero(amount - variables)
-        return variables
+        """These non-negative expressions, each long sum as a variable so that it stands in one row only."""
+        long = np.diff(amount.matrix.indptr) > _SHORT_SUM
+        if not long.any():
+            return amount
+        variables = self.variables(long, lower=0)
+        self.require_zero(amount.times(long) - variables)
+        return variables + amount.times(~long)
 
     def require_zero(self, expression: Linear) -> None:
         kept = expression.nonzero
@@ -146,20 +110,16 @@ class Program:
         self._add_rows(expression, slice(None), np.full(len(expression), -np.inf))
         return slice(self._rows - len(expression), self._rows)
 
-    def _add_rows(self, expression: Linear, kept: NDArray[np.bool_] | slice, lower: Array) -> None:
-        """lower ≤ the variable part ≤ −constant. Rows that are not kept must be empty."""
-        matrix, upper = expression.matrix, -expression.constant[kept]
-        starts = matrix.indptr[:-1][kept]
-        status = self._highs.addRows(len(lower), lower, upper, matrix.nnz, starts, matrix.indices, matrix.data)
-        if status == highspy.HighsStatus.kError:
-            raise SolverError("HiGHS refused the model. Check it for numbers of very different sizes.")
-        self._rows += len(lower)
-
-    def minimise(self, objective: Linear) -> Status:
-        """Minimise the sum of the entries."""
-        matrix = objective.matrix
-        costs = np.bincount(matrix.indices, matrix.data, self._columns)
+    def minimise(self, objective: Linear, *, interior: bool = False, start: Basis | None = None) -> Status:
+        """Minimise the sum of the entries. The `interior` point method is the quicker one for large programs."""
+        self._objective = objective
+        costs = np.bincount(objective.matrix.indices, objective.matrix.data, self._columns).astype(float)
+        if self._cones:
+            return self._minimise_with_cones(costs)
         self._highs.changeColsCost(self._columns, np.arange(self._columns), costs)
+        if start is not None:
+            self._start_from(start)
+        self._set(_INTERIOR if interior else {option: _OPTIONS[option] for option in _INTERIOR})
         self._highs.run()
         status, kinds = self._highs.getModelStatus(), highspy.HighsModelStatus
         if status in (kinds.kInfeasible, kinds.kUnboundedOrInfeasible):  # no objective here is unbounded
@@ -175,17 +135,70 @@ class Program:
         """Leave only the solutions that are as good as the last, for the next objective to choose among.
 
         By complementary slackness those are the ones at every bound that has a price. Fixing these
-        bounds needs no tolerance on the objective, and leaves a smaller program.
+        bounds needs no tolerance on the objective, and leaves a smaller program. Cones have no such bounds.
         """
+        if self._cones:
+            least = float(self.value(self._objective).sum())
+            self._optima.append((self._rows, least - self._objective.constant.sum(), max(abs(least), 1.0)))
+            self.require_nonpositive(self._objective.sums(1) - Linear.of(least))
+            return
         columns = np.flatnonzero(np.abs(self._column_duals) > _DUAL_TOLERANCE)
         self._highs.changeColsBounds(len(columns), columns, self._values[columns], self._values[columns])
         rows = np.flatnonzero(np.abs(self._row_duals) > _DUAL_TOLERANCE)
         self._highs.changeRowsBounds(len(rows), rows, self._row_values[rows], self._row_values[rows])
         self._highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)  # the last solution is still feasible
 
+    def basis(self) -> Basis | None:
+        basis = self._highs.getBasis()
+        return Basis(basis.col_status, basis.row_status) if basis.valid else None
+
     def value(self, expression: Linear) -> Array:
         return np.asarray(expression.matrix @ self._values[: expression.matrix.shape[1]] + expression.constant)
 
-    def binds(self, rows: slice) -> NDArray[np.bool_]:
+    def binds(self, rows: slice) -> Mask:
         """Which of these rows hold the objective back."""
-        return np.asarray(np.abs(self._row_duals[rows]) > _DUAL_TOLERANCE)
+        return np.asarray(np.abs(self._row_duals[rows]) > (_CONE_DUAL_TOLERANCE if self._cones else _DUAL_TOLERANCE))
+
+    def _minimise_with_cones(self, costs: Array) -> Status:
+        """Between earlier optima there is next to no interior, so they get as little leeway as Clarabel needs."""
+        while True:
+            for row, least, size in self._optima:
+                self._highs.changeRowBounds(row, -np.inf, least + self._leeways[0] * size)
+            last_try = not self._optima or len(self._leeways) == 1
+            try:
+                if found := solve_with_cones(self._highs.getLp(), costs, self._cones):
+                    self._values, self._row_duals = found
+                    return Status.OPTIMAL
+                if last_try:
+                    return Status.INFEASIBLE
+            except SolverError:
+                if last_try:
+                    raise
+            del self._leeways[0]
+
+    def _set(self, options: dict[str, Any]) -> None:
+        for option, value in options.items():
+            self._highs.setOptionValue(option, value)
+
+    def _start_from(self, start: Basis) -> None:
+        """The programs may differ in their last columns and rows; HiGHS mends such an "alien" basis."""
+        basis, kinds = highspy.HighsBasis(), highspy.HighsBasisStatus
+        basis.col_status = (start.columns + [kinds.kLower] * self._columns)[: self._columns]
+        basis.row_status = (start.rows + [kinds.kBasic] * self._rows)[: self._rows]
+        basis.alien = True
+        self._highs.setBasis(basis)
+
+    def _add_columns(self, count: int, lower: float, upper: float) -> Any:
+        if count:
+            self._highs.addVars(count, np.full(count, lower), np.full(count, upper))
+        self._columns += count
+        return np.arange(self._columns - count, self._columns)
+
+    def _add_rows(self, expression: Linear, kept: Mask | slice, lower: Array) -> None:
+        """lower ≤ the variable part ≤ −constant. Rows that are not kept must be empty."""
+        matrix, upper = expression.matrix, -expression.constant[kept]
+        starts = matrix.indptr[:-1][kept]
+        status = self._highs.addRows(len(lower), lower, upper, matrix.nnz, starts, matrix.indices, matrix.data)
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused the model. Check it for numbers of very different sizes.")
+        self._rows += len(lower)

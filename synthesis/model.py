@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from networks.errors import InputError
 from networks.profile import HOUR_S, Array, clock
@@ -27,6 +30,14 @@ class Limit:
 
 
 @dataclass(frozen=True, eq=False)
+class PeakCharge:
+    """Costs its price times the largest power of any period in the horizon."""
+
+    power_kw: Array  # periods × controls: of one unit of control; zeros outside the charge's window
+    price_per_kw: float
+
+
+@dataclass(frozen=True, eq=False)
 class LinearModel:
     """v(t+1) = A v(t) + B(t) u(t) − E d(t) + c(t), for stored volumes v, controls u and demands d."""
 
@@ -46,6 +57,7 @@ class LinearModel:
     initial_m3: Array  # stores
     limits: tuple[Limit, ...] = ()
     clock_start_h: float = 0.0
+    peak_charges: tuple[PeakCharge, ...] = ()
 
     def __post_init__(self) -> None:
         periods, stores, controls = len(self.demand_m3), len(self.stores), len(self.controls)
@@ -67,6 +79,13 @@ class LinearModel:
             frozen_array(limit.weights, (periods, controls), f"The weights of '{limit.name}'")
             if not len(limit.bounds) or periods % len(limit.bounds) or not np.isfinite(limit.bounds).all():
                 raise InputError(f"The finite bounds of '{limit.name}' must divide {periods} periods evenly.")
+        charges = []
+        for charge in self.peak_charges:
+            if not 0 <= charge.price_per_kw < np.inf:
+                raise InputError(f"A peak charge is {charge.price_per_kw} a kW, but it should be finite, from 0 up.")
+            power_kw = frozen_array(charge.power_kw, (periods, controls), "The power of a peak charge")
+            charges.append(PeakCharge(power_kw, float(charge.price_per_kw)))
+        object.__setattr__(self, "peak_charges", tuple(charges))
 
     @property
     def periods(self) -> int:
@@ -80,6 +99,26 @@ class LinearModel:
     def horizon_days(self) -> int:
         """To the nearest day."""
         return round(self.horizon_hours / 24)
+
+    @cached_property
+    def limit_rows(self) -> tuple[Any, Array]:
+        """Every span of every limit as a row of a sparse matrix on the controls of all periods, and its bound."""
+        rows, columns, weights, bounds = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)], list[float]()
+        for limit in self.limits:
+            flat = np.ravel(limit.weights)
+            columns.append(np.flatnonzero(flat))
+            rows.append(len(bounds) + columns[-1] // (limit.span * len(self.controls)))
+            weights.append(flat[columns[-1]])
+            bounds.extend(limit.bounds)
+        entries = (np.concatenate(weights), (np.concatenate(rows), np.concatenate(columns)))
+        return sparse.csr_array(entries, (len(bounds), self.cost.size)), np.array(bounds, dtype=float)
+
+    def cost_of(self, controls: Array) -> float:
+        """The horizon's cost for these controls (periods × controls), with its peak charges."""
+        peaks = (
+            each.price_per_kw * (each.power_kw * controls).sum(axis=1).max(initial=0) for each in self.peak_charges
+        )
+        return float((self.cost * controls).sum() + sum(peaks))
 
     def describe_periods(self, periods: Sequence[int]) -> str:
         """Such as '07:00-09:00, 17:00-18:00'."""

@@ -13,6 +13,8 @@ from synthesis.certificate import Certificate, certify
 from synthesis.follower import Follower
 from synthesis.model import LinearModel
 from synthesis.rule import Rule
+from synthesis.spread import Spread
+from synthesis.tolerance import Tolerance
 from synthesis.uncertainty import UncertaintySet
 
 
@@ -27,6 +29,8 @@ class Policy:
     rule: Rule
     lead_in: Rule | None = None  # from the initial volumes into the band in which `rule` opens
     origin: Mapping[str, Any] = field(default_factory=dict)  # the network and the overrides behind the model
+    memory: int | None = None  # demands this many periods old count only by what they have left in each store
+    tolerance: Tolerance | None = None  # where the policy may guarantee less than `demands`
 
     def __repr__(self) -> str:
         return (
@@ -39,12 +43,40 @@ class Policy:
         return self.demands.theta
 
     @property
+    def guaranteed_share(self) -> tuple[float | None, ...]:
+        """For each store, the share of its set that it can take on top of the whole model error, or None."""
+        if self.tolerance is None:
+            return (1.0,) * len(self.model.stores)
+        each = zip(self.tolerance.shares.tolist(), self.tolerance.relaxed, strict=True)
+        return tuple(None if relaxed else share for share, relaxed in each)
+
+    @property
+    def guaranteed_theta(self) -> tuple[float | None, ...]:
+        """The same as a θ: the share, times the store's scale, times the set's θ."""
+        scales = self.tolerance.scales.tolist() if self.tolerance else [1.0] * len(self.model.stores)
+        each = zip(self.guaranteed_share, scales, strict=True)
+        return tuple(None if share is None else share * scale * self.theta for share, scale in each)
+
+    @cached_property
+    def spread(self) -> Spread:
+        """The observed demands for which the certificate holds."""
+        if self.tolerance is None:
+            return Spread.of(self.model, self.demands)
+        return Spread.of(
+            self.model, self.demands, self.tolerance.scales * self.tolerance.shares, self.tolerance.error_m3
+        )
+
+    @property
     def worst_cost(self) -> float:
+        """No demand in the set costs more."""
         return self.certificate.worst_cost
 
     @property
     def expected_cost(self) -> float:
-        """For any demands whose mean is nominal, since the cost is affine in them."""
+        """The cost of the nominal demand, and the mean for any demands whose mean is nominal.
+
+        A peak charge is not affine in the demands: with one, the mean lies between this and `worst_cost`.
+        """
         return self.certificate.expected_cost
 
     @property
@@ -63,7 +95,11 @@ class Policy:
         return self.certificate.violations + tuple(f"on the first day {violation}" for violation in lead_in)
 
     def _certify(self, rule: Rule) -> Certificate:
-        return certify(self.model, self.demands, self.lag, rule, self.rule.opening if self.cyclic else None)
+        closing, slack_m3 = (
+            self.rule.opening if self.cyclic else None,
+            self.tolerance.slack_m3 if self.tolerance else None,
+        )
+        return certify(self.model, self.spread, self.lag, rule, closing, slack_m3)
 
     def next_flows(self, past_demands_m3: Sequence[float] = (), opening_m3: float | None = None) -> dict[str, float]:
         """Each source's flow in m³/h for the coming period.

@@ -1,5 +1,6 @@
 """A policy as JSON."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
@@ -9,27 +10,53 @@ import numpy as np
 
 from networks.errors import InputError
 from networks.files import read_json, write_json
-from synthesis.model import Limit, LinearModel, frozen_array
+from networks.profile import Array
+from synthesis.daily_sets import DailySet, set_from_table
+from synthesis.model import Limit, LinearModel, PeakCharge, frozen_array
 from synthesis.policy import Policy
 from synthesis.rule import Band, Rule
+from synthesis.tolerance import Tolerance
 from synthesis.uncertainty import Box
+
+_REMEDY = "Use a policy.json as `anytown solve` wrote it."
 
 
 def policy_table(policy: Policy) -> dict[str, Any]:
-    if not isinstance(policy.demands, Box):
-        raise InputError(f"A policy for a {type(policy.demands).__name__} cannot be saved, only one for a Box.")
-    return {
+    if not isinstance(policy.demands, Box | DailySet):
+        raise InputError(
+            f"A policy for a {type(policy.demands).__name__} cannot be saved, only one for anytown's sets."
+        )
+    table = {
         "kind": "policy",
-        "uncertainty": {"kind": "box", "theta": policy.theta},
+        "uncertainty": policy.demands.table(),
         "lag": policy.lag,
         "cyclic": policy.cyclic,
         "worst_cost": policy.worst_cost,
         "expected_cost": policy.expected_cost,
         "origin": dict(policy.origin),
-        "model": asdict(policy.model),
-        "rule": asdict(policy.rule),
-        "lead_in": asdict(policy.lead_in) if policy.lead_in else None,
+        "model": _model_table(policy.model, compact=policy.tolerance is not None),
+        "rule": _rule_table(policy.rule, compact=policy.tolerance is not None),
+        "lead_in": _rule_table(policy.lead_in, compact=False) if policy.lead_in else None,
     }
+    if policy.tolerance:
+        table |= {"memory": policy.memory, "tolerance": asdict(policy.tolerance)}
+    return table
+
+
+def policy_from_table(table: Mapping[str, Any], source: object) -> Policy:
+    """The policy of a `policy_table`, with its guarantee checked again. Errors name `source`."""
+    if not isinstance(table, Mapping) or table.get("kind") != "policy":
+        raise InputError(f"{source}: this is not a policy. {_REMEDY}")
+    try:
+        policy = _policy(table)
+        violations = policy.violations
+    except KeyError as error:
+        raise InputError(f"{source}: the entry {error} is missing. {_REMEDY}") from None
+    except (TypeError, ValueError, IndexError, OverflowError) as error:
+        raise InputError(f"{source}: the policy is damaged: {str(error).rstrip('.')}. {_REMEDY}") from None
+    if violations:
+        raise InputError(f"{source}: the policy does not keep its guarantee: {'; '.join(violations)}. {_REMEDY}")
+    return policy
 
 
 def write_policy(policy: Policy, path: str | PathLike[str]) -> None:
@@ -37,41 +64,83 @@ def write_policy(policy: Policy, path: str | PathLike[str]) -> None:
 
 
 def read_policy(path: str | PathLike[str]) -> Policy:
-    table = read_json(Path(path))
-    remedy = "Use a policy.json as `anytown solve` wrote it."
-    if table.get("kind") != "policy":
-        raise InputError(f"{path}: this is not a policy. {remedy}")
-    try:
-        policy = _policy(table)
-        violations = policy.violations
-    except KeyError as error:
-        raise InputError(f"{path}: the entry {error} is missing. {remedy}") from None
-    except (TypeError, ValueError, IndexError) as error:
-        raise InputError(f"{path}: the policy is damaged: {str(error).rstrip('.')}. {remedy}") from None
-    if violations:
-        raise InputError(f"{path}: the policy does not keep its guarantee: {'; '.join(violations)}. {remedy}")
-    return policy
+    return policy_from_table(read_json(Path(path)), path)
 
 
-def _policy(table: dict[str, Any]) -> Policy:
-    lag, cyclic, entries = table["lag"], table["cyclic"], table["model"]
+def _model_table(model: LinearModel, compact: bool) -> dict[str, Any]:
+    table = asdict(model)
+    if not model.peak_charges:
+        del table["peak_charges"]  # so that versions without them can read the file
+    if compact:
+        table["B"] = _sparse(model.B)
+        for limit in table["limits"]:
+            limit["weights"] = _sparse(limit["weights"])
+    return table
+
+
+def _rule_table(rule: Rule, compact: bool) -> dict[str, Any]:
+    gains = {"demand_gains": rule.demand_gains, "opening_gains": rule.opening_gains}
+    saved = {key: _sparse(values) if compact else values for key, values in gains.items()}
+    return {"opening": asdict(rule.opening), "nominal": rule.nominal, **saved}
+
+
+def _sparse(array: Array) -> dict[str, Any]:
+    """The entries that are not zero, and their places counted row by row."""
+    places = np.flatnonzero(array)
+    return {"at": places.tolist(), "values": np.ravel(array)[places]}
+
+
+def _array(saved: Any, shape: tuple[int, ...], what: str) -> Array:
+    if not isinstance(saved, Mapping):
+        return frozen_array(saved, shape, what)
+    array = np.zeros(shape)
+    array.put(saved["at"], frozen_array(saved["values"], (len(saved["at"]),), what))
+    array.flags.writeable = False
+    return array
+
+
+def _policy(table: Mapping[str, Any]) -> Policy:
+    lag, cyclic, memory = table["lag"], table["cyclic"], table.get("memory")
     if not (lag is None or (type(lag) is int and lag >= 1)) or not isinstance(cyclic, bool):
         raise ValueError("lag should be null or 1 or more, and cyclic true or false")
-    if table["uncertainty"]["kind"] != "box":
-        raise ValueError(f"the uncertainty set {table['uncertainty']['kind']!r} is not known")
-    limits = tuple(
-        Limit(limit["name"], np.array(limit["weights"], dtype=float), np.array(limit["bounds"], dtype=float))
-        for limit in entries["limits"]
-    )
-    names = {key: tuple(entries[key]) for key in ("stores", "controls")}
-    model = LinearModel(**{**entries, **names, "limits": limits})
+    if not (memory is None or (type(memory) is int and memory >= (lag or 1))):
+        raise ValueError("memory should be null or at least the lag")
+    demands, model = set_from_table(table["uncertainty"], "uncertainty"), _model(table["model"])
     lead_in = _rule(table["lead_in"], model) if table["lead_in"] else None
-    demands = Box(table["uncertainty"]["theta"])
-    return Policy(model, demands, lag, cyclic, _rule(table["rule"], model), lead_in, dict(table["origin"]))
+    tolerance = _tolerance(table["tolerance"], model) if "tolerance" in table else None
+    rule = _rule(table["rule"], model)
+    return Policy(model, demands, lag, cyclic, rule, lead_in, dict(table["origin"]), memory, tolerance)
+
+
+def _model(table: dict[str, Any]) -> LinearModel:
+    stores, controls, periods = tuple(table["stores"]), tuple(table["controls"]), len(table["demand_m3"])
+    limits = tuple(
+        Limit(
+            each["name"], _array(each["weights"], (periods, len(controls)), "weights"), np.array(each["bounds"], float)
+        )
+        for each in table["limits"]
+    )
+    read: dict[str, Any] = {
+        "stores": stores,
+        "controls": controls,
+        "B": _array(table["B"], (periods, len(stores), len(controls)), "The model's B"),
+        "limits": limits,
+        "peak_charges": tuple(PeakCharge(**each) for each in table.get("peak_charges", ())),
+    }
+    return LinearModel(**(table | read))
 
 
 def _rule(table: dict[str, Any], model: LinearModel) -> Rule:
     each, stores = model.cost.shape, model.initial_m3.shape
     shapes = {"nominal": each, "demand_gains": each + model.demand_m3.shape, "opening_gains": each + stores}
     band = Band(*(frozen_array(table["opening"][key], stores, key) for key in ("low_m3", "high_m3")))
-    return Rule(band, **{key: frozen_array(table[key], shape, key) for key, shape in shapes.items()})
+    return Rule(band, **{key: _array(table[key], shape, key) for key, shape in shapes.items()})
+
+
+def _tolerance(table: dict[str, Any], model: LinearModel) -> Tolerance:
+    stores = model.initial_m3.shape
+    shapes = dict.fromkeys(("error_m3", "scales", "shares"), stores) | {"slack_m3": (2, model.periods + 2, *stores)}
+    arrays = {key: frozen_array(table[key], shape, key) for key, shape in shapes.items()}
+    if min(array.min() for array in arrays.values()) < 0:
+        raise ValueError("the numbers of its tolerance should be from 0 up")
+    return Tolerance(**arrays)

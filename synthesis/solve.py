@@ -1,22 +1,22 @@
 """From a linear model to a checked policy, and the ideal cost to hold it against."""
 
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from networks.errors import InputError
-from synthesis.counterpart import Counterpart, Ends
+from synthesis.counterpart import Problem
 from synthesis.diagnosis import diagnose
 from synthesis.errors import SolverError
-from synthesis.lp import Status
 from synthesis.model import LinearModel
+from synthesis.objectives import Objective as Objective
+from synthesis.objectives import detour, nominal_cost, ranked
 from synthesis.policy import Policy
-from synthesis.rule import Rule
+from synthesis.search import best_rule
+from synthesis.spread import Spread
 from synthesis.uncertainty import Box, UncertaintySet
 
-Objective = Literal["worst", "nominal"]
 _MAX_GAINS = 2_000_000  # beyond this the LP takes gigabytes and days
 
 
@@ -33,35 +33,16 @@ def solve_policy(
 
     Raises `InfeasibleError` where there is none.
     """
-    if lag is not None and lag < 1:
-        raise InputError(f"lag is {lag}, but it should be 1 or more, or None for a fixed schedule.")
-    if objective not in ("worst", "nominal"):
-        raise InputError(f"objective is {objective!r}, but it should be 'worst' or 'nominal'.")
-    if len(model.controls) * model.periods * model.demand_m3.size > _MAX_GAINS:
+    check_lag(lag)
+    goals = ranked(objective, smooth)
+    if model.cost.size * model.demand_m3.size > _MAX_GAINS:
         raise InputError(f"{model.periods} periods make too large an LP. Use longer periods or a shorter horizon.")
-    goals = [Counterpart.worst_cost, Counterpart.nominal_cost][:: 1 if objective == "worst" else -1]
-    if smooth:
-        goals += [Counterpart.peak, Counterpart.variation]
-
-    def best_rule(ends: Ends) -> Rule | None:
-        problem = Counterpart(model, demands, lag, ends)
-        for rank, goal in enumerate([*goals, Counterpart.detour] if ends == "cyclic" else goals):
-            if problem.lp.minimise(goal(problem)) is Status.INFEASIBLE:
-                if rank:
-                    raise SolverError("HiGHS lost the optimum while breaking a tie. Try the setting smooth = false.")
-                return None
-            problem.lp.keep_optimal()
-        return problem.rule()
-
-    ends: Ends = "cyclic" if cyclic else "single"
-    rule = best_rule(ends)
+    problem = Problem(model, Spread.of(model, demands), lag, "cyclic" if cyclic else "single")
+    rule = best_rule(problem, [*goals, detour] if cyclic else goals)
     if rule is None:
-        raise diagnose(model, demands, lag, ends)
-    starts_outside = not rule.opening.holds(model.initial_m3)
-    policy = Policy(model, demands, lag, cyclic, rule, best_rule(rule.opening) if starts_outside else None)
-    if policy.violations:
-        raise SolverError(f"The LP's solution fails the independent check: {'; '.join(policy.violations)}.")
-    return policy
+        raise diagnose(problem)
+    lead_in = None if rule.opening.holds(model.initial_m3) else best_rule(replace(problem, ends=rule.opening), goals)
+    return checked(Policy(model, demands, lag, cyclic, rule, lead_in))
 
 
 def ideal_cost(model: LinearModel, demand_m3: ArrayLike | None = None, *, cyclic: bool = False) -> float:
@@ -71,7 +52,16 @@ def ideal_cost(model: LinearModel, demand_m3: ArrayLike | None = None, *, cyclic
     """
     if demand_m3 is not None:
         model = replace(model, demand_m3=np.reshape(np.asarray(demand_m3, dtype=float), model.demand_m3.shape))
-    problem = Counterpart(model, Box(0), None, "cyclic" if cyclic else "single")
-    if problem.lp.minimise(problem.nominal_cost()) is Status.INFEASIBLE:
-        return float("nan")
-    return float((model.cost * problem.rule().nominal).sum())
+    rule = best_rule(Problem(model, Spread.of(model, Box(0)), None, "cyclic" if cyclic else "single"), [nominal_cost])
+    return float("nan") if rule is None else model.cost_of(rule.nominal)
+
+
+def check_lag(lag: int | None) -> None:
+    if lag is not None and lag < 1:
+        raise InputError(f"lag is {lag}, but it should be 1 or more, or None for a fixed schedule.")
+
+
+def checked(policy: Policy) -> Policy:
+    if violations := policy.violations:
+        raise SolverError(f"The LP's solution fails the independent check: {'; '.join(violations)}.")
+    return policy

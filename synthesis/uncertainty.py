@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from networks.errors import InputError
 from networks.profile import Array
-from synthesis.lp import Linear, Program
+from synthesis.linear import Linear
+from synthesis.lp import Program
 
 ROUNDING = 1e-9  # by which an error on a set's boundary may seem to lie outside
 

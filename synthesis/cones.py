@@ -1,0 +1,57 @@
+"""A linear program with second-order cones, on Clarabel."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from networks.profile import Array
+from synthesis.errors import SolverError
+from synthesis.linear import Linear
+
+
+@dataclass(frozen=True, eq=False)
+class Cones:
+    """Each bound is at least the length of its run of the vectors' entries."""
+
+    bounds: Linear
+    vectors: Linear
+
+
+def solve_with_cones(lp: Any, costs: Array, cones: list[Cones]) -> tuple[Array, Array] | None:
+    """The values of the variables and the prices of the rows, for an LP as HiGHS holds it. None if infeasible."""
+    import clarabel
+
+    stored, rows, columns = lp.a_matrix_, lp.num_row_, lp.num_col_
+    layout = sparse.csc_array if stored.format_ == highspy.MatrixFormat.kColwise else sparse.csr_array
+    matrix = layout((stored.value_, stored.index_, stored.start_), (rows, columns))
+    bounded = sparse.vstack([matrix, sparse.eye_array(columns)], format="csr")
+    lower, upper = np.concatenate([lp.row_lower_, lp.col_lower_]), np.concatenate([lp.row_upper_, lp.col_upper_])
+    fixed = lower == upper
+    equal, under, over = (
+        np.flatnonzero(kept) for kept in (fixed, ~fixed & (upper < np.inf), ~fixed & (lower > -np.inf))
+    )
+
+    # Clarabel's form: right − left × x lies in each cone in turn.
+    left, right = [bounded[equal], bounded[under], -bounded[over]], [upper[equal], upper[under], -lower[over]]
+    kinds = [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(under) + len(over))]
+    for each in cones:
+        count = len(each.bounds)
+        order = np.column_stack([np.arange(count), count + np.arange(len(each.vectors)).reshape(count, -1)])
+        parts = sparse.vstack([each.bounds.widened(columns), each.vectors.widened(columns)], format="csr")
+        left.append(-parts[order.ravel()])
+        right.append(np.concatenate([each.bounds.constant, each.vectors.constant])[order.ravel()])
+        kinds += [clarabel.SecondOrderConeT(order.shape[1])] * count
+
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads = False, 1
+    problem = (sparse.csc_array((columns, columns)), costs, sparse.vstack(left, format="csc"), np.concatenate(right))
+    solution, status = clarabel.DefaultSolver(*problem, kinds, settings).solve(), clarabel.SolverStatus
+    if solution.status in (status.PrimalInfeasible, status.AlmostPrimalInfeasible):
+        return None
+    if solution.status != status.Solved and not (solution.status == status.AlmostSolved and solution.r_prim < 1e-8):
+        raise SolverError(f"Clarabel stopped with '{solution.status}'.")
+    priced = np.concatenate([equal, under, over])
+    return np.array(solution.x), np.bincount(priced, solution.z[: len(priced)], len(lower))[:rows].astype(float)
