@@ -30,6 +30,7 @@ _KINDS |= {"fixed": "customer|fixed|standing|service|meter", "export": "export|f
 
 def read_bands(table: Table, unit: str | None, chosen: str | None, notes: list[str]) -> Tariff | BandTariff:
     check_limit(len(table), MAX_BANDS, "bands", table.source, "Join bands of one price, or give each price its date.")
+    footnotes = len(notes)
     table, kinds = _billed_rows(table, notes)
     _refuse_other_terms(table, notes)
     column, peak_columns = price_columns(table, chosen)
@@ -51,7 +52,7 @@ def read_bands(table: Table, unit: str | None, chosen: str | None, notes: list[s
                 energy[row] = band
             units[row] = units[row] or given.units[row]
     bands = _covering(table, energy, notes)
-    if plain and not (unit or peaks or notes) and all(each.divisor == 1 for each in units if each):
+    if plain and not (unit or peaks or notes[footnotes:]) and all(each.divisor == 1 for each in units if each):
         return _by_hour(bands)
     currency = Prices(prices.values, units).currency(table)
     return BandTariff(bands, _charges(table, peaks, notes), currency, tuple(dict.fromkeys(notes)))

@@ -150,10 +150,11 @@ def split_inp(text: str, source: str) -> Inp:
         whole = line.partition(";")[0]
         if not (content := whole.strip()):
             continue
-        if header := re.match(r"\[\s*([^\]]*?)\s*\]", content) or re.fullmatch(r"\[(.*)", content):
-            if section in (None, "TITLE") and content != header[0] and header[1].upper() not in HYDRAULIC:
+        if header := re.match(r"\[([^\]]*)\]?", content):
+            name = header[1].strip().upper()
+            if section in (None, "TITLE") and content != header[0] and name not in HYDRAULIC:
                 continue  # a title such as "[draft] North zone"
-            section = header[1].upper()
+            section = name
             if section == "END":
                 break
             inp.headers.setdefault(section, number)
@@ -173,8 +174,8 @@ def split_inp(text: str, source: str) -> Inp:
 
 
 def _words(content: str) -> list[str]:
-    if not content.isascii():
-        content = re.sub(rf'{_ODD_SPACE}+(?=")|(?<="){_ODD_SPACE}+', " ", content)
+    if '"' in content:
+        content = re.sub(rf'{_ODD_SPACE}(?=")|(?<="){_ODD_SPACE}', " ", content)
     return [quoted or plain for quoted, plain in _TOKEN.findall(content)]
 
 

@@ -76,6 +76,10 @@ def read_intervals(
         start_s = start_s - length_s * (ending and not reader.counted)
         if ending and not reader.counted:
             notes.append("Each time in the tariff is taken as the end of its interval.")
+        elif start_s.max() % DAY_S == 0 and start_s.min() % DAY_S == length_s[start_s.argmin()]:
+            notes.append(
+                "Each time in the tariff is taken as its interval's start. If it is the end, name the column 'end'."
+            )
     else:
         length_s = _lengths(table, stamps, until)
     return _on_clock(Intervals(start_s, length_s, offset_s), timezone, notes)
@@ -211,6 +215,11 @@ def _on_clock(given: Intervals, timezone: str | None, notes: list[str]) -> Inter
             notes.append(
                 "The tariff's times are in UTC, and the network's clock is taken to be UTC too. If it is not, give "
                 "its zone with --timezone, such as Europe/London."
+            )
+        elif not np.isnan(given.offset_s).any():
+            notes.append(
+                "The tariff's times are taken as the network's clock shows them, without their offsets from UTC. If "
+                "that clock is in another zone, give it with --timezone."
             )
         return given
     zone = find_zone(timezone)

@@ -1,7 +1,7 @@
 """Which column of a tariff's table holds the prices, and in what unit."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,7 +20,7 @@ _SYMBOLS |= {"zł": "PLN", "₹": "INR", "円": "JPY", "¥": "¥", "kr": "kr"}
 _CODES = "eur gbp usd cad aud nzd chf sek nok dkk pln czk huf ron bgn jpy cny inr brl mxn zar"
 _HUNDREDTHS = dict.fromkeys(("c", "¢", "ct", "cts", "cent", "cents", "öre", "øre", "ore"))
 _HUNDREDTHS |= {"p": "GBP", "pence": "GBP", "gbx": "GBP", "eurocent": "EUR", "eurocents": "EUR", "c€": "EUR"}
-_PER = re.compile(r"(.*?)(/|(?<![a-z])(?:per|pro|par)(?![a-z]))?[ _]*(?<![a-z])([km])(wh|w|va)(?![a-z])(.*)", re.I)
+_PER = re.compile(r"(.*?)(/|(?<![a-z])(?:per|pro|par)(?![a-z]))?[ _]*(?<![a-z])([km]) ?(wh|w|va)(?![a-z])(.*)", re.I)
 _ASK = "Write it in the header, as in 'price (EUR/MWh)', or give it with --price-unit, such as EUR/MWh or p/kWh."
 
 
@@ -135,35 +135,39 @@ def read_prices(table: Table, column: int, told: str | None, *, plain: bool = Fa
         if texts not in known:
             known[texts] = _unit(table, row, [*texts, name], asked, default, plain=plain)
         units.append(known[texts])
-    values = values / [unit.divisor if unit else 1 for unit in units]
-    for huge in np.flatnonzero(np.abs(values) > MAX_PRICE):
-        raise table.refuse(int(huge), f"the price is over the limit of {MAX_PRICE:,}. Correct it.")
-    # Without the last digits that division leaves, 35 p is 0.35.
-    return Prices(np.array([float(f"{v:.14g}") if u else v for v, u in zip(values, units, strict=True)]), units)
+    for row, unit in enumerate(units):
+        if unit and unit.divisor != 1:
+            values[row] = float(f"{values[row] / unit.divisor:.14g}")  # without the last digits that division leaves
+        if abs(values[row]) > MAX_PRICE:
+            raise table.refuse(row, f"the price is over the limit of {MAX_PRICE:,}. Correct it.")
+    return Prices(values, units)
 
 
 def _unit(
     table: Table, row: int, texts: list[str], asked: PriceUnit | None, default: PriceUnit | None, *, plain: bool
 ) -> PriceUnit | None:
-    """`texts` say what they can about one price; the last is the header."""
+    """`texts` say what they can about one price. The first stood beside it, and the last is the header."""
     written = [unit for unit in map(parse_unit, texts) if unit]
     if written and written[0].per != "kWh":
         return written[0]
     stated = [*written, *([asked] if asked else [])] or ([default] if default else [])
     labels = [text for text in texts[:-1] if text and not parse_unit(text)]
-    if not stated:
-        if plain and not labels:
-            return None
+    moneys = [_currency(text) or (text if re.fullmatch("[A-Z]{3}", text) else None) for text in labels]
+    if None in moneys and not asked:
+        raise table.refuse(row, f"the unit {labels[moneys.index(None)][:40]!r} is not known. {_ASK}")
+    if not stated and not plain:
         raise table.refuse(row, f"the unit of the prices in {texts[-1]!r} is not given, or not known. {_ASK}")
-    if strange := [text for text in labels if not (_currency(text) or re.fullmatch("[A-Z]{3}", text) or asked)]:
-        raise table.refuse(row, f"the unit {strange[0]!r} is not known. {_ASK}")
-    currencies = {unit.currency for unit in stated if unit.currency}
-    if len({(unit.divisor, unit.per) for unit in stated}) > 1 or len(currencies - {"$"}) > 1:
+    if not stated and not labels:
+        return None
+    currencies = set(filter(None, (*(unit.currency for unit in stated), *moneys)))
+    if any(re.fullmatch(r".+\$|USD|CAD|AUD|NZD", currency) for currency in currencies):
+        currencies.discard("$")
+    divisors = {unit.divisor for unit in stated} or {1}
+    whole_or_cents = _currency(texts[0]) and not divisors <= {1, 1000}  # £40 under p/kWh
+    if len(divisors) > 1 or len(currencies) > 1 or whole_or_cents or any(unit.per != "kWh" for unit in stated):
         which = "--price-unit and the file" if asked else "the header and this row"
         raise table.refuse(row, f"{which} give different units. Keep the one that is right.")
-    return replace(
-        stated[0], currency=max(currencies, default=None) or next(filter(None, map(_currency, labels)), None)
-    )
+    return PriceUnit(divisors.pop(), max(currencies, default=None))
 
 
 def _without_units(table: Table, column: int) -> tuple[Table, list[str]]:

@@ -31,6 +31,7 @@ _DATE_WORDS = re.compile(
 _PLAIN = {0x2212: "-", 0x2013: "-", 0x2019: "'", 0x200B: None, 0x200E: None, 0x200F: None}
 _PLAIN |= dict.fromkeys((0xA0, 0x2007, 0x2009, 0x202F, 0x3000), " ")
 _PLAIN |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full-width letters and digits
+_LONGEST_TEXT = 500  # a workbook can put one long text into millions of cells at no cost
 _SMALLER = "Keep only the rows and columns that are needed."
 
 
@@ -161,4 +162,4 @@ def _cell(value: object) -> Cell:
         return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
     if isinstance(value, datetime):  # sums of hours come out a hair short
         return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")
-    return _tidy(str(value))
+    return _tidy(str(value)[:_LONGEST_TEXT])

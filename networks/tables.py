@@ -20,7 +20,7 @@ MISSING = frozenset(
 )
 _HEADER_WITHIN = 200  # rows
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|.{1,12}(/| per ).{1,16}|m[3³]?|cm|mm|ft|m?l|gal|gpm|mgd|lps|cmh|%|[km]wh?|hh:mm", re.I
+    r"[(\[].*[)\]]|.{1,12}(/| per ).{1,16}|m[3³]?|cm|mm|ft|m?l|gal|gpm|mgd|lps|cmh|[%$€£]|[km]wh?|hh:mm", re.I
 )
 _TOTAL = re.compile(r"(grand |sub)?totals?\b|(sum|summe|gesamt|average|avg|mean|min|max|minimum|maximum)\b|合计", re.I)
 
@@ -165,7 +165,7 @@ def _table(sheet: Sheet, at: int, source: str, form: str) -> Table:
         for column, unit in enumerate(repeated[1][: len(names)]):
             if not is_missing(unit):
                 names[column] += f" ({as_text(unit).strip('()[]')})"
-    body = [row for row in body if row[1] not in repeated]
+    body = [row for row in body if row[1] not in repeated and not all(map(is_missing, row[1]))]
     word = "line" if sheet.delimiter else "row"
     notes: list[str] = []
     while body and _is_footer(body[-1][1]):

@@ -30,7 +30,9 @@ def read_bytes(path: Path) -> bytes:
             raise InputError(f"{path}: cannot be read, since it is {kind}. Name a file.")
         check_limit(status.st_size, MAX_FILE_BYTES, "bytes", str(path), "Check the path, or give a part of it.")
         return path.read_bytes()
-    except (FileNotFoundError, UnicodeEncodeError):
+    except InputError:
+        raise
+    except (FileNotFoundError, ValueError):  # or a name that no file can have
         raise InputError(f"{path}: there is no such file. Check the path.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Name a readable file.") from None

@@ -41,6 +41,7 @@ def prices(tariff, hours, start=None, clock_h=0):
     [
         ("start,end,price\n07:00,22:00,0.3\n22:00,07:00,0.1", {}, None),
         ("start,price\n00:00,0.1\n07:00,0.3\n22:00,0.1\n24:00,0.1", {}, None),
+        ("start,price\n-,-\n7,$0.30\n22,$0.10\nTotal,0.4", {}, None),
         ("start,price\n7,30\n22,10", {"unit": "p/kWh"}, "GBP"),
         ("Tariff;Hours;Price (ct/kWh)\nday;07:00-21:59;30\nnight;22:00 - 06:59;10", {}, None),
         ("from,to,rate,unit\n7 am,10 pm,300,EUR/MWh\n10 pm,7 am,0.1,€/kWh", {}, "EUR"),
@@ -190,6 +191,9 @@ def test_the_step_may_change_and_times_may_be_ends():
         (MARKET.replace(" [EUR/MWh]", ""), {}, "line 2.*--price-unit"),
         (MARKET.replace("EUR/MWh", "mills/kWh"), {}, "--price-unit"),
         (MARKET, {"unit": "p/kWh"}, "different units"),
+        (MARKET.replace('"EUR"', '"NOK"'), {}, "different units"),
+        (BANDS.replace(",40", ",£40"), {}, "different units"),
+        ("start,price,weekend price\n7,2,1", {}, "some days only"),
         (MARKET, {"unit": "pence"}, "not a unit"),
         (MARKET, {"timezone": "Mars"}, "--timezone"),
         ("In p/kWh\nstart,price\n7,30", {}, "title names a unit"),
