@@ -31,7 +31,7 @@ def fit(
     meters: str | PathLike[str],
     *,
     coverage: float = 0.95,
-    kind: str = "budget",
+    kind: str = "box",
     unit: str | None = None,
     day_first: bool | None = None,
     sheet: str | None = None,

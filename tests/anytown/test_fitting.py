@@ -1,4 +1,8 @@
 import json
+import re
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -139,3 +143,13 @@ def test_damaged_readings_give_a_result_or_our_error(tmp_path_factory, damage):
         return
     assert 0 <= result.summary()["coverage"]["held_out"] <= 1
     assert FittedUncertainty.from_table(result.uncertainty.table()) == result.uncertainty
+
+
+def test_the_comparison_prices_each_set_above_a_certain_demand(tmp_path):
+    readings(40).iloc[:, :2].to_csv(tmp_path / "meters.csv", index=False)
+    command = [sys.executable, "-X", "utf8", "-m", "scripts.compare_sets", tmp_path / "meters.csv"]
+    done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, encoding="utf-8", check=True)
+    text = done.stdout.replace(",", "")
+    certain, costs = int(re.search(r"costs (\d+)", text)[1]), re.findall(r"(\d+) / (\d+)", text)
+    assert len(costs) == 3
+    assert all(certain < int(expected) < int(worst) for expected, worst in costs)
