@@ -5,6 +5,7 @@ from synthesis.errors import InfeasibleError, NoPolicyError, UnfitNetworkError
 from synthesis.model import Limit, LinearModel, PeakCharge, Source, one_tank_model
 from synthesis.model_file import read_model
 from synthesis.policy import Policy
+from synthesis.reprice import Repricer
 from synthesis.solve import ideal_cost, solve_policy
 from synthesis.tolerant import solve_tolerant
 from synthesis.uncertainty import Box
@@ -20,6 +21,7 @@ __all__ = [
     "PeakCharge",
     "PeriodBox",
     "Policy",
+    "Repricer",
     "Source",
     "UnfitNetworkError",
     "ideal_cost",

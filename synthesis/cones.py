@@ -11,6 +11,22 @@ from networks.profile import Array
 from synthesis.errors import SolverError
 from synthesis.linear import Linear
 
+_RESIDUAL = 2e-8
+_SETTINGS: dict[str, Any] = {
+    "verbose": False,
+    "max_threads": 1,
+    "iterative_refinement_max_iter": 30,
+    "iterative_refinement_stop_ratio": 1.5,
+}
+# Many slopes end at the tip of their cone, where the last digits depend on the path taken.
+_ATTEMPTS: tuple[dict[str, Any], ...] = (
+    {},
+    {"max_step_fraction": 0.9},
+    {"static_regularization_constant": 1e-7},
+    {"equilibrate_enable": False},
+    {"tol_gap_abs": 1e-6, "tol_gap_rel": 1e-6, "max_step_fraction": 0.8},
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Cones:
@@ -45,13 +61,17 @@ def solve_with_cones(lp: Any, costs: Array, cones: list[Cones]) -> tuple[Array, 
         right.append(np.concatenate([each.bounds.constant, each.vectors.constant])[order.ravel()])
         kinds += [clarabel.SecondOrderConeT(order.shape[1])] * count
 
-    settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads = False, 1
     problem = (sparse.csc_array((columns, columns)), costs, sparse.vstack(left, format="csc"), np.concatenate(right))
-    solution, status = clarabel.DefaultSolver(*problem, kinds, settings).solve(), clarabel.SolverStatus
-    if solution.status in (status.PrimalInfeasible, status.AlmostPrimalInfeasible):
-        return None
-    if solution.status != status.Solved and not (solution.status == status.AlmostSolved and solution.r_prim < 1e-8):
-        raise SolverError(f"Clarabel stopped with '{solution.status}'.")
-    priced = np.concatenate([equal, under, over])
-    return np.array(solution.x), np.bincount(priced, solution.z[: len(priced)], len(lower))[:rows].astype(float)
+    priced, status = np.concatenate([equal, under, over]), clarabel.SolverStatus
+    for attempt in _ATTEMPTS:
+        settings = clarabel.DefaultSettings()
+        for name, value in (_SETTINGS | attempt).items():
+            setattr(settings, name, value)
+        solution = clarabel.DefaultSolver(*problem, kinds, settings).solve()
+        if solution.status in (status.PrimalInfeasible, status.AlmostPrimalInfeasible):
+            return None
+        # "Almost" allows a gap of 5e-5, which will do, but residuals of 1e-4, which the certificate would refuse.
+        if solution.status in (status.Solved, status.AlmostSolved) and solution.r_prim < _RESIDUAL:
+            prices = np.bincount(priced, solution.z[: len(priced)], len(lower))
+            return np.array(solution.x), prices[:rows].astype(float)
+    raise SolverError(f"Clarabel stopped with '{solution.status}'. Try a slightly smaller set, or a budget set.")

@@ -151,8 +151,8 @@ class Counterpart:
         """`count` unknowns, each affine in the uncertainty, with slopes at these places."""
         lp, (demands, openings) = self.lp, places
         # In a cone, nothing would hold a slope's two parts from growing together.
-        round_set = isinstance(self.problem.spread.demands, Ellipsoid) and not self.problem.spread.error_m3.any()
-        by_demand = (lp.variables if round_set else lp.signed_variables)(len(demands[0]))
+        free = isinstance(self.problem.spread.demands, Ellipsoid) and not self.problem.spread.error_m3.any()
+        by_demand = (lp.variables if free else lp.signed_variables)(len(demands[0]))
         by_opening = lp.signed_variables(len(openings[0]))
         return Affine(lp.variables(count), Slopes(count, *demands, by_demand), Slopes(count, *openings, by_opening))
 

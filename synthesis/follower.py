@@ -1,6 +1,7 @@
 """A policy at work: period after period, and back to its plan after a demand that it was not built for."""
 
 from collections import deque
+from collections.abc import Callable
 from operator import le, mul, sub
 from typing import TYPE_CHECKING
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from networks.errors import InputError
 from networks.profile import HOUR_S
+from synthesis.certificate import demand_slopes, volumes_of
 from synthesis.rule import Rule
 
 if TYPE_CHECKING:
@@ -22,25 +24,31 @@ class Follower:
     While demand stays in the set, the flows are the rule's. Otherwise they are kept within the flow limits, and
     the safeguard changes them as little as keeps the tank within its limits, then makes up the difference.
     Plain floats throughout: this runs in every period of a validation.
+
+    `repriced` gives the policy for each horizon (the first is 0) at that horizon's prices, as `Repricer.policy` does.
     """
 
-    def __init__(self, policy: "Policy", opening_m3: float | None = None, safeguard: bool = True) -> None:
+    def __init__(
+        self,
+        policy: "Policy",
+        opening_m3: float | None = None,
+        safeguard: bool = True,
+        repriced: Callable[[int], "Policy"] | None = None,
+    ) -> None:
         model = policy.model
         if model.E.shape != (1, 1) or model.A[0, 0] != 1 or model.E[0, 0] != 1 or (model.B <= 0).any():
             raise InputError("Only a policy for one tank, one demand and sources that fill the tank can be followed.")
-        self._policy, self._periods = policy, model.periods
+        self._policy, self._periods, self._repriced = policy, model.periods, repriced
         self._safeguard = safeguard and policy.lag is not None
         self._effect = model.B[:, 0].tolist()
         self._nominal_m3 = model.demand_m3[:, 0].tolist()
         self._inflow_m3 = model.c[:, 0].tolist()
-        self._radius_m3 = policy.demands.radius_m3(model.demand_m3)[:, 0].tolist()
+        self._radius_m3 = policy.spread.radius_m3[:, 0].tolist()
         self._least, self._most = model.control_min.tolist(), model.control_max.tolist()
         self._floor_m3, self._ceiling_m3 = (model.volume_min_m3[:, 0].tolist(), model.volume_max_m3[:, 0].tolist())
-        self._cheapest = np.argsort(model.cost / model.B[:, 0], kind="stable").tolist()
         self._limits = [(limit.span, limit.weights.tolist(), limit.bounds.tolist()) for limit in model.limits]
         self._noise_m3 = _NOISE_S * float(model.demand_m3.mean()) / (model.period_hours * HOUR_S) + 1e-9
         self._rounding_m3 = 1e-6 * self._noise_m3
-        self._tables = {rule: _table(rule) for rule in policy.rules}
 
         self._step = self._seen = 0  # periods decided, and periods whose demand the lag has let through
         self._unseen: deque[float] = deque()
@@ -50,7 +58,7 @@ class Follower:
         self._terms = np.ones(2 + self._periods)  # the deviation of the opening volume and of each demand, then 1
         self._left = [0.0] * len(self._limits)
         self._owed_m3 = 0.0
-        self._rule = min(policy.rules, key=lambda rule: abs(rule.opening.excess_m3(np.array([self._known_m3]))[0]))
+        self._adopted: tuple[Policy, Rule] | None = None
 
         self.departure_m3 = 0.0
         """By how much the last decision departed from the rule; 0 if it did not."""
@@ -72,8 +80,9 @@ class Follower:
         self._doubt_m3 += self._radius_m3[t]
         change_m3 = 0.0
         if self._safeguard:
-            least_m3 = self._floor_m3[t] + self._doubt_m3 - self._expected_m3 - planned_m3
-            most_m3 = self._ceiling_m3[t] - self._doubt_m3 - self._expected_m3 - planned_m3
+            ahead_m3 = self._expected_m3 + planned_m3
+            least_m3 = min(self._floor_m3[t] + self._doubt_m3, self._lowest_m3[t]) - ahead_m3
+            most_m3 = max(self._ceiling_m3[t] - self._doubt_m3, self._highest_m3[t]) - ahead_m3
             change_m3 = max(least_m3, min(most_m3, self._owed_m3))
         flows, self.departure_m3 = planned, 0.0
         inside = all(map(le, self._least[t], planned)) and all(map(le, planned, self._most[t]))
@@ -93,12 +102,20 @@ class Follower:
         return self._added_m3[-1] - stored_m3
 
     def _begin_horizon(self) -> None:
-        if self._step:
-            self._rule = self._policy.rule
-        self._table = self._tables[self._rule]
+        policy = self._repriced(self._step // self._periods) if self._repriced else self._policy
+        rule = policy.rule
+        if not self._step:
+            rule = min(policy.rules, key=lambda rule: abs(rule.opening.excess_m3(np.array([self._known_m3]))[0]))
+        if self._adopted != (policy, rule):
+            self._adopt(policy, rule)
         self._terms[:-1] = 0
         self._owed_m3 = 0.0
         self._opening_seen = False
+
+    def _adopt(self, policy: "Policy", rule: Rule) -> None:
+        self._adopted, self._rule, self._table = (policy, rule), rule, _table(rule)
+        self._cheapest = np.argsort(policy.model.cost / policy.model.B[:, 0], kind="stable").tolist()
+        self._lowest_m3, self._highest_m3 = _expected_range(policy, rule)
 
     def _catch_up(self, horizon_start: int) -> None:
         """Take in the demands that the lag allows by now."""
@@ -145,6 +162,27 @@ class Follower:
             for source in self._cheapest[t][:: 1 if short_m3 > 0 else -1]:
                 change(source, (wanted_m3 - sum(map(mul, effect, flows))) / effect[source])
         return flows
+
+
+def _expected_range(policy: "Policy", rule: Rule) -> tuple[list[float], list[float]]:
+    """Where demands in the set can put each period's closing volume, if those not yet seen count as nominal.
+
+    The safeguard keeps room for every unseen demand at its extreme. Only a rule for a box does the same, so for
+    other sets it must let this range pass.
+    """
+    model, spread, lag = policy.model, policy.spread, policy.lag
+    if lag is None or (spread.is_box and policy.tolerance is None):
+        return [np.inf] * model.periods, [-np.inf] * model.periods
+    drawn_m3 = (model.demand_m3 - model.c)[..., None]
+    nominal_m3 = volumes_of(model, rule.opening.centre_m3[:, None], rule.nominal[..., None], drawn_m3).ravel()
+    room_m3 = (
+        np.abs(volumes_of(model, np.eye(1), rule.opening_gains, 0 * drawn_m3)).ravel() * rule.opening.half_width_m3
+    )
+    for t in range(min(lag - 1, model.periods)):  # the last demands of the horizon before are not seen yet
+        room_m3[t] += spread.radius_m3.take(np.arange(t + 1 - lag, 0), mode="wrap").sum()
+    slopes = demand_slopes(model, rule, spread.radius_m3, slice(None))[1][:, 0]
+    rise, fall = spread.reach(np.tril(slopes, -lag), slice(None))
+    return (nominal_m3 - room_m3 - fall).tolist(), (nominal_m3 + room_m3 + rise).tolist()
 
 
 def _table(rule: Rule) -> list[np.ndarray]:

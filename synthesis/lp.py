@@ -15,7 +15,6 @@ from synthesis.linear import Linear, Mask
 
 _DUAL_TOLERANCE = 1e-7
 _CONE_DUAL_TOLERANCE = 1e-5  # at an interior point no price is exactly 0
-_LEEWAYS = (1e-6, 1e-5, 1e-4, 1e-3)  # of an optimum, while later objectives are solved with cones
 _OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "solver": "simplex",  # the same answer every time, and warm starts
@@ -46,9 +45,6 @@ class Program:
         self._set(_OPTIONS)
         self._columns = self._rows = 0
         self._cones: list[Cones] = []
-        self._objective = Linear.of(0.0)
-        self._optima: list[tuple[int, float, float]] = []  # the row that keeps each, its bound and its size
-        self._leeways = list(_LEEWAYS)
         self._values = self._column_duals = self._row_values = self._row_duals = np.zeros(0)
 
     @property
@@ -112,10 +108,12 @@ class Program:
 
     def minimise(self, objective: Linear, *, interior: bool = False, start: Basis | None = None) -> Status:
         """Minimise the sum of the entries. The `interior` point method is the quicker one for large programs."""
-        self._objective = objective
         costs = np.bincount(objective.matrix.indices, objective.matrix.data, self._columns).astype(float)
         if self._cones:
-            return self._minimise_with_cones(costs)
+            if (found := solve_with_cones(self._highs.getLp(), costs, self._cones)) is None:
+                return Status.INFEASIBLE
+            self._values, self._row_duals = found
+            return Status.OPTIMAL
         self._highs.changeColsCost(self._columns, np.arange(self._columns), costs)
         if start is not None:
             self._start_from(start)
@@ -135,13 +133,8 @@ class Program:
         """Leave only the solutions that are as good as the last, for the next objective to choose among.
 
         By complementary slackness those are the ones at every bound that has a price. Fixing these
-        bounds needs no tolerance on the objective, and leaves a smaller program. Cones have no such bounds.
+        bounds needs no tolerance on the objective, and leaves a smaller program. Not for a program with cones.
         """
-        if self._cones:
-            least = float(self.value(self._objective).sum())
-            self._optima.append((self._rows, least - self._objective.constant.sum(), max(abs(least), 1.0)))
-            self.require_nonpositive(self._objective.sums(1) - Linear.of(least))
-            return
         columns = np.flatnonzero(np.abs(self._column_duals) > _DUAL_TOLERANCE)
         self._highs.changeColsBounds(len(columns), columns, self._values[columns], self._values[columns])
         rows = np.flatnonzero(np.abs(self._row_duals) > _DUAL_TOLERANCE)
@@ -158,23 +151,6 @@ class Program:
     def binds(self, rows: slice) -> Mask:
         """Which of these rows hold the objective back."""
         return np.asarray(np.abs(self._row_duals[rows]) > (_CONE_DUAL_TOLERANCE if self._cones else _DUAL_TOLERANCE))
-
-    def _minimise_with_cones(self, costs: Array) -> Status:
-        """Between earlier optima there is next to no interior, so they get as little leeway as Clarabel needs."""
-        while True:
-            for row, least, size in self._optima:
-                self._highs.changeRowBounds(row, -np.inf, least + self._leeways[0] * size)
-            last_try = not self._optima or len(self._leeways) == 1
-            try:
-                if found := solve_with_cones(self._highs.getLp(), costs, self._cones):
-                    self._values, self._row_duals = found
-                    return Status.OPTIMAL
-                if last_try:
-                    return Status.INFEASIBLE
-            except SolverError:
-                if last_try:
-                    raise
-            del self._leeways[0]
 
     def _set(self, options: dict[str, Any]) -> None:
         for option, value in options.items():

@@ -11,8 +11,8 @@ from synthesis.model import LinearModel
 from synthesis.rule import visibility
 
 Places = tuple[Index, Index]  # of slopes: the entry and the factor of each
-_APPRECIABLE = 0.25  # of the largest effect
-_MOST_WATCHED = 3  # stores for each control
+_APPRECIABLE = 0.05  # of the largest effect
+_MOST_WATCHED = 6  # stores for each control
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,11 @@
-"""The paper's model written out for RSOME, sharing nothing with our counterpart. The benchmark uses it too."""
+"""Robust policies by RSOME and by cutting planes, sharing nothing with our counterpart. The benchmark uses RSOME."""
 
+import itertools
 import warnings
 
 import numpy as np
 from rsome import lpg_solver, ro
+from scipy.optimize import linprog
 
 
 def rsome_costs(model, theta, lag, cyclic=False, objective="worst"):
@@ -56,3 +58,76 @@ def _solve(model, theta, lag, cyclic, objective, other_at_most):
 def _for_all(constraint, uncertainty):
     """A constraint on flows that never adapt has nothing uncertain in it."""
     return constraint.forall(uncertainty) if hasattr(constraint, "forall") else constraint
+
+
+def worst_errors(table):
+    """For a set's table: the function from slopes by one day's relative errors to the errors that raise them most."""
+    if table["kind"] == "ellipsoid":
+        covariance = np.array(table["covariance"])
+        return lambda a: table["radius"] * covariance @ a / np.sqrt(max(a @ covariance @ a, 1e-30))
+    budget = table.get("budget", np.inf)
+    steps = {-1, 0, 1} | ({budget % 1, -(budget % 1)} if budget < np.inf else set())
+    grid = np.array(list(itertools.product(steps, repeat=len(table["widths"]))))
+    vertices = grid[np.abs(grid).sum(axis=1) <= budget + 1e-12] * table["widths"]
+    return lambda a: vertices[np.argmax(vertices @ a)]
+
+
+def cutting_plane_cost(model, table, day, lag=1, cyclic=False, objective="worst", error_m3=0.0):
+    """The least cost of an affine policy for any model, or None: add each limit's worst demand until none is passed.
+
+    A quantity is an array of its terms (1, each opening volume, each demand's deviation) × (1, each unknown).
+    """
+    (periods, controls), (stores, demands) = model.cost.shape, model.E.shape
+    terms = 1 + stores + periods * demands
+    age = np.arange(periods)[:, None] - np.concatenate([[-lag], [-1] * stores, np.arange(periods).repeat(demands)])
+    seen = np.repeat((age >= lag)[:, None], controls, axis=1)
+    seen[..., 1 : 1 + stores] &= cyclic
+    unknowns = np.eye(1 + seen.sum() + 2 * stores + 1 + len(model.peak_charges))
+    gains, centre, width, bounds = np.split(unknowns[1:], np.cumsum([seen.sum(), stores, stores]))
+    flows = np.zeros((*seen.shape, len(unknowns)))
+    flows[seen] = gains
+
+    def certain(values):
+        return np.eye(terms)[0][:, None] * np.asarray(values)[..., None, :]
+
+    def number(values):
+        return certain(np.multiply.outer(values, unknowns[0]))
+
+    volume = number(model.initial_m3)
+    if cyclic:
+        volume = certain(centre) + np.eye(stores, terms, 1)[..., None] * width[:, None]
+    excesses = [number(model.control_min) - flows, flows - number(model.control_max)]
+    for t in range(periods):
+        drawn = number(model.demand_m3[t]) + np.eye(demands, terms, 1 + stores + t * demands)[..., None] * unknowns[0]
+        volume = np.tensordot(model.A, volume, 1) + np.tensordot(model.B[t], flows[t], 1) + number(model.c[t])
+        volume -= np.tensordot(model.E, drawn, 1)
+        excesses += [number(model.volume_min_m3[t]) - volume, volume - number(model.volume_max_m3[t])]
+    for limit in model.limits:
+        each = np.einsum("tc,tcfx->tfx", limit.weights, flows)
+        excesses.append(each.reshape(-1, limit.span, *each.shape[1:]).sum(axis=1) - number(limit.bounds))
+    if cyclic:
+        low, high, drift = certain(centre - width), certain(centre + width), certain(volume[:, 0] - centre)
+        excesses += [low - volume, volume - high, drift, -drift, certain(-width)]
+        excesses += [number(model.volume_min_m3[-1]) - low, high - number(model.volume_max_m3[-1])]
+    priced = flows if objective == "worst" else certain(flows[..., 0, :])
+    excesses.append(np.tensordot(model.cost, priced) - certain(bounds[0]))
+    for charge, bound in zip(model.peak_charges, bounds[1:], strict=True):
+        excesses.append(np.einsum("tc,tcfx->tfx", charge.price_per_kw * charge.power_kw, priced) - certain(bound))
+    excesses = np.concatenate([np.reshape(excess, (-1, terms, len(unknowns))) for excess in excesses])
+
+    worst, cuts = worst_errors(table), list(excesses[:, 0])
+    while True:
+        found = linprog(bounds.sum(axis=0)[1:], np.array(cuts)[:, 1:], -np.array(cuts)[:, 0], bounds=(-1e5, 1e5))
+        if found.status == 2:
+            return None
+        before = len(cuts)
+        for excess in excesses:
+            values = excess @ np.append(1, found.x)
+            slopes = values[1 + stores :].reshape(periods, demands)
+            errors = np.apply_along_axis(worst, 1, (slopes * model.demand_m3).reshape(-1, day, demands))
+            deviation = errors.reshape(periods, demands) * model.demand_m3 + np.sign(slopes) * error_m3
+            point = np.concatenate([[1], np.sign(values[1 : 1 + stores]), deviation.ravel()])
+            if point @ values > 1e-4:
+                cuts.append(point @ excess)
+        if len(cuts) == before:
+            return found.fun

@@ -1,8 +1,9 @@
-"""Models of several stores, as measured for real pumps."""
+"""A model of several stores, as measured for real pumps, and a policy followed on its own model."""
 
 import numpy as np
 
 from synthesis import Limit, LinearModel, PeakCharge
+from synthesis.follower import Follower
 
 
 def zones(count, *, tanks=2, combinations=3, periods=24, seed=0, hours_stored=10.0, peak_price=0.0):
@@ -42,3 +43,14 @@ def zones(count, *, tanks=2, combinations=3, periods=24, seed=0, hours_stored=10
         limits=tuple(Limit(f"group {at}", each * group, np.ones(periods)) for at, group in enumerate(groups)),
         peak_charges=(PeakCharge(each * power_kw.ravel(), peak_price),) if peak_price else (),
     )
+
+
+def follow(policy, demands, opening=None, **options):
+    follower, rows = Follower(policy, opening, **options), []
+    volume = policy.model.initial_m3[0] if opening is None else opening
+    for demand in demands:
+        flow = sum(follower.decide())
+        follower.observe(demand)
+        volume += flow - demand
+        rows.append((flow, volume, follower.departure_m3))
+    return np.transpose(rows)

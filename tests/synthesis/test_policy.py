@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from networks import InputError
 from synthesis import Box, Policy, Source, one_tank_model, read_model, solve_policy
-from synthesis.follower import Follower
 from tests.support import paper_model
+from tests.synthesis.models import follow
 
 NOMINAL = paper_model().demand_m3[:, 0]
 
@@ -19,17 +19,6 @@ NOMINAL = paper_model().demand_m3[:, 0]
 @cache
 def policy(lag=1, cyclic=True):
     return solve_policy(paper_model(), Box(0.2 if lag < 3 else 0.1), lag=lag, cyclic=cyclic)
-
-
-def follow(policy, demands, opening=None, **options):
-    follower, rows = Follower(policy, opening, **options), []
-    volume = policy.model.initial_m3[0] if opening is None else opening
-    for demand in demands:
-        flow = sum(follower.decide())
-        follower.observe(demand)
-        volume += flow - demand
-        rows.append((flow, volume, follower.departure_m3))
-    return np.transpose(rows)
 
 
 @given(st.sampled_from([1, 2, 4]), st.lists(st.sampled_from([-1, 1]), min_size=96, max_size=96))
