@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 
 from networks.inp import ELEMENTS, HYDRAULIC, LARGEST, Inp, Row, c_number
 from networks.limits import MAX_CURVES, MAX_ELEMENTS, MAX_TRIALS, check_limit
@@ -71,10 +72,13 @@ def _check_time(inp: Inp, row: Row, at: int) -> None:
 
 
 def _check_curves(inp: Inp) -> None:
-    """EPANET checks only the curves of pump heads, and interpolates in the others whatever they hold."""
+    """EPANET interpolates in a curve whatever its order, and divides by the step in flow of a pump's or a valve's."""
     tanks = [row.words for row in inp.sections["TANKS"] if len(row.words) > 7 and c_number(row.words[5])]
     volumes = {words[7] for words in tanks}
-    used = volumes | {row.words[5] for row in inp.sections["VALVES"] if _upper(row, 4, 5) == "GPV" and row.words[5:]}
+    sloped = {row.words[5] for row in inp.sections["VALVES"] if _upper(row, 4, 5) == "GPV" and row.words[5:]}
+    for row in inp.sections["PUMPS"]:
+        sloped |= {word for key, word in pairwise(row.words[3:]) if key.upper() == "HEAD"}
+    used = volumes | sloped
     used |= {row.words[-1] for row in inp.sections["ENERGY"] if re.match(r"PUMP .* EFFI", row.upper)}
     last: dict[str, list[float]] = {}
     for row in inp.sections["CURVES"]:
@@ -82,7 +86,7 @@ def _check_curves(inp: Inp) -> None:
         if len(point) > 2:
             inp.skip(row.line, f"all but the first point on this line of curve {name}, as EPANET does")
         if name in used and len(point) >= 2:
-            if name in last and point[0] < last[name][0]:
+            if name in last and (point[0] < last[name][0] or (name in sloped and point[0] == last[name][0])):
                 raise inp.refuse(row.line, "a curve's x values must rise from line to line. Sort its points.")
             if name in last and name in volumes and point[1] < last[name][1]:
                 raise inp.refuse(row.line, "a tank's volume must grow with its level. Correct this curve.")

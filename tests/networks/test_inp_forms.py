@@ -129,6 +129,7 @@ def test_every_bundled_network_is_read(name):
         ("far 0 1", 'far 0 1\n"an island" 0 1', "unconnected node an island"),
         ("end low far 50 100 100 0 CV", "end far far 50 100 100", "same start and end"),
         ("shape 6 900", "shape 6 50", "volume"),
+        ("many 100 30", "many 50 30", "rise"),
         ("eta 500 80", "eta 50 80", "rise"),
         ("far 0 1", "far 0 1\n~idle 0 1", "Rename"),
     ],
