@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from networks.profile import Array
-from synthesis.linear import Index, Linear, Mask, Matrix, matrix_of
+from synthesis.linear import Index, Linear, Mask, Matrix, matches
 from synthesis.lp import Program
 
 _FACTORS = 1 << 32  # more than any model has
@@ -45,10 +45,9 @@ class Slopes:
         """The slopes of the matrix times the quantities."""
         if not len(self):
             return Slopes.none(by.shape[0])
-        terms = by.tocsc()[:, self.entry]
-        source = np.arange(len(self)).repeat(np.diff(terms.indptr))
-        entry, factor, at = _distinct(terms.indices, self.factor[source])
-        values = self.values.mapped(matrix_of(terms.data, at, source, (len(entry), len(self))))
+        slope, term = matches(self.entry, by.col, self.count)
+        entry, factor, at = _distinct(by.row[term], self.factor[slope])
+        values = self.values.mapped(Matrix(at, slope, by.data[term], (len(entry), len(self))))
         return Slopes(by.shape[0], entry, factor, values)
 
     def box_reach(self, lp: Program) -> Linear:
@@ -97,5 +96,5 @@ class Affine:
 
 def _distinct(entry: Index, factor: Index) -> tuple[Index, Index, Index]:
     """The distinct pairs, and which of them each given pair is."""
-    keys, at = np.unique(entry.astype(np.int64) * _FACTORS + factor, return_inverse=True)
+    keys, at = np.unique(entry * _FACTORS + factor, return_inverse=True)
     return keys // _FACTORS, keys % _FACTORS, at

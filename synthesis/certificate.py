@@ -46,7 +46,7 @@ def certify(
         ("a maximum volume", volumes.high - model.volume_max_m3 - over[:-2], volume_size),
     ]
     weights, bounds = model.limit_rows
-    excesses, sizes, start = totals.high - bounds, abs(weights) @ np.tile(flow_size, model.periods), 0
+    excesses, sizes, start = totals.high - bounds, abs(weights.tocsr()) @ np.tile(flow_size, model.periods), 0
     for limit in model.limits:
         rows = slice(start, start := start + len(limit.bounds))
         checks.append((limit.name, excesses[rows], sizes[rows]))
@@ -84,12 +84,13 @@ def demand_slopes(model: LinearModel, rule: Rule, radius_m3: Array, columns: sli
 def _envelopes(model: LinearModel, spread: Spread, rule: Rule) -> list[Envelope]:
     """Of the controls, the volumes, the limits' totals, the cost of energy, and the power under each peak charge."""
     power_kw = np.reshape([charge.power_kw for charge in model.peak_charges], (-1, *model.cost.shape))
+    weights = model.limit_rows[0].tocsr()
     shapes = [model.cost.shape, model.c.shape, model.limit_rows[1].shape, (), power_kw.shape[:2]]
 
     def quantities(controls: Array, volumes_m3: Array) -> Array:
         flat = controls.reshape(model.cost.size, -1)
         power = np.einsum("ptc,tcf->ptf", power_kw, controls)
-        parts = (flat, volumes_m3, model.limit_rows[0] @ flat, model.cost.ravel() @ flat, power)
+        parts = (flat, volumes_m3, weights @ flat, model.cost.ravel() @ flat, power)
         return np.concatenate([part.reshape(-1, flat.shape[1]) for part in parts])
 
     # Along the last axis: the nominal value, then the slopes by opening volume.

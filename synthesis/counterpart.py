@@ -12,7 +12,7 @@ import numpy as np
 from networks.profile import Array
 from synthesis.affine import Affine, Slopes
 from synthesis.daily_sets import Ellipsoid
-from synthesis.linear import Index, Linear, Mask, blocks, matrix_of
+from synthesis.linear import Index, Linear, Mask, Matrix, blocks, totals
 from synthesis.lp import Program
 from synthesis.memory import Places, Sight, unfold
 from synthesis.model import LinearModel
@@ -45,7 +45,6 @@ class Relaxation:
     growth_m3: Array | None = None  # periods × demands: each radius grows by its demand's `size` times this
     stores: Mask | None = None  # whose `slack` is free
     totals: bool = False  # whether the model's limits may be passed, by `overdraft`
-    in_step: bool = False  # all demands that have left the memory were equally high; for one store and a box
 
 
 @dataclass(frozen=True)
@@ -130,7 +129,7 @@ class Counterpart:
         self._radius_m3 = Linear.of(problem.spread.radius_m3) + each_size.times(growth_m3.ravel())
         uncertain = problem.spread.radius_m3 + growth_m3 > 0
         banded = self._cyclic and (problem.lag is not None or problem.band is not None or bool(uncertain.any()))
-        self._sight = Sight(model, problem.lag, problem.memory, uncertain, banded, relax.in_step)
+        self._sight = Sight(model, problem.lag, problem.memory, uncertain, banded)
 
         shape = (2, model.periods + 2, len(model.stores))
         self.slack = self._volume(np.zeros(shape) if problem.slack_m3 is None else problem.slack_m3)
@@ -174,22 +173,16 @@ class Counterpart:
         """v(t) of each period: the opening volumes, and then those at the end of the period before."""
         volumes, memory, (stores, demands) = self.volumes, self.problem.memory, self.model.E.shape
         count, entries = len(volumes), np.arange(len(volumes))
-        later = matrix_of(np.ones(count - stores), entries[stores:], entries[:-stores], (count, count))
+        later = Matrix(entries[stores:], entries[:-stores], np.ones(count - stores), (count, count))
         centre, widths = (part.placed(entries[:stores], count) for part in self.opening)
-        factors = entries
         if memory:
             by_demand, by_opening = volumes.by_demand, volumes.by_opening
             old = by_demand.entry // stores - by_demand.factor // demands == memory - 1
             self._dropped = by_demand.where(old)
-            if self._relax.in_step:
-                factors = entries % stores
-                carried = by_opening.values.summed(by_opening.entry, count)
-            else:
-                carried = by_opening.box_reach(self.lp)
-            self._remainders = carried + self._dropped.box_reach(self.lp)
+            self._remainders = by_opening.box_reach(self.lp) + self._dropped.box_reach(self.lp)
             widths = widths + self._remainders.mapped(later)
             volumes = Affine(volumes.nominal, by_demand.where(~old), Slopes.none(count))
-        opened = Slopes(count, entries, factors, widths).where(widths.nonzero)
+        opened = Slopes(count, entries, entries, widths).where(widths.nonzero)
         return volumes.mapped(later) + Affine(centre, Slopes.none(count), opened)
 
     def _limit_controls(self) -> None:
@@ -210,17 +203,15 @@ class Counterpart:
 
     def _limit_totals(self) -> None:
         model, (weights, bounds) = self.model, self.model.limit_rows
-        if not model.limits:
-            return
+        row, col = weights.row.astype(np.int64), weights.col.astype(np.int64)
         # A limit that the controls' own bounds imply needs no slopes.
-        utmost = weights.maximum(0) @ model.control_max.ravel() + weights.minimum(0) @ model.control_min.ravel()
-        weights = weights.multiply(np.tile(self.control, model.periods)).tocsr()
-        scale = _reciprocal(abs(weights).max(axis=1).toarray().ravel())
-        scale = np.where(scale > 0, scale, 1.0) * (utmost > bounds)
-        weights = weights.multiply(scale[:, None]).tocsr()
-        weights.eliminate_zeros()
-        _, most = self.extremes(self.controls.mapped(weights))
-        start = self.lp.require_nonpositive(most - Linear.of(bounds * scale) - self.overdraft).start
+        extreme = np.where(weights.data > 0, model.control_max.flat[col], model.control_min.flat[col])
+        needed = totals(row, weights.data * extreme, len(bounds)) > bounds
+        scaled, largest = weights.data * self.control[col % len(self.control)], np.zeros(len(bounds))
+        np.maximum.at(largest, row, np.abs(scaled))
+        scale, kept = needed / np.where(largest > 0, largest, 1.0), needed[row]
+        sums = self.controls.mapped(Matrix(row[kept], col[kept], (scaled * scale[row])[kept], weights.shape))
+        start = self.lp.require_nonpositive(self.extremes(sums)[1] - Linear.of(bounds * scale) - self.overdraft).start
         for limit in model.limits:
             periods = np.arange(model.periods).reshape(len(limit.bounds), -1)
             self.rows.append(Rows(limit.name, slice(start, start := start + len(periods)), periods))

@@ -1,8 +1,10 @@
-"""Vectors of affine expressions in the variables of an LP."""
+"""Vectors of affine expressions in the variables of an LP.
 
-from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any, TypeAlias
+They are plain lists of terms: with SciPy's sparse arrays, building a day's LP took five times as long as solving it.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,103 +12,116 @@ from scipy import sparse
 
 from networks.profile import Array
 
-Matrix: TypeAlias = Any  # a SciPy sparse array
 Index: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
+_NO_INDEX: Index = np.zeros(0, dtype=np.int64)
+
+
+class Matrix(NamedTuple):
+    """A sparse matrix by coordinates."""
+
+    row: Index
+    col: Index
+    data: Array
+    shape: tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False)
 class Linear:
-    matrix: Matrix  # entries × variables, by rows
+    """Each entry is its constant plus its terms. Term k adds `weight[k]` × `variable[k]` to `entry[k]`."""
+
+    entry: Index
+    variable: Index
+    weight: Array
     constant: Array
     split: bool = False  # each entry is a multiple of a positive part less a negative part, or zero
 
     @classmethod
     def of(cls, values: ArrayLike) -> "Linear":
-        constant = np.asarray(values, dtype=float).ravel()
-        return cls(_no_variables(len(constant)), constant)
+        return cls(_NO_INDEX, _NO_INDEX, np.zeros(0), np.asarray(values, dtype=float).ravel())
 
     def __len__(self) -> int:
         return len(self.constant)
 
     def __add__(self, other: "Linear") -> "Linear":
-        if not other.matrix.nnz or not self.matrix.nnz:
-            return Linear(self.matrix if self.matrix.nnz else other.matrix, self.constant + other.constant)
-        columns = max(self.matrix.shape[1], other.matrix.shape[1])
-        return Linear(self.widened(columns) + other.widened(columns), self.constant + other.constant)
+        return Linear(
+            np.concatenate([self.entry, other.entry]),
+            np.concatenate([self.variable, other.variable]),
+            np.concatenate([self.weight, other.weight]),
+            self.constant + other.constant,
+        )
 
     def __neg__(self) -> "Linear":
-        return Linear(-self.matrix if self.matrix.nnz else self.matrix, -self.constant)
+        return Linear(self.entry, self.variable, -self.weight, -self.constant, self.split)
 
     def __sub__(self, other: "Linear") -> "Linear":
-        if not other.matrix.nnz or not self.matrix.nnz:
-            return self + -other
-        columns = max(self.matrix.shape[1], other.matrix.shape[1])
-        return Linear(self.widened(columns) - other.widened(columns), self.constant - other.constant)
-
-    def mapped(self, by: Matrix) -> "Linear":
-        if not self.matrix.nnz:
-            return Linear.of(by @ self.constant)
-        return Linear(by.tocsr() @ self.matrix, by @ self.constant)
+        return self + -other
 
     def times(self, factors: ArrayLike) -> "Linear":
         """Each entry times its factor, or all times one."""
-        matrix, each = self.matrix.copy(), np.broadcast_to(np.asarray(factors, dtype=float), len(self))
-        matrix.data *= each.repeat(np.diff(matrix.indptr))
-        matrix.eliminate_zeros()
-        return Linear(matrix, self.constant * each, self.split)
+        each = np.full(len(self), factors, dtype=float)
+        weight = self.weight * each[self.entry]
+        kept = weight != 0
+        return Linear(self.entry[kept], self.variable[kept], weight[kept], self.constant * each, self.split)
 
     def take(self, entries: Index) -> "Linear":
-        matrix = self.matrix[entries] if self.matrix.nnz else _no_variables(len(entries))
-        return Linear(matrix, self.constant[entries], self.split)
+        entry, term = matches(entries, self.entry, len(self))
+        return Linear(entry, self.variable[term], self.weight[term], self.constant[entries], self.split)
 
     def summed(self, into: Index, count: int) -> "Linear":
         """`count` sums, with each entry in the one that `into` names."""
-        if not self.matrix.nnz:
-            return Linear.of(np.bincount(into, self.constant, count))
-        return self.mapped(matrix_of(np.ones(len(self)), into, np.arange(len(self)), (count, len(self))))
+        return Linear(into[self.entry], self.variable, self.weight, totals(into, self.constant, count))
 
     def placed(self, places: Index, count: int) -> "Linear":
         """`count` entries: these at their places, which all differ, and zero elsewhere."""
-        wider = self.summed(places, count)
-        return Linear(wider.matrix, wider.constant, self.split)
+        return replace(self.summed(places, count), split=self.split)
 
     def sums(self, count: int) -> "Linear":
         """The sums of `count` equal runs of entries."""
         return self.summed(np.arange(count).repeat(len(self) // count), count)
 
-    def widened(self, columns: int) -> Matrix:
-        matrix = self.matrix
-        if matrix.shape[1] == columns:
-            return matrix
-        return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], columns))
+    def mapped(self, by: Any) -> "Linear":
+        """A `Matrix`, or one of SciPy's, times this vector."""
+        matrix = by if isinstance(by, Matrix) else sparse.coo_array(by)
+        return self.take(matrix.col).times(matrix.data).summed(matrix.row.astype(np.int64), matrix.shape[0])
+
+    def matrix(self, variables: int) -> Any:
+        """SciPy's, of entries × variables."""
+        matrix = sparse.csr_array((self.weight, (self.entry, self.variable)), (len(self), variables))
+        matrix.eliminate_zeros()
+        return matrix
 
     @property
     def magnitude(self) -> "Linear | None":
         """An upper bound on each absolute value, where one comes free."""
-        if not self.matrix.nnz:
-            return Linear.of(np.abs(self.constant))
-        return Linear(abs(self.matrix), self.constant) if self.split else None
+        free = self.split or not len(self.entry)
+        return Linear(self.entry, self.variable, np.abs(self.weight), np.abs(self.constant)) if free else None
+
+    @property
+    def terms(self) -> Index:
+        """How many each entry has."""
+        return np.bincount(self.entry, minlength=len(self))
 
     @property
     def nonzero(self) -> Mask:
-        return np.asarray((np.diff(self.matrix.indptr) > 0) | (self.constant != 0))
+        return np.asarray((self.terms > 0) | (self.constant != 0))
 
 
-def matrix_of(values: Array, rows: Index, columns: Index, shape: tuple[int, int]) -> Matrix:
-    """Stored by rows. Several times quicker than SciPy's own way from coordinates, for small matrices."""
-    order = np.argsort(rows, kind="stable")
-    starts = np.concatenate([[0], np.bincount(rows, minlength=shape[0]).cumsum()])
-    return sparse.csr_array((values[order], columns[order], starts), shape)
+def matches(wanted: Index, keys: Index, size: int) -> tuple[Index, Index]:
+    """Every i and k with wanted[i] == keys[k], for numbers under `size`."""
+    counts = np.bincount(keys, minlength=size)
+    found = counts[wanted]
+    which = np.arange(len(wanted)).repeat(found)
+    shift = counts.cumsum()[wanted] - found.cumsum()  # from a match's place among all matches to that in sorted keys
+    return which, keys.argsort(kind="stable")[np.arange(len(which)) + shift[which]]
+
+
+def totals(into: Index, values: Array, count: int) -> Array:
+    return np.bincount(into, values, count).astype(float, copy=False)
 
 
 def blocks(each: Array) -> Matrix:
     """A matrix with these blocks on its diagonal."""
     count, height, width = each.shape
     at, row, column = np.nonzero(each)
-    return matrix_of(each[at, row, column], at * height + row, at * width + column, (count * height, count * width))
-
-
-@lru_cache(64)
-def _no_variables(rows: int) -> Matrix:
-    return sparse.csr_array((rows, 0))
+    return Matrix(at * height + row, at * width + column, each[at, row, column], (count * height, count * width))

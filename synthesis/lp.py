@@ -1,17 +1,16 @@
 """Sparse linear programs on HiGHS, with objectives in order of rank. With cones they go to Clarabel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any
 
 import highspy
 import numpy as np
-from scipy import sparse
 
 from networks.profile import Array
 from synthesis.cones import Cones, solve_with_cones
 from synthesis.errors import SolverError
-from synthesis.linear import Linear, Mask
+from synthesis.linear import Linear, Mask, totals
 
 _DUAL_TOLERANCE = 1e-7
 _CONE_DUAL_TOLERANCE = 1e-5  # at an interior point no price is exactly 0
@@ -58,21 +57,15 @@ class Program:
     def variables(self, where: Mask | int, lower: float = -np.inf, upper: float = np.inf) -> Linear:
         """A new variable at each true place, and zero at the others."""
         mask = np.ones(where, dtype=bool) if isinstance(where, int) else where.ravel()
-        columns = self._add_columns(int(mask.sum()), lower, upper)
-        if not len(columns):
-            return Linear.of(np.zeros(len(mask)))
-        starts = np.concatenate([[0], np.cumsum(mask)])
-        matrix = sparse.csr_array((np.ones(len(columns)), columns, starts), (len(mask), self._columns))
-        return Linear(matrix, np.zeros(len(mask)))
+        places = np.flatnonzero(mask)
+        if count := len(places):
+            self._highs.addVars(count, np.full(count, lower), np.full(count, upper))
+        self._columns += count
+        return Linear(places, np.arange(self._columns - count, self._columns), np.ones(count), np.zeros(len(mask)))
 
     def signed_variables(self, where: Mask | int) -> Linear:
         """Free variables split into positive and negative parts, so that their magnitude needs no rows."""
-        mask = np.ones(where, dtype=bool) if isinstance(where, int) else where.ravel()
-        columns = self._add_columns(2 * int(mask.sum()), 0, np.inf)
-        if not len(columns):
-            return Linear.of(np.zeros(len(mask)))
-        signs, starts = np.tile([1.0, -1.0], len(columns) // 2), np.concatenate([[0], 2 * np.cumsum(mask)])
-        return Linear(sparse.csr_array((signs, columns, starts), (len(mask), self._columns)), np.zeros(len(mask)), True)
+        return replace(self.variables(where, lower=0) - self.variables(where, lower=0), split=True)
 
     def magnitude(self, expression: Linear) -> Linear:
         """An upper bound on each absolute value, which an objective or a limit can press down to it."""
@@ -90,7 +83,7 @@ class Program:
 
     def named(self, amount: Linear) -> Linear:
         """These non-negative expressions, each long sum as a variable so that it stands in one row only."""
-        long = np.diff(amount.matrix.indptr) > _SHORT_SUM
+        long = amount.terms > _SHORT_SUM
         if not long.any():
             return amount
         variables = self.variables(long, lower=0)
@@ -98,17 +91,17 @@ class Program:
         return variables + amount.times(~long)
 
     def require_zero(self, expression: Linear) -> None:
-        kept = expression.nonzero
-        self._add_rows(expression, kept, -expression.constant[kept])
+        kept = expression.take(np.flatnonzero(expression.nonzero))
+        self._add_rows(kept, -kept.constant)
 
     def require_nonpositive(self, expression: Linear) -> slice:
         """Returns the rows' place, for `binds`."""
-        self._add_rows(expression, slice(None), np.full(len(expression), -np.inf))
+        self._add_rows(expression, np.full(len(expression), -np.inf))
         return slice(self._rows - len(expression), self._rows)
 
     def minimise(self, objective: Linear, *, interior: bool = False, start: Basis | None = None) -> Status:
         """Minimise the sum of the entries. The `interior` point method is the quicker one for large programs."""
-        costs = np.bincount(objective.matrix.indices, objective.matrix.data, self._columns).astype(float)
+        costs = totals(objective.variable, objective.weight, self._columns)
         if self._cones:
             if (found := solve_with_cones(self._highs.getLp(), costs, self._cones)) is None:
                 return Status.INFEASIBLE
@@ -146,7 +139,8 @@ class Program:
         return Basis(basis.col_status, basis.row_status) if basis.valid else None
 
     def value(self, expression: Linear) -> Array:
-        return np.asarray(expression.matrix @ self._values[: expression.matrix.shape[1]] + expression.constant)
+        terms = expression.weight * self._values[expression.variable]
+        return totals(expression.entry, terms, len(expression)) + expression.constant
 
     def binds(self, rows: slice) -> Mask:
         """Which of these rows hold the objective back."""
@@ -164,17 +158,12 @@ class Program:
         basis.alien = True
         self._highs.setBasis(basis)
 
-    def _add_columns(self, count: int, lower: float, upper: float) -> Any:
-        if count:
-            self._highs.addVars(count, np.full(count, lower), np.full(count, upper))
-        self._columns += count
-        return np.arange(self._columns - count, self._columns)
-
-    def _add_rows(self, expression: Linear, kept: Mask | slice, lower: Array) -> None:
-        """lower ≤ the variable part ≤ −constant. Rows that are not kept must be empty."""
-        matrix, upper = expression.matrix, -expression.constant[kept]
-        starts = matrix.indptr[:-1][kept]
-        status = self._highs.addRows(len(lower), lower, upper, matrix.nnz, starts, matrix.indices, matrix.data)
+    def _add_rows(self, expression: Linear, lower: Array) -> None:
+        """lower ≤ the variable part ≤ −constant."""
+        width, count = self._columns + 1, len(expression)
+        places, at = np.unique(expression.entry * width + expression.variable, return_inverse=True)
+        weights, starts = totals(at, expression.weight, len(places)), places.searchsorted(np.arange(count) * width)
+        status = self._highs.addRows(count, lower, -expression.constant, len(places), starts, places % width, weights)
         if status == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refused the model. Check it for numbers of very different sizes.")
-        self._rows += len(lower)
+        self._rows += count

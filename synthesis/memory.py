@@ -29,7 +29,6 @@ class Sight:
     memory: int | None
     uncertain: Mask  # periods × demands
     banded: bool  # whether the horizon opens anywhere in a band
-    in_step: bool = False  # whether the remainders of all periods are one factor
 
     def of_controls(self) -> tuple[Places, Places]:
         """The slopes by demand, and by opening volume."""
@@ -78,7 +77,7 @@ class Sight:
         (rows, stores), (row, store) = reached.shape, np.nonzero(reached)
         first = 0 if self.banded else self.memory or len(sees)
         period = first + np.flatnonzero(sees[first:])[:, None]
-        return (period * rows + row).ravel(), (period * stores * bool(self.memory and not self.in_step) + store).ravel()
+        return (period * rows + row).ravel(), (period * stores * bool(self.memory) + store).ravel()
 
 
 def unfold(by_demand: Array, gains: Array, carried: Array, dropped: Array, widths: Array, memory: int) -> Array:

@@ -111,7 +111,7 @@ class LinearModel:
             weights.append(flat[columns[-1]])
             bounds.extend(limit.bounds)
         entries = (np.concatenate(weights), (np.concatenate(rows), np.concatenate(columns)))
-        return sparse.csr_array(entries, (len(bounds), self.cost.size)), np.array(bounds, dtype=float)
+        return sparse.coo_array(entries, (len(bounds), self.cost.size)), np.array(bounds, dtype=float)
 
     def cost_of(self, controls: Array) -> float:
         """The horizon's cost for these controls (periods × controls), with its peak charges."""

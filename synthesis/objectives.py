@@ -8,7 +8,7 @@ import numpy as np
 from networks.errors import InputError
 from synthesis.affine import Affine
 from synthesis.counterpart import Counterpart
-from synthesis.linear import Linear, blocks, matrix_of
+from synthesis.linear import Linear, blocks
 
 Objective = Literal["worst", "nominal"]
 Goal = Callable[[Counterpart], Linear]
@@ -30,7 +30,12 @@ def nominal_cost(counterpart: Counterpart) -> Linear:
     return _cost(counterpart, Affine.certain(counterpart.controls.nominal))
 
 
-def cost_scale(counterpart: Counterpart) -> float:
+def energy_cost(counterpart: Counterpart, controls: Affine) -> Affine:
+    costs = counterpart.model.cost * counterpart.control / _cost_scale(counterpart)
+    return controls.mapped(blocks(costs.reshape(1, 1, -1)))
+
+
+def _cost_scale(counterpart: Counterpart) -> float:
     """The money in one unit of the LP's costs."""
     model = counterpart.model
     peaks = sum(charge.price_per_kw * np.abs(charge.power_kw) for charge in model.peak_charges)
@@ -52,10 +57,9 @@ def variation(counterpart: Counterpart) -> Linear:
     """
     lp, nominal, count = counterpart.lp, counterpart.controls.nominal, len(counterpart.model.controls)
     before = np.arange(len(nominal) - count)
-    signs, shape = np.repeat([-1.0, 1.0], len(before)), (len(before), len(nominal))
-    steps = matrix_of(signs, np.tile(before, 2), np.append(before, before + count), shape)
     room = counterpart.most_control - nominal
-    return (lp.magnitude(nominal.mapped(steps)) + lp.magnitude(room.mapped(steps))).sums(1) + room.sums(1)
+    steps, widening = (lp.magnitude(each.take(before + count) - each.take(before)) for each in (nominal, room))
+    return (steps + widening).sums(1) + room.sums(1)
 
 
 def detour(counterpart: Counterpart) -> Linear:
@@ -65,8 +69,8 @@ def detour(counterpart: Counterpart) -> Linear:
 
 
 def _cost(counterpart: Counterpart, controls: Affine) -> Linear:
-    lp, model, scale = counterpart.lp, counterpart.model, counterpart.control / cost_scale(counterpart)
-    _, cost = counterpart.extremes(controls.mapped(blocks((model.cost * scale).reshape(1, 1, -1))))
+    lp, model, scale = counterpart.lp, counterpart.model, counterpart.control / _cost_scale(counterpart)
+    _, cost = counterpart.extremes(energy_cost(counterpart, controls))
     for charge in model.peak_charges:
         if charge.price_per_kw > 0:
             _, each = counterpart.extremes(

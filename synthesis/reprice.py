@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from networks.errors import InputError
-from synthesis.counterpart import Problem
+from synthesis.counterpart import Counterpart, Problem
 from synthesis.errors import SolverError
 from synthesis.lp import Basis
 from synthesis.model import LinearModel
 from synthesis.objectives import Objective, ranked
 from synthesis.policy import Policy
+from synthesis.ranking import first_basis
 from synthesis.rule import Rule
-from synthesis.search import best_rule, first_basis
-from synthesis.solve import checked
+from synthesis.solve import best_rule, checked
 
 _KEPT_BYTES = 200e6  # of solved rules; beyond it the one longest unused is forgotten
 
@@ -76,7 +76,7 @@ class Repricer:
 
     @cached_property
     def _start(self) -> Basis | None:
-        return first_basis(self._problem, self._goals[0])
+        return first_basis(Counterpart(self._problem), self._goals[0])
 
 
 def _prices(model: LinearModel) -> bytes:

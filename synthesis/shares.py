@@ -12,7 +12,7 @@ from networks.profile import Array
 from synthesis.counterpart import Counterpart, Problem, Relaxation
 from synthesis.linear import Linear, Mask
 from synthesis.lp import Status
-from synthesis.search import is_large
+from synthesis.ranking import is_large
 
 _STEPS = 20  # of the shares' concave worth
 _ROUNDS = 4  # of growing a set that is no box

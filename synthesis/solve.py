@@ -1,23 +1,28 @@
 """From a linear model to a checked policy, and the ideal cost to hold it against."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from networks.errors import InputError
-from synthesis.counterpart import Problem
+from synthesis.counterpart import Counterpart, Problem
 from synthesis.diagnosis import diagnose
 from synthesis.errors import SolverError
 from synthesis.model import LinearModel
+from synthesis.objectives import Goal, detour, nominal_cost, ranked
 from synthesis.objectives import Objective as Objective
-from synthesis.objectives import detour, nominal_cost, ranked
+from synthesis.one_tank import has_short_cut, quick_rule
 from synthesis.policy import Policy
-from synthesis.search import best_rule
+from synthesis.ranking import Start, minimise_in_order
+from synthesis.rule import Rule
 from synthesis.spread import Spread
 from synthesis.uncertainty import Box, UncertaintySet
 
 _MAX_GAINS = 2_000_000  # beyond this the LP takes gigabytes and days
+_CLOSING_MARGIN = 1e-4  # of a period's mean demand
 
 
 def solve_policy(
@@ -54,6 +59,23 @@ def ideal_cost(model: LinearModel, demand_m3: ArrayLike | None = None, *, cyclic
         model = replace(model, demand_m3=np.reshape(np.asarray(demand_m3, dtype=float), model.demand_m3.shape))
     rule = best_rule(Problem(model, Spread.of(model, Box(0)), None, "cyclic" if cyclic else "single"), [nominal_cost])
     return float("nan") if rule is None else model.cost_of(rule.nominal)
+
+
+def best_rule(problem: Problem, goals: Sequence[Goal], start: Start | None = None) -> Rule | None:
+    """None if there is no rule."""
+    if has_short_cut(problem):
+        settled, rule = quick_rule(problem, goals)
+        if settled:
+            return rule
+    counterpart = Counterpart(problem)
+    if counterpart.lp.has_cones and problem.ends == "cyclic" and problem.band is None:
+        # The cheapest band is only just wide enough, which would leave no interior to later rules that close in it.
+        slack_m3 = counterpart.slack.constant.reshape(2, -1, len(counterpart.volume_m3)) * counterpart.volume_m3
+        slack_m3[:, -2] -= _CLOSING_MARGIN * counterpart.volume_m3
+        with suppress(SolverError):
+            if minimise_in_order(roomy := Counterpart(replace(problem, slack_m3=slack_m3)), goals) is not None:
+                return roomy.rule()
+    return None if minimise_in_order(counterpart, goals, start) is None else counterpart.rule()
 
 
 def check_lag(lag: int | None) -> None:

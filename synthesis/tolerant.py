@@ -11,9 +11,8 @@ from synthesis.errors import SolverError
 from synthesis.model import LinearModel, frozen_array
 from synthesis.objectives import Objective, ranked
 from synthesis.policy import Policy
-from synthesis.search import best_rule
 from synthesis.shares import most_that_holds, with_shares
-from synthesis.solve import check_lag, checked
+from synthesis.solve import best_rule, check_lag, checked
 from synthesis.spread import Spread
 from synthesis.tolerance import Tolerance
 from synthesis.uncertainty import UncertaintySet
