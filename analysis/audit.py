@@ -22,6 +22,7 @@ VACUUM_M = -10.0  # water boils at about this pressure; what EPANET reports belo
 _BALANCE_TOLERANCE = 1e-3  # of the water that passes in a period
 _TRICKLE_M3H = 0.02  # EPANET takes 0.01 m³/h as no flow, and lets that much into a full tank
 _SLACK_BY_ACCURACY = 10
+_RUNNING_M3H = 1e-3
 _ROUNDING_S = 2  # EPANET moves a tank within a second of its limit onto it
 
 
@@ -39,6 +40,8 @@ class DayLog:
     flows_m3h: list[list[float]] = field(default_factory=list)
     volumes_m3: list[list[float]] = field(default_factory=list)  # at every period's boundary
     curtailed: list[tuple[int, str, float, str]] = field(default_factory=list)  # period, station, m³, why
+    links: dict[str, str | float] = field(default_factory=dict)  # as controls have left them, at the day's start
+    speeds: list[list[float]] = field(default_factory=list)  # the second of each command to the pumps, then the command
 
 
 class Audit:
@@ -71,7 +74,7 @@ class Audit:
             codes = self._codes[:, None].astype(float)
             self._step_events("epanet_warning", codes == code, [""], codes, np.maximum, WARNINGS.get(code, ""))
 
-    def water(self, patterns: Sequence[Profile]) -> dict[str, Array]:
+    def water(self, patterns: Sequence[tuple[Profile, int]]) -> dict[str, Array]:
         tanks, read, plant = self._network.tanks, self._read, self._plant
         boundaries = np.array([log.volumes_m3 for log in self._logs])
         opening, closing = (np.concatenate(part) for part in (boundaries[:, :-1], boundaries[:, 1:]))
@@ -142,35 +145,61 @@ class Audit:
             power_kw = kwh_per_m3 * self._flows_m3h / [injector.efficiency for injector in plant.injectors]
             prices = [injector.station.price for injector in plant.injectors]
         else:
-            power_kw = np.where(np.abs(lifts_m) < MAX_LIFT_M, self._pump_kw, 0)
+            known = np.isfinite(self._pump_kw)
+            self._step_events("epanet_warning", ~known, plant.names, np.zeros(known.shape), np.maximum, "no power")
+            power_kw = np.where(known & (np.abs(lifts_m) < MAX_LIFT_M), self._pump_kw, 0)
             prices = [pump.price for pump in network.pumps]
             series["starts"] = self._starts(last_running)
+        times_s, total_kw = self._day * DAY_S + self._time_s, power_kw.sum(axis=1)
+        if network.demand_charges:
+            counts = np.transpose([charge.window.mean(times_s, self._seconds) > 0 for charge in network.demand_charges])
+            series["charged_kw"] = np.maximum.reduceat(counts * total_kw[:, None], self._firsts)
         cost_per_hour = np.zeros(len(power_kw))
         for price, kw in zip(prices, power_kw.T, strict=True):
-            cost_per_hour += price.mean(self._day * DAY_S + self._time_s, self._seconds) * kw
+            cost_per_hour += price.mean(times_s, self._seconds) * kw
         return {
             **series,
-            "energy_kwh": self._volumes(power_kw.sum(axis=1)),
-            "peak_kw": np.maximum.reduceat(power_kw.sum(axis=1), self._firsts),
+            "energy_kwh": self._volumes(total_kw),
+            "peak_kw": np.maximum.reduceat(total_kw, self._firsts),
             "cost": self._volumes(cost_per_hour),
         }
 
+    def commands(self) -> Array:
+        """Rows of the day (the first is 1), the second, and each station's flow or each pump's speed from then on."""
+        if self._plant.injecting:
+            rows = np.column_stack([self._day + 1, self._time_s, self._flows_m3h])
+            return np.asarray(rows[(np.diff(rows[:, 2:], axis=0, prepend=-1) != 0).any(axis=1) | (self._time_s == 0)])
+        listed = [[log.day + 1, *row] for log in self._logs for row in log.speeds]
+        return np.reshape(listed, (-1, 2 + len(self._plant.names)))
+
+    def runs(self) -> Array:
+        """Rows of the day, the pump's place, and the seconds at which it started and stopped within that day."""
+        found = (
+            ()
+            if self._plant.injecting
+            else episodes(self._flows_m3h > _RUNNING_M3H, self._day, self._flows_m3h, np.add)
+        )
+        ends_s = self._time_s + self._seconds
+        return np.reshape([(self._day[a] + 1, pump, self._time_s[a], ends_s[b]) for pump, a, b, _ in found], (-1, 4))
+
     def _starts(self, last_running: NDArray[np.bool_]) -> Array:
-        running = self._flows_m3h > 1e-3
+        running = self._flows_m3h > _RUNNING_M3H
         before = np.vstack([last_running, running[:-1]])
         restarted = np.array([log.restarted for log in self._logs])[self._batch_day] & (self._time_s == 0)
         last_running[:] = running[-1]
         return np.add.reduceat((running & ~before & ~restarted[:, None]).astype(float), self._firsts)
 
-    def _asked_m3h(self, patterns: Sequence[Profile]) -> tuple[Array, Array]:
+    def _asked_m3h(self, patterns: Sequence[tuple[Profile, int]]) -> tuple[Array, Array]:
         """At each step: what consumers ask for, and what the INP's negative demands feed in."""
         times_s = self._day * DAY_S + self._time_s
         asked, springs = np.zeros((2, len(times_s)))
-        for pattern, bases in zip(patterns, np.array([log.demand.bases_m3h for log in self._logs]).T, strict=True):
-            asked += pattern.at(times_s) * bases[self._batch_day]
+        factors = np.hstack([log.demand.by_period for log in self._logs])[:, self._period]
+        by_pattern = np.array([log.demand.bases_m3h for log in self._logs]).T
+        for (pattern, district), bases in zip(patterns, by_pattern, strict=True):
+            asked += pattern.at(times_s) * bases[self._batch_day] * factors[district]
         for pattern, bases in self._plant.springs_m3h.items():
             springs += pattern.at(times_s) * bases.sum()
-        return asked * np.concatenate([log.demand.by_period for log in self._logs])[self._period], springs
+        return asked, springs
 
     def _injected_m3h(self, stations: Sequence[bool]) -> Array:
         return np.asarray(self._flows_m3h[:, np.flatnonzero(stations)].sum(axis=1))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,13 @@ from analysis.scenario import Demands
 from networks.errors import InputError
 from networks.hydraulics import Drive
 from networks.network import Network
-from networks.profile import DAY_S, HOUR_S
+from networks.profile import DAY_S, HOUR_S, Array
+from synthesis.daily_prices import DailyPolicies
 from synthesis.follower import Follower
 from synthesis.policy import Policy
+from synthesis.pumps.dispatcher import Decision, Dispatcher
+from synthesis.pumps.stores import membership
+from synthesis.pumps.strategy import Strategy
 
 
 @dataclass
@@ -79,6 +84,8 @@ class Controller:
     drive: Drive
     reads_meters = False  # keeping them takes time
     departure_m3 = 0.0  # of the last decision from the controller's own plan
+    later: Sequence[tuple[int, list[float]]] = ()  # the last decision's further settings, and after how many seconds
+    scheduled: tuple[str, ...] | None = None  # the pumps that it switches, if the others keep their own controls
 
     def decide(self, now: Observation, names: list[str]) -> list[float]:
         raise NotImplementedError
@@ -138,15 +145,19 @@ class PolicyController(Controller):
 
     drive: Drive = "flows"
 
-    def __init__(self, policy: Policy, safeguard: bool = True, told: Demands | None = None) -> None:
-        self._policy, self._safeguard, self._told = policy, safeguard, told
+    def __init__(
+        self, policy: Policy, safeguard: bool = True, told: Demands | None = None, daily: DailyPolicies | None = None
+    ) -> None:
+        self._policy, self._safeguard, self._told, self._daily = policy, safeguard, told, daily
         self._storage_m3 = 0.0
         self._true_m3: list[float] = []
 
     def decide(self, now: Observation, names: list[str]) -> list[float]:
         storage_m3 = now.storage_m3
         if now.elapsed_periods == 0:
-            self._follower = Follower(self._policy, storage_m3, self._safeguard)
+            first = (now.day - 1) // self._policy.model.horizon_days
+            repriced = partial(self._daily.from_horizon, first) if self._daily else None
+            self._follower = Follower(self._policy, storage_m3, self._safeguard, repriced)
             controls = self._policy.model.controls
             self._order = [controls.index(name) for name in names] if set(names) == set(controls) else None
         elif self._told:
@@ -160,3 +171,51 @@ class PolicyController(Controller):
         flows = self._follower.decide()
         self.departure_m3 = self._follower.departure_m3
         return flows if self._order is None else [flows[at] for at in self._order]
+
+
+class StrategyController(Controller):
+    """A pump policy's strategy, which sees the tanks at the start of each period and sets on and off times."""
+
+    drive: Drive = "pumps"
+
+    def __init__(self, strategy: Strategy) -> None:
+        self._strategy, self.scheduled = strategy, strategy.model.pumps
+        self.decisions: list[Decision] | None = None
+        """Every period's, if this is set to a list."""
+
+    def decide(self, now: Observation, names: list[str]) -> list[float]:
+        model, volumes_m3 = self._strategy.model, now.tank_volumes_m3
+        if now.elapsed_periods == 0:
+            self._dispatcher = Dispatcher(self._strategy, (now.day - 1) * model.per_day + now.period)
+            self._inside = membership(model.stores, list(volumes_m3))
+        decision = self._dispatcher.decide(np.array(list(volumes_m3.values())) @ self._inside)
+        if self.decisions is not None:
+            self.decisions.append(decision)
+        self.departure_m3 = decision.shortfall_m3
+        (_, first), *self.later = [
+            (after_s, [float(name in running) for name in names]) for after_s, running in decision.legs
+        ]
+        return first
+
+
+class Timetable(Controller):
+    """The same switching again and again, whatever the tanks do."""
+
+    drive: Drive = "pumps"
+
+    def __init__(self, commands: Array, period_s: int, lead_in_days: int, scheduled: tuple[str, ...]) -> None:
+        """A row of `commands` has a second and the pumps' speeds from then on. The days after the lead-in repeat."""
+        self.scheduled, self._per_day, times_s = scheduled, DAY_S // period_s, commands[:, 0].astype(int)
+        self._lead_in_days, self._days = lead_in_days, int(times_s[-1] // DAY_S) + 1
+        self._periods = []
+        for start_s in range(0, self._days * DAY_S, period_s):
+            first, last = np.searchsorted(times_s, [start_s + 1, start_s + period_s]).tolist()
+            later = [(int(times_s[at]) - start_s, commands[at, 1:].tolist()) for at in range(first, last)]
+            self._periods.append((commands[first - 1, 1:].tolist(), later))
+
+    def decide(self, now: Observation, names: list[str]) -> list[float]:
+        day = now.elapsed_periods // self._per_day
+        if day >= self._days:
+            day = self._lead_in_days + (day - self._lead_in_days) % (self._days - self._lead_in_days)
+        first, self.later = self._periods[day * self._per_day + now.period]
+        return list(first)

@@ -9,7 +9,7 @@ from analysis.audit import DayLog
 from analysis.controllers import Controller, Meters, Observation
 from analysis.plant import Plant
 from analysis.recorder import Recorder
-from analysis.scenario import Demands, Scenario
+from analysis.scenario import Demands
 from analysis.validation import Validation
 from networks.codes import UNBALANCED
 from networks.errors import EpanetError, InputError
@@ -24,24 +24,26 @@ EVERYWHERE = "*"  # in place of a node's name: every consumer that has no minimu
 def simulate(
     network: Network,
     controller: Controller,
-    scenario: Scenario,
+    demands: Demands,
     *,
     days: int,
-    period_s: int = HOUR_S,
     injectors: Sequence[Injector] = (),
     interlock: bool = True,
     restart_days: int | None = None,
     start_m3: Sequence[float] | None = None,
     min_pressure_m: Mapping[str, float] | None = None,
     progress: Callable[[int, int], object] | None = None,
+    persist: bool = False,
 ) -> Validation:
     """One continuous run, or a new one from the same levels after every `restart_days`.
 
-    A breakdown ends the run that it happens in.
+    A breakdown ends the run that it happens in. With `persist`, failing to converge is none.
     """
     required_m = required_pressures_m(network, min_pressure_m or {})
-    demands = Demands(network, scenario, period_s)
-    with Hydraulics(network, controller.drive, period_s) as hydraulics:
+    period_s, drive = demands.period_s, controller.drive
+    with Hydraulics(
+        network, drive, period_s, scheduled=controller.scheduled, districts=demands.districts
+    ) as hydraulics:
         plant = Plant(hydraulics, injectors, list(required_m), interlock)
         recorder = Recorder(plant, demands.patterns, required_m, period_s, days)
         for first in range(0, days, restart_days or days):
@@ -52,7 +54,7 @@ def simulate(
                     hydraulics.load_day(day, log.demand.by_period, log.demand.by_junction)
                     if day == first:
                         hydraulics.restart(start_m3)
-                    _run_day(plant, controller, meters, log)
+                    _run_day(plant, controller, meters, log, network.stops_if_unbalanced and not persist)
                 except EpanetError as error:
                     recorder.add_breakdown(log, str(error))
                     break
@@ -62,21 +64,25 @@ def simulate(
         return recorder.finish(continuous=restart_days is None)
 
 
-def _run_day(plant: Plant, controller: Controller, meters: Meters, log: DayLog) -> None:
+def _run_day(plant: Plant, controller: Controller, meters: Meters, log: DayLog, stops_if_unbalanced: bool) -> None:
     """Only writes down what the gauges show; the recorder makes sense of it, many days at a time."""
-    network, period_s = meters.network, meters.period_s
+    period_s, log.links = meters.period_s, plant.hydraulics.link_settings()
     volumes_m3 = plant.volumes_m3()
     log.volumes_m3.append(volumes_m3)
     for period in range(DAY_S // period_s):
         asked = controller.decide(Observation(log.day + 1, period, volumes_m3, meters), plant.names)
-        plant.command(asked)
-        first, left_s = len(log.seconds), period_s
+        first, left_s, later = len(log.seconds), period_s, [(0, asked), *controller.later]
         while left_s:
+            if later and later[0][0] == period_s - left_s:
+                after_s, values = later.pop(0)
+                plant.command(values)
+                if controller.drive == "pumps" and (not log.speeds or log.speeds[-1][1:] != values):
+                    log.speeds.append([period * period_s + after_s, *values])
             code = plant.settle()
             # With every tank empty there is no solution to converge to. That fails the day, and the run goes on.
-            if code == UNBALANCED and network.stops_if_unbalanced and not plant.storage_empty():
+            if code == UNBALANCED and stops_if_unbalanced and not plant.storage_empty():
                 raise EpanetError("EPANET did not converge, and the INP has the option UNBALANCED STOP")
-            seconds = plant.advance()
+            seconds = plant.advance(later[0][0] - period_s + left_s if later else DAY_S)
             if not 0 < seconds <= left_s:
                 raise EpanetError(f"EPANET's clock moved by {seconds} s with {left_s} s of the period left")
             left_s -= seconds

@@ -112,10 +112,10 @@ class Plant:
             code = self._throttle(blocked)
         return code
 
-    def advance(self) -> int:
+    def advance(self, max_s: int) -> int:
         """Move on to the next event, or until a cut-out has drained its dead band. Returns the seconds passed."""
         if not self._resume_m3h:
-            return self.hydraulics.advance(self.gauges)
+            return self.hydraulics.advance(self.gauges, max_s)
         network = self.hydraulics.network
         outflow_m3h = -sum(self.gauges.raw[self.columns["inflow"]]) * network.units.flow_m3h
         hours = _DEAD_BAND * network.usable_storage_m3 / max(outflow_m3h, 1e-6)

@@ -7,7 +7,8 @@ import numpy as np
 from analysis.audit import Audit, DayLog
 from analysis.events import Event
 from analysis.plant import Plant
-from analysis.validation import Validation
+from analysis.validation import Script, Validation
+from networks.charges import DemandCharge
 from networks.profile import DAY_S, Array, Profile
 
 _BATCH_BYTES = 500_000
@@ -15,7 +16,12 @@ _BATCH_BYTES = 500_000
 
 class Recorder:
     def __init__(
-        self, plant: Plant, patterns: Sequence[Profile], required_m: Mapping[str, float], period_s: int, days: int
+        self,
+        plant: Plant,
+        patterns: Sequence[tuple[Profile, int]],
+        required_m: Mapping[str, float],
+        period_s: int,
+        days: int,
     ) -> None:
         self._plant, self._patterns, self._required_m = plant, patterns, required_m
         self._period_s, self._days_asked = period_s, days
@@ -24,6 +30,8 @@ class Recorder:
         self._broken: list[int] = []
         self._events: list[Event] = []
         self._series: dict[str, Array] = {}
+        self._links: list[dict[str, str | float]] = []
+        self._commands, self._runs = [np.zeros((0, 2 + len(plant.names)))], [np.zeros((0, 4))]
         self._last_lifts_m = np.array([injector.lift_m for injector in plant.injectors])
         self._last_running = np.ones(len(plant.names), dtype=bool)
 
@@ -40,8 +48,14 @@ class Recorder:
     def finish(self, continuous: bool) -> Validation:
         self._audit()
         rows = len(self._complete) * (DAY_S // self._period_s)
+        hydraulics, series = self._plant.hydraulics, {key: values[:rows] for key, values in self._series.items()}
+        if "charged_kw" in series:
+            series["demand_charge"] = _bills(
+                hydraulics.network.demand_charges, self._complete, series.pop("charged_kw")
+            )
+            series["cost"] += series["demand_charge"]
         return Validation(
-            network=self._plant.hydraulics.network,
+            network=hydraulics.network,
             period_s=self._period_s,
             days_asked=self._days_asked,
             continuous=continuous,
@@ -50,8 +64,10 @@ class Recorder:
             monitored=tuple(self._required_m),
             complete_days=tuple(self._complete),
             broken_days=tuple(self._broken),
-            series={key: values[:rows] for key, values in self._series.items()},
+            series=series,
             log=tuple(sorted(self._events, key=lambda event: event[:4])),
+            runs=np.vstack(self._runs),
+            script=Script(hydraulics.drive, hydraulics.scheduled, np.vstack(self._commands), tuple(self._links)),
         )
 
     def _audit(self) -> None:
@@ -71,4 +87,19 @@ class Recorder:
             self._series[key][first : first + len(values)] = values
         self._events += audit.events
         self._complete += [log.day + 1 for log in self._batch]
+        self._links += [log.links for log in self._batch]
+        self._commands.append(audit.commands())
+        self._runs.append(audit.runs())
         self._batch = []
+
+
+def _bills(charges: Sequence[DemandCharge], days: Sequence[int], charged_kw: Array) -> Array:
+    """For each period, its even share of the charge on the peak that its bill's simulated days reached."""
+    costs = np.zeros(len(days))
+    for charge, peaks_kw in zip(charges, charged_kw.reshape(len(days), -1, len(charges)).max(axis=1).T, strict=True):
+        bills, lengths = np.transpose([charge.bill(day - 1) for day in days])
+        highest_kw = np.zeros(bills.max() + 1)
+        np.maximum.at(highest_kw, bills, peaks_kw)
+        costs += charge.price_per_kw * highest_kw[bills] / lengths
+    per_day = len(charged_kw) // len(days)
+    return np.repeat(costs / per_day, per_day)

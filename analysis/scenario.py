@@ -1,5 +1,6 @@
 """Random demand, in time and in space."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,58 +31,95 @@ class Scenario:
             if not 0 <= getattr(self, name) <= 1:
                 raise InputError(f"{name} is {getattr(self, name)}, but it should be from 0 to 1.")
 
-    def draw(self, day: int, periods: int, junctions: int = 0) -> tuple[Array, Array]:
-        """A day's multipliers (the first day is 0): one for each period, and one for each junction."""
+    def draw(self, day: int, periods: int, junctions: int = 0, usual: Array | None = None) -> tuple[Array, Array]:
+        """A day's multipliers (the first day is 0): one for each period, and one for each junction.
+
+        `usual` stands in for the uniform draw, in the periods without a shock.
+        """
         random = np.random.default_rng([self.seed, day])
-        usual, chance, side = random.random((3, periods))
+        uniform, chance, side = random.random((3, periods))
         shock = np.where(side < 0.5, -self.shock_size, self.shock_size)
-        by_period = 1 + np.where(chance < self.shock_prob, shock, self.temporal * (2 * usual - 1))
+        spread = self.temporal * (2 * uniform - 1) if usual is None else usual - 1
+        by_period = 1 + np.where(chance < self.shock_prob, shock, spread)
         return by_period, 1 + self.spatial * (2 * random.random(junctions) - 1)
 
 
 @dataclass(frozen=True, eq=False)
 class DayDemand:
-    by_period: Array
+    by_period: Array  # districts × periods
     by_junction: Array
     bases_m3h: Array  # of all junctions together, for each of `Demands.patterns`
 
 
 class Demands:
-    """A scenario on a network."""
+    """A scenario on a network.
 
-    def __init__(self, network: Network, scenario: Scenario, period_s: int) -> None:
-        self._scenario, self._period_s, self._junctions = scenario, period_s, len(network.junctions)
-        bases = network.base_demands_m3h()
+    `spreads` scales the temporal spread in the zone of each tank that it names; junctions of one scale are a district.
+    `multipliers` gives a day's factors by period in place of the scenario's uniform ones; shocks still strike.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        scenario: Scenario,
+        period_s: int,
+        spreads: Mapping[str, float] | None = None,
+        multipliers: Callable[[int], Array] | None = None,
+    ) -> None:
+        self._scenario, self.period_s, self._junctions = scenario, period_s, len(network.junctions)
+        self._multipliers = multipliers
+        zones, tanks = find_zones(network), {tank.name for tank in network.tanks}
+        by_zone = {zones[tank]: scale for tank, scale in (spreads or {}).items()}
+        scales = [by_zone.get(zones[junction.name], 1.0) for junction in network.junctions]
+        self._scales, districts = np.unique(scales, return_inverse=True)
+        self.districts: list[int] = districts.tolist()
+        bases = {
+            (pattern, district): column * (districts == district)
+            for pattern, column in network.base_demands_m3h().items()
+            for district in range(len(self._scales))
+        }
         self.patterns = list(bases)
+        """(pattern, district)"""
+        self._in_district = np.equal.outer([district for _, district in bases], range(len(self._scales))).astype(float)
         self._bases_m3h = np.reshape(list(bases.values()), (len(bases), self._junctions))
         # The total to keep is the one that a policy answers for: without consumers upstream of the pumps.
-        zones, tanks = find_zones(network), {tank.name for tank in network.tanks}
         sources = {reservoir.name for reservoir in network.reservoirs}
         upstream = {zone for zone in set(zones.values()) if tanks and zone & sources and not zone & tanks}
         self._kept_m3h = self._bases_m3h * [zones[junction.name] not in upstream for junction in network.junctions]
-        self._cycle_days = network.cycle_days
+        self._cycle_days = network.demand_cycle_days
         self._means: dict[int, Array] = {}
 
     def on(self, day: int) -> DayDemand:
-        by_period, by_junction = self._scenario.draw(day, DAY_S // self._period_s, self._junctions)
+        usual = None if self._multipliers is None else self._multipliers(day)
+        common, by_junction = self._scenario.draw(day, DAY_S // self.period_s, self._junctions, usual)
+        by_period = np.maximum(common + np.outer(self._scales - 1, common - 1), 0)
         if self._scenario.keep_total:
             nominal, drawn = self._kept_total_m3h(day, 1.0), self._kept_total_m3h(day, by_junction)
             by_period *= np.divide(nominal, drawn, out=np.ones_like(drawn), where=nominal * drawn > 0)
         return DayDemand(by_period, by_junction, (self._bases_m3h * by_junction).sum(axis=1))
 
+    def asked_m3(self, day: int) -> float:
+        """By all consumers."""
+        demand, means = self.on(day), self._pattern_means(day % self._cycle_days)
+        return float(
+            (means * demand.bases_m3h * (self._in_district @ demand.by_period).T).sum() * self.period_s / HOUR_S
+        )
+
     def totals_m3(self, day: int) -> Array:
         """What the consumers that a policy answers for truly ask for, in each period."""
         demand = self.on(day)
-        return np.asarray(demand.by_period * self._kept_total_m3h(day, demand.by_junction) * self._period_s / HOUR_S)
+        totals_m3h = (demand.by_period * self._kept_total_m3h(day, demand.by_junction)).sum(axis=0)
+        return np.asarray(totals_m3h * self.period_s / HOUR_S)
 
     def _kept_total_m3h(self, day: int, by_junction: Array | float) -> Array:
+        """Districts × periods."""
         means = self._pattern_means(day % self._cycle_days)
-        return np.asarray((means * (self._kept_m3h * by_junction).sum(axis=1)).sum(axis=1))
+        return np.asarray((means * (self._kept_m3h * by_junction).sum(axis=1)) @ self._in_district).T
 
     def _pattern_means(self, day: int) -> Array:
         """Periods × patterns."""
         if day not in self._means:
-            starts_s = np.arange(day * DAY_S, (day + 1) * DAY_S, self._period_s)
-            means = [pattern.mean(starts_s, self._period_s) for pattern in self.patterns]
+            starts_s = np.arange(day * DAY_S, (day + 1) * DAY_S, self.period_s)
+            means = [pattern.mean(starts_s, self.period_s) for pattern, _ in self.patterns]
             self._means[day] = np.reshape(means, (len(means), len(starts_s))).T
         return self._means[day]

@@ -1,18 +1,29 @@
 """What a run in EPANET showed."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from analysis.events import FAILURES, Event
+from networks.hydraulics import Drive
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array, clock
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Script:
+    """What was done to the network, so that any day can be played again without its controller."""
+
+    drive: Drive
+    scheduled: Sequence[str] | None
+    commands: Array  # see `Audit.commands`
+    links: Sequence[Mapping[str, str | float]]  # for each complete day
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +44,8 @@ class Validation:
     broken_days: tuple[int, ...]
     series: Mapping[str, Array]
     log: tuple[Event, ...]
+    runs: Array = field(default_factory=lambda: np.zeros((0, 4)))  # see `Audit.runs`
+    script: Script | None = None
 
     def __repr__(self) -> str:
         return f"<Validation: {self.failed_days} of {self.days} days failed, mean cost {self.mean_cost:.6g}>"
@@ -103,6 +116,7 @@ class Validation:
                 "period_from": clock(self.network.clock_start_s + period * self.period_s),
             }
         breakdown = next((event for event in self.log if event.kind == "breakdown"), None)
+        charged = "demand_charge" in self.series
         return {
             "days": self.days,
             "failed_days": self.failed_days,
@@ -121,6 +135,8 @@ class Validation:
             "lowest_pressure_at": lowest,
             "mean_energy_kwh": self._over_days("energy_kwh", np.sum, np.mean),
             "peak_kw": self._over_days("peak_kw", np.max, np.max),
+            "mean_demand_charge": self._over_days("demand_charge", np.sum, np.mean) if charged else 0.0,
+            "mean_starts": self._over_days("starts", _starts_of_all, np.mean) if self.switches_pumps else None,
             "mean_storage_gain_m3": self.mean_storage_gain_m3,
             "unmet_m3": self._over_days("unmet_m3", np.sum, np.sum),
             "max_imbalance_m3": self._over_days("imbalance_m3", np.sum, lambda days: np.abs(days).max()),
@@ -139,6 +155,8 @@ class Validation:
         columns = {key: self.by_day(key) for key in ("cost", "energy_kwh", "demand_m3", "unmet_m3", "imbalance_m3")}
         columns["peak_kw"] = self.by_day("peak_kw", np.max)
         columns["min_pressure_m"] = self.by_day("min_pressure_m", np.fmin.reduce)
+        if "demand_charge" in self.series:
+            columns["demand_charge"] = self.by_day("demand_charge")
         table = pd.DataFrame(columns, index=list(self.complete_days))
         per_day = DAY_S // self.period_s
         table["opening_m3"] = self.periods["opening_m3"].to_numpy()[::per_day]
@@ -172,6 +190,14 @@ class Validation:
         return self._frame(self._series("flows_m3h"), self.sources)
 
     @cached_property
+    def pump_runs(self) -> "pd.DataFrame":
+        """A row for each time that a real pump ran, in hours from its day's start. A run ends with its day."""
+        import pandas as pd
+
+        rows = [(int(day), self.sources[int(at)], on_s / HOUR_S, off_s / HOUR_S) for day, at, on_s, off_s in self.runs]
+        return pd.DataFrame(sorted(rows), columns=["day", "pump", "start_h", "stop_h"])
+
+    @cached_property
     def tank_levels_m(self) -> "pd.DataFrame":
         """Above each tank's floor, at the start of the period."""
         tanks = self.network.tanks
@@ -196,3 +222,7 @@ class Validation:
     def _clock(self, event: Event) -> str:
         seconds = self.network.clock_start_s + event.time_s
         return f"{clock(seconds)}:{seconds % 60:02}"
+
+
+def _starts_of_all(starts: Array, axis: int) -> Array:
+    return np.asarray(starts.sum(axis=(axis, -1)))

@@ -7,6 +7,9 @@ _shadowing.check()
 
 from analysis import Observation, OwnControls, PumpController, Validation
 from anytown.breaking import BreakingPoint, breaking_point
+from anytown.exporting import export
+from anytown.fitting import Fit, fit
+from anytown.operating import Setting, next_setting
 from anytown.provenance import VERSION as __version__
 from anytown.reproduction import Reproduction, paper
 from anytown.result import Result
@@ -18,6 +21,7 @@ from synthesis import InfeasibleError, NoPolicyError, Policy, UnfitNetworkError
 
 __all__ = [
     "BreakingPoint",
+    "Fit",
     "InfeasibleError",
     "InputError",
     "Network",
@@ -28,6 +32,7 @@ __all__ = [
     "PumpController",
     "Reproduction",
     "Result",
+    "Setting",
     "Settings",
     "Study",
     "Tariff",
@@ -35,7 +40,10 @@ __all__ = [
     "Validation",
     "__version__",
     "breaking_point",
+    "export",
+    "fit",
     "inspect",
+    "next_setting",
     "paper",
     "read_network",
     "run",

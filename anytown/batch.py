@@ -9,8 +9,8 @@ from anytown.cells import Cell, Outcome
 from anytown.executors import Workers
 from anytown.folder import claim_folder
 from anytown.provenance import fingerprint
+from anytown.running import Progress
 from anytown.settings import PathArgument
-from anytown.study import Progress
 from networks.errors import InputError
 from networks.files import read_json, write_json
 

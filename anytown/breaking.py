@@ -7,8 +7,9 @@ from anytown.batch import Batch
 from anytown.executors import Workers
 from anytown.grid import Grid
 from anytown.matching import fit_policy
+from anytown.running import Progress
 from anytown.settings import PathArgument, load_settings
-from anytown.study import Config, PolicySource, Progress, Study, load_policy
+from anytown.study import Config, PolicySource, Study, load_policy
 from anytown.sweeps import FILES, save_sweep
 from networks.errors import InputError
 from networks.reader import NetworkSource

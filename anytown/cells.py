@@ -11,14 +11,15 @@ from analysis.sampling import sample
 from analysis.validation import Validation
 from anytown.provenance import engine, fingerprint
 from anytown.result import Result
+from anytown.running import is_continuous
 from anytown.settings import Settings
-from anytown.study import Study, is_continuous, network_identity
+from anytown.study import Study, network_identity
 from networks.errors import InputError
 from networks.files import plain
 from networks.network import Network
-from synthesis.errors import InfeasibleError, SolverError, UnfitNetworkError
+from synthesis.errors import InfeasibleError, NoPolicyError, SolverError
 from synthesis.policy import Policy
-from synthesis.policy_file import policy_table
+from synthesis.pumps.policy_file import any_policy_table
 
 On = Literal["epanet", "model"]
 Outcome = dict[str, Any]
@@ -35,7 +36,7 @@ class Cell:
 
     @cached_property
     def key(self) -> str:
-        policy = self.policy and [policy_table(self.policy), sorted(self.settings.model_fields_set)]
+        policy = self.policy and [any_policy_table(self.policy), sorted(self.settings.model_fields_set)]
         return fingerprint([network_identity(self.network), self.settings.table(), self.on, policy, engine()])[:24]
 
 
@@ -46,14 +47,16 @@ def evaluate(cell: Cell, expected_engine: dict[str, str]) -> Outcome:
     ]:
         raise InputError(f"A worker has other versions ({', '.join(differing)}). Install the same on every machine.")
     try:
-        study = Study(cell.network, cell.settings)
+        study = Study(
+            cell.network, cell.settings.comparing_if_asked(), **({"mode": "injection"} if cell.on == "model" else {})
+        )
         if cell.on == "model":
             outcome = _on_model(study.solve())
         else:
             outcome = _on_epanet(study.validate(cell.policy) if cell.policy else study.run())
     except InfeasibleError as error:
         outcome = _without_policy("infeasible", error, largest_theta=error.largest_theta)
-    except UnfitNetworkError as error:
+    except NoPolicyError as error:
         outcome = _without_policy("unfit", error)
     except InputError as error:
         outcome = _without_policy("invalid", error)
@@ -70,8 +73,9 @@ def _outcome(result: Result, row: dict[str, Any], costs: Any, serial: bool) -> O
     settings, policy = result.settings, result.summary()["policy"]
     assert result.network is not None
     demands = [result.network.sha256, repr(settings.scenario()), settings.period_s, len(costs)]
+    demands += [settings.table().get(key) for key in ("uncertainty", "replay", "zone_theta")]
     planned = {key: policy[key] for key in ("worst_cost", "expected_cost", "ideal_cost")}
-    row = {"status": "ok", **planned, **row}
+    row = {"status": "ok", **planned, **row, "mode_used": result.mode}
     return {"row": row, "costs": costs, "serial": serial, "demands": fingerprint(demands), "notes": result.notes}
 
 
@@ -80,12 +84,15 @@ def _on_epanet(result: Result) -> Outcome:
     assert run is not None
     summary = run.summary()
     keys = ("days", "failed_days", "silently_failed_days", "curtailed_days", "broken_days", "max_cost")
-    row = {key: summary[key] for key in (*keys, "min_pressure_m", "mean_energy_kwh", "unmet_m3")}
+    row = {key: summary[key] for key in (*keys, "min_pressure_m", "mean_energy_kwh", "unmet_m3", "max_starts")}
+    row["mean_storage_gain_m3"] = run.mean_storage_gain_m3
     row |= {f"{kind}_days": len(run.days_with([kind])) for kind in FAILURES if kind != "breakdown"}
     if run.broken_days:
         row |= {"status": "broke_down", "reason": "day {day} at {time}: {reason}".format(**summary["breakdown"])}
     if result.baseline:
         row |= {f"baseline_{key}": getattr(result.baseline, key) for key in ("days", "failed_days", "mean_cost")}
+    if result.comparison:
+        row["saving_share"] = result.comparison.saving_share
     return _outcome(result, row, _daily_costs(run), run.continuous)
 
 
@@ -98,6 +105,8 @@ def _daily_costs(run: Validation) -> Any:
 def _on_model(result: Result) -> Outcome:
     policy, settings = result.policy, result.settings
     assert policy is not None
+    if settings.uncertainty is not None or "daily_prices" in policy.origin:
+        raise InputError("A sweep on the model draws uniform demands at one day's prices. Use --on epanet.")
     days = policy.model.horizon_days
     continuous = is_continuous(settings, policy)
     samples = sample(

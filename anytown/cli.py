@@ -2,6 +2,7 @@
 
 import io
 import sys
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
@@ -11,19 +12,22 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from anytown import exporting, fitting
 from anytown.batch import Batch
 from anytown.breaking import Search
 from anytown.executors import Workers
 from anytown.flags import Jobs, Json, NetworkArgument, Out, Overwrite, Scheduler, Strict, parse_vary, with_settings
 from anytown.folder import check_folder
 from anytown.grid import Grid
+from anytown.operating import next_setting
 from anytown.paper_tables import CAPTIONS, GLANCE
 from anytown.provenance import VERSION
 from anytown.report import html_table
 from anytown.reproduction import Experiments
 from anytown.result import Result
+from anytown.running import Progress
 from anytown.settings import load_settings
-from anytown.study import Progress, Study, load_policy
+from anytown.study import Study, load_policy
 from anytown.sweeps import Sweep, brief
 from networks.errors import InputError
 from networks.files import to_json
@@ -34,6 +38,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FAILED_DAYS, BAD_INPUT, NO_POLICY, INTERRUPTED = 1, 2, 3, 130
+
+_PLANNING = ("Network", "Policy", "Pumps", "Tariff", "Uncertainty")
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -52,7 +58,7 @@ def _anytown(
 
 
 @app.command()
-@with_settings("Network", "Policy", "Validation")
+@with_settings(*_PLANNING, "Validation")
 def run(
     network: NetworkArgument = "anytown",
     out: Out = None,
@@ -69,7 +75,7 @@ def run(
 
 
 @app.command()
-@with_settings("Network", "Policy")
+@with_settings(*_PLANNING)
 def inspect(
     network: NetworkArgument = "anytown",
     out: Out = None,
@@ -82,7 +88,7 @@ def inspect(
 
 
 @app.command()
-@with_settings("Network", "Policy")
+@with_settings(*_PLANNING)
 def solve(
     network: Annotated[str, typer.Argument(help="An INP file, a bundled name, or a model in TOML.")] = "anytown",
     out: Out = None,
@@ -95,7 +101,7 @@ def solve(
 
 
 @app.command()
-@with_settings("Network", "Validation")
+@with_settings("Network", "Tariff", "Uncertainty", "Pumps", "Validation")
 def validate(
     policy: Annotated[Path, typer.Option(metavar="FILE", help="A policy.json from solve or run.")],
     network: NetworkArgument = "anytown",
@@ -114,7 +120,7 @@ def validate(
 
 
 @app.command()
-@with_settings("Network", "Policy", "Validation")
+@with_settings(*_PLANNING, "Validation")
 def sweep(
     vary: Annotated[
         list[str], typer.Option(metavar="NAME=A,B", help="A setting or network, and its values; repeatable.")
@@ -141,7 +147,7 @@ def sweep(
 
 
 @app.command("breaking-point")
-@with_settings("Network", "Policy", "Validation")
+@with_settings(*_PLANNING, "Validation")
 def breaking_point(
     network: NetworkArgument = "anytown",
     policy: Annotated[
@@ -187,6 +193,64 @@ def paper(
     print(found.scale_note)
 
 
+@app.command()
+def fit(
+    meters: Annotated[Path, typer.Argument(help="Flows or volumes for one or more districts, in CSV or xlsx.")],
+    coverage: Annotated[float, typer.Option(metavar="X", help="The share of whole days that the set holds.")] = 0.95,
+    kind: Annotated[str, typer.Option("--set", metavar="box|budget|ellipsoid", help="The kind to use.")] = "box",
+    unit: Annotated[str | None, typer.Option("--unit", help="Such as L/s, where a header has none.")] = None,
+    day_first: Annotated[bool | None, typer.Option("--day-first/--month-first", help="For 01/02/2024.")] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Where several sheets hold tables.")] = None,
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="A code page, such as gbk.")] = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """An uncertainty set from meter readings, into uncertainty.json."""
+    found = fitting.fit(
+        meters, coverage=coverage, kind=kind, unit=unit, day_first=day_first, sheet=sheet, encoding=encoding
+    )
+    _deliver(found, out or _new_folder("fit"), overwrite, json)
+
+
+@app.command("next")
+@with_settings("Tariff")
+def next_period(
+    policy: Annotated[Path, typer.Argument(help="A policy.json, or its folder.")],
+    readings: Annotated[Path, typer.Option(metavar="FILE", help="The tanks' levels and the flows so far.")],
+    now: Annotated[str | None, typer.Option(metavar="TIME", help="By default this computer's clock.")] = None,
+    network: Annotated[
+        str | None, typer.Option(metavar="INP", help="For a policy that does not know its tanks.")
+    ] = None,
+    json: Json = False,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit 1 if there is a warning.")] = False,
+    **settings: Any,
+) -> None:
+    """What to pump in the coming period."""
+    setting = next_setting(policy, readings, now=now, network=network, **settings)
+    _tell([*setting.notes, *(setting.warnings if json else ())])
+    print(to_json(setting.summary()) if json else f"{setting}\n", end="")
+    if strict and setting.warnings:
+        raise typer.Exit(FAILED_DAYS)
+
+
+@app.command()
+def export(
+    run_dir: Annotated[Path, typer.Argument(help="The folder of a run or a validation.")],
+    day: Annotated[int, typer.Option(metavar="N", help="The first is 1.")],
+    output: Annotated[
+        Path | None, typer.Option("-o", "--out", metavar="FILE.inp", help="By default day-N.inp.")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a file that is no exported day.")] = False,
+) -> None:
+    """One simulated day as an INP that stock EPANET replays."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        path = exporting.export(run_dir, day, output or f"day-{day}.inp", overwrite=overwrite)
+    _tell(str(warning.message) for warning in caught)
+    print(f"Day {day} is in {path}.", file=sys.stderr)
+
+
 def _study(
     command: str,
     network: str,
@@ -215,12 +279,14 @@ def _new_folder(command: str) -> Path:
     return folder
 
 
-def _deliver(result: Result, folder: Path | None, overwrite: bool, json: bool, strict: bool = False) -> None:
+def _deliver(
+    result: Result | fitting.Fit, folder: Path | None, overwrite: bool, json: bool, strict: bool = False
+) -> None:
     _tell(result.notes)
     print(to_json(result.summary()) if json else f"{result}\n\n", end="", flush=True)
     if folder is not None:
         print(f"Results are in {result.save(folder, overwrite=overwrite)}; see report.html.", file=sys.stderr)
-    if strict and result.validation and result.validation.failed_days:
+    if strict and isinstance(result, Result) and result.validation and result.validation.failed_days:
         raise typer.Exit(FAILED_DAYS)
 
 

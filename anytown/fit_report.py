@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from anytown import overview
 from anytown.fitting import Fit, percent
 from anytown.folder import claim_folder, write_csv
-from anytown.overview import Section, number
+from anytown.overview import Section
 from anytown.provenance import engine, fingerprint
 from anytown.report import Picture, draw, html_table, legend, write_report
 from networks.files import write_json
+from networks.words import number
 from synthesis.fit_sets import DAY_KINDS, SET_KINDS
 from synthesis.fitted import FittedDistrict
 
@@ -28,13 +30,7 @@ _COLUMNS = (
 
 
 def as_text(fit: Fit) -> str:
-    blocks = []
-    for title, rows in (_overview(fit), _losses(fit)):
-        lines = [
-            textwrap.fill(text, 100, initial_indent=f"  {label:<16} ", subsequent_indent=" " * 19)
-            for label, text in rows
-        ]
-        blocks.append("\n".join([title, *lines]))
+    blocks = [overview.as_text([_overview(fit), _losses(fit)])]
     table = textwrap.indent(_districts(fit, fit.kind).to_string(index=False), "  ")
     return "\n\n".join([*blocks, f"The {fit.kind} set\n{table}\n{textwrap.indent(textwrap.fill(_COLUMNS, 98), '  ')}"])
 

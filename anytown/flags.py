@@ -24,8 +24,30 @@ _Flag = tuple[str, Any, str, str]
 _GROUPS: dict[str, list[_Flag]] = {
     "Network": [
         ("config", Path, "FILE.toml", "Every setting, the rare ones too; flags win."),
-        ("tariff", Path, "FILE", "A CSV of start and price; by default the INP's prices."),
-        ("mode", str, "auto|injection", "One tank, with stations as nodes of negative demand."),
+        ("mode", str, "auto|injection|pumps", "One tank and injected flows, or real pumps. Default auto."),
+        ("min_pressure", list[str], "M|NODE=M", "In metres; repeatable. Default 0."),
+        ("encoding", str, "NAME", "The code page of an INP that is not Unicode, such as gbk."),
+    ],
+    "Tariff": [
+        ("tariff", Path, "FILE", "Prices, in CSV or xlsx; by default the INP's."),
+        ("price_unit", str, "UNIT", "Such as EUR/MWh or p/kWh, where the header has none."),
+        ("price_column", str, "NAME", "Where several columns hold prices."),
+        ("sheet", str, "NAME", "Where several sheets hold tables."),
+        ("day_first", bool, "--day-first/--month-first", "For dates such as 01/02/2024."),
+        ("timezone", str, "ZONE", "Of the network's clock, such as Europe/London, for prices in UTC."),
+        ("start_date", str, "YYYY-MM-DD", "The date of the first simulated day."),
+    ],
+    "Pumps": [
+        ("max_starts", int, "N", "For each pump and day. Default 4."),
+        ("min_run_minutes", int, "N", "The least time between a group's switches. Default 15."),
+        ("keep_controls", list[str], "PUMP", "A pump that keeps its own controls; repeatable."),
+        ("zone_theta", list[str], "TANK=X", "Another theta for that tank's zone; repeatable."),
+    ],
+    "Uncertainty": [
+        ("uncertainty", Path, "FILE", "An uncertainty.json from fit, in place of theta."),
+        ("district", str, "NAME", "Whose errors apply. By default those of the districts' total."),
+        ("set", str, "box|budget|ellipsoid", "By default the kind that was chosen for the fit."),
+        ("replay", bool, "--replay/--no-replay", "Simulate the recorded days, not draws from the fit."),
     ],
     "Policy": [
         ("theta", float, "X", "The uncertainty that the policy is built for. Default 0.2."),
@@ -41,11 +63,11 @@ _GROUPS: dict[str, list[_Flag]] = {
         ("spatial", float, "X", "Simulated spread by junction and day. Default 0.4."),
         ("shock_prob", float, "X", "The chance of a large fluctuation in a period. Default 0."),
         ("shock_size", float, "X", "Its size. Default 0."),
-        ("min_pressure", list[str], "M|NODE=M", "In metres; repeatable. Default 0."),
         ("continuous", bool, "--continuous/--separate-days", "By default continuous if the policy is cyclic."),
-        ("baseline", bool, "--baseline/--no-baseline", "Also run the INP's own controls on the same demands."),
+        ("baseline", bool, "--baseline/--no-baseline", "Compare with the INP's own controls and a fixed schedule."),
     ],
 }
+_BY_NAME = {"min_pressure": "metres, as in 20 or J12=30", "zone_theta": "a tank and a share, as in T1=0.1"}
 
 
 def with_settings(*groups: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -60,8 +82,9 @@ def with_settings(*groups: str) -> Callable[[Callable[..., None]], Callable[...,
             for parameter in added:
                 if values[parameter.name] in (None, []):
                     del values[parameter.name]
-            if "min_pressure" in values:
-                values["min_pressure"] = _pressures(values["min_pressure"])
+            for key, form in _BY_NAME.items():
+                if key in values:
+                    values[key] = _by_name(key, values[key], form)
             command(**values)
 
         wrapper.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
@@ -80,15 +103,15 @@ def _parameter(flag: _Flag, group: str) -> inspect.Parameter:
     )
 
 
-def _pressures(texts: Iterable[str]) -> dict[str, float]:
-    pressures = {}
+def _by_name(key: str, texts: Iterable[str], form: str) -> dict[str, float]:
+    values = {}
     for text in texts:
-        node, _, metres = text.rpartition("=")
+        name, _, value = text.rpartition("=")
         try:
-            pressures[node or EVERYWHERE] = float(metres)
+            values[name or EVERYWHERE] = float(value)
         except ValueError:
-            raise InputError(f"--min-pressure {text}: give metres, as in 20 or J12=30.") from None
-    return pressures
+            raise InputError(f"--{key.replace('_', '-')} {text}: give {form}.") from None
+    return values
 
 
 def parse_vary(texts: Iterable[str]) -> dict[str, list[Any]]:
@@ -98,7 +121,7 @@ def parse_vary(texts: Iterable[str]) -> dict[str, list[Any]]:
         words = [word.strip() for word in listed.split(",")]
         if not key or not all(words) or key in vary:
             raise InputError(f"--vary {text}: name each setting once, with its values, as in theta=0.1,0.2.")
-        vary[key] = words if key in ("network", "tariff") else list(map(_value, words))
+        vary[key] = words if key in ("network", "tariff", "uncertainty", "district") else list(map(_value, words))
     return vary
 
 

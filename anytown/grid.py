@@ -11,13 +11,13 @@ from anytown.cells import Cell, On, Outcome
 from anytown.settings import Settings, load_settings, merged
 from networks.errors import InputError
 from networks.files import plain
+from networks.limits import MAX_SWEEP_CELLS
 from networks.reader import NetworkSource, read_network
 from synthesis.policy import Policy
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_CELLS = 100_000
 _LEADING = (
     *("status", "worst_cost", "expected_cost", "ideal_cost", "days", "failed_days", "curtailed_days"),
     *("mean_cost", "mean_cost_low", "mean_cost_high", "std_cost", "max_cost"),
@@ -42,11 +42,11 @@ class Grid:
         axes = {_normal(key): _values(key, values) for key, values in vary.items()}
         if len(axes) < len(vary):
             raise InputError("vary: a setting is given twice. Give all its values in one list.")
-        if np.prod([float(len(values)) for values in axes.values()]) > _MOST_CELLS:
-            raise InputError(f"vary: that makes more than {_MOST_CELLS:,} cells. Give fewer values.")
+        if np.prod([float(len(values)) for values in axes.values()]) > MAX_SWEEP_CELLS:
+            raise InputError(f"vary: that makes more than {MAX_SWEEP_CELLS:,} cells. Give fewer values.")
         self.keys, self.on, self.base = list(axes), on, base
         sources = axes.get("network", [network])
-        networks = [read_network(source) for source in sources]
+        networks = [read_network(source, encoding=base.encoding) for source in sources]
         names = [
             str(source) if isinstance(source, str | PathLike) else read.name
             for source, read in zip(sources, networks, strict=True)
@@ -92,7 +92,7 @@ class Grid:
         leading = ["cell", *self.labels[0], *_LEADING]
         others = [key for row in rows for key in row if key not in ("largest_theta", "reason")]
         table = pd.DataFrame(rows, columns=list(dict.fromkeys([*leading, *others, "largest_theta", "reason"])))
-        for column in table.columns.difference(["cell", "status", "reason", *self.labels[0]]):
+        for column in table.columns.difference(["cell", "status", "mode_used", "reason", *self.labels[0]]):
             counted = column.endswith("days") or column == "compared_with"
             table[column] = table[column].astype("Int64" if counted else float)
         return table

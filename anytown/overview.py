@@ -1,74 +1,115 @@
 """The summary that a person reads, on the screen and in the report."""
 
-import math
 import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from analysis.audit import VACUUM_M
 from analysis.events import FAILURES
+from networks.words import count, number, percent, some, span
 
 if TYPE_CHECKING:
     from anytown.result import Result
 
 Section = tuple[str, list[tuple[str, str]]]
 
+_RIVALS = {
+    "baseline": "Baseline: the INP's own controls on the same demands",
+    "fixed_schedule": "The fixed schedule that is optimal for the forecast, on the same demands",
+}
 
-def as_text(result: "Result") -> str:
-    blocks = []
-    for title, rows in sections(result):
+
+def as_text(blocks: Iterable[Section]) -> str:
+    texts = []
+    for title, rows in blocks:
         lines = [
             textwrap.fill(text, 100, initial_indent=f"  {label:<16} ", subsequent_indent=" " * 19)
             for label, text in rows
         ]
-        blocks.append("\n".join([title, *lines]))
-    return "\n\n".join(blocks)
+        texts.append("\n".join([title, *lines]))
+    return "\n\n".join(texts)
+
+
+def describe(result: "Result") -> str:
+    verdict = textwrap.fill(" ".join(result.verdict), 100)
+    return "\n\n".join(filter(None, [verdict, as_text(sections(result))]))
 
 
 def sections(result: "Result") -> list[Section]:
     summary = result.summary()
     found = []
     if summary["network"]:
-        found.append(_network(summary["network"]))
-    if summary["reduction"]:
+        title, rows = _network(summary["network"])
+        found.append((title, rows + [("Mode", f"{result.mode}: {result.mode_reason}")] * bool(result.mode_reason)))
+    if summary["reduction"] and not (summary["measured"] and summary["policy"]):
         found.append(_reduction(summary["reduction"]))
+    if summary["measured"]:
+        found.append(_measured(summary["measured"]))
     if summary["policy"]:
         found.append(_policy(summary["policy"], by_day=bool(summary["network"])))
     if summary["validation"]:
         found.append(_validation(result, summary))
-    if summary["baseline"]:
-        rows = _outcome(summary["baseline"], summary["network"]["daily_demand_m3"])
-        if summary["validation"]["failed_days"]:
-            beyond = _count(summary["validation"]["failed_days_beyond_baseline"], "failed day")
-            rows.append(("Apart from these", f"{beyond} above with a fault that the baseline never has at that place"))
-        if summary["mode"] == "injection":
-            rows.append(("Compare with care", "these are real pumps; an injection delivers any flow at one efficiency"))
-        found.append(("Baseline: the INP's own controls on the same demands", rows))
+    for key, title in _RIVALS.items():
+        if summary[key]:
+            found.append((title, _rival(summary, key)))
     return found
 
 
-def number(value: float | None) -> str:
-    """To about four figures."""
-    if value is None or not math.isfinite(value):
-        return "unknown"
-    value = round(value, 9) + 0.0  # no rounding noise, and no minus zero
-    return f"{value:,.{min(max(3 - math.floor(math.log10(abs(value) or 1000)), 0), 6)}f}"
+def _rival(summary: dict[str, Any], key: str) -> list[tuple[str, str]]:
+    rows, against = _outcome(summary[key], summary["network"]["daily_demand_m3"]), summary["comparison"][key]
+    rows = [row for row in rows if row[0] != "Curtailed"]
+    if against["days"]:
+        rows.append(
+            ("With storage", f"{number(against['their_net_cost'])} a day, against {number(against['net_cost'])} above")
+        )
+    if key == "baseline" and summary["validation"]["failed_days"]:
+        beyond = count(summary["validation"]["failed_days_beyond_baseline"], "failed day")
+        rows.append(("Apart from these", f"{beyond} above with a fault that the baseline never has at that place"))
+    return rows
 
 
-def _percent(share: float) -> str:
-    return f"{100 * share:g} %"
+def _measured(model: dict[str, Any]) -> Section:
+    rows = [
+        (
+            "Store",
+            f"{store['name']}: {number(store['usable_m3'])} m³ for {number(store['daily_demand_m3'])} m³ a day; error "
+            f"{store['rms_error_m3'] / store['usable_m3']:.1%} of its range in a period",
+        )
+        for store in model["stores"]
+    ]
+    rows += [("In no store", f"tank {name}: {why}") for name, why in model["unmodelled"].items()]
+    for group in model["groups"]:
+        equal = "".join(f"; {', '.join(kind)} take turns" for kind in group["equal"])
+        rows.append(
+            ("Pump group", f"{', '.join(group['pumps'])}: {count(len(group['combinations']), 'combination')}{equal}")
+        )
+    rows += [("Own controls", f"pump {name}: {why}") for name, why in model["unscheduled"].items()]
+    error = model["error"]
+    basis = f"root mean square, on {error['held_out']:,} of {error['samples']:,} samples that the fit did not see"
+    rows.append(("Errors", f"{basis}; that of power is {error['power_share']:.1%}"))
+    return "As measured in EPANET", rows
 
 
-def _count(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def _range(values: Iterable[float]) -> str:
-    return " to ".join(dict.fromkeys(number(pick(values)) for pick in (min, max)))
+def _guarantees(policy: dict[str, Any]) -> list[tuple[str, str]]:
+    stores: dict[float | None, list[str]] = {}
+    for name, theta in policy["guaranteed_theta"].items():
+        stores.setdefault(theta and round(theta, 3), []).append(name)
+    rows = [
+        (
+            f"Holds ±{percent(theta)}" if theta is not None else "No guarantee",
+            some(names, 40)
+            + ("" if theta is not None else ": the limits cannot hold even for the model's error alone"),
+        )
+        for theta, names in sorted(stores.items(), key=lambda each: -1 if each[0] is None else each[0], reverse=True)
+    ]
+    limits = (
+        f"at most {count(policy['max_starts'], 'start')} a day for each, for {policy['min_run_minutes']} min or more"
+    )
+    return [*rows, ("Pumps", f"re-planned each period from the levels, with the rule's reserves; {limits}")]
 
 
 def _network(network: dict[str, Any]) -> Section:
-    counts = ", ".join(_count(network[key], key[:-1]) for key in ("junctions", "tanks", "pumps", "reservoirs"))
+    counts = ", ".join(count(network[key], key[:-1]) for key in ("junctions", "tanks", "pumps", "reservoirs"))
     return f"Network {network['name']}", [
         ("Elements", counts),
         ("Demand", f"{number(network['daily_demand_m3'])} m³ a day, from {network['day_starts']}"),
@@ -79,18 +120,18 @@ def _network(network: dict[str, Any]) -> Section:
 def _reduction(model: dict[str, Any]) -> Section:
     if not model["fair"]:
         return "It cannot be reduced to one tank", [("Because", reason) for reason in model["reasons"]]
-    rows = [("Storage", f"{_range([model['min_m3'], model['max_m3']])} m³, at first {number(model['initial_m3'])}")]
+    rows = [("Storage", f"{span([model['min_m3'], model['max_m3']])} m³, at first {number(model['initial_m3'])}")]
     for name, station in model["stations"].items():
-        text = f"{name}: up to {_range(station['max_flow_m3h'])} m³/h, at {_range(station['cost_per_m3'])} a m³"
+        text = f"{name}: up to {span(station['max_flow_m3h'])} m³/h, at {span(station['cost_per_m3'])} a m³"
         if "lift_m" in station:
             text += f" (lift {station['lift_m']:.1f} m, efficiency {100 * station['efficiency']:.0f} %)"
         rows.append(("Station", text))
-    return f"As one tank, in {_count(len(model['demand_m3']), 'period')} of {model['period_hours']:g} h", rows
+    return f"As one tank, in {count(len(model['demand_m3']), 'period')} of {model['period_hours']:g} h", rows
 
 
 def _policy(policy: dict[str, Any], by_day: bool) -> Section:
     basis = "a fixed schedule" if policy["lag"] is None else f"lag {policy['lag']}"
-    span = "day after day" if policy["cyclic"] else "once, from the initial volume"
+    extent = "day after day" if policy["cyclic"] else "once, from the initial volume"
     rows = [
         (
             "Cost a day" if by_day else "Cost",
@@ -98,24 +139,33 @@ def _policy(policy: dict[str, Any], by_day: bool) -> Section:
             f"{number(policy['ideal_cost'])} if demand were certain",
         )
     ]
-    if policy["cyclic"]:
-        rows.append(("Opens and closes", f"with {_range(policy['opening_m3'])} m³ in store"))
+    if "guaranteed_theta" in policy:
+        rows = [("Affine rule", f"a day costs {rows[0][1]}"), *_guarantees(policy)]
+    elif policy["cyclic"]:
+        rows.append(("Opens and closes", f"with {span(policy['opening_m3'])} m³ in store"))
     else:
         opening, closing = number(policy["opening_m3"][0]), number(policy["closing_m3"])
         rows.append(("Storage", f"goes from {opening} to {closing} m³; water drawn from it costs nothing"))
-    return f"Policy for demand within ±{_percent(policy['theta'])}: {basis}, {span}", rows
+    within = f"±{percent(policy['theta'])}"
+    if policy["set"] not in ("box", None):
+        within = f"a set ({policy['set'].replace('_', ' ')}) of up to {within}"
+    return f"Policy for demand within {within}: {basis}, {extent}", rows
 
 
 def _validation(result: "Result", summary: dict[str, Any]) -> Section:
     run, mode = summary["validation"], summary["mode"]
-    scenario = result.settings.scenario()
-    demand = f"±{_percent(scenario.temporal)} by period, ±{_percent(scenario.spatial)} by junction"
+    settings, scenario = result.settings, result.settings.scenario()
+    demand = f"±{percent(scenario.temporal)} by period"
+    if settings.uncertainty and settings.temporal is None:
+        district = settings.uncertainty.district(settings.district).name
+        demand = f"{'the recorded days' if settings.replay else 'drawn from the fitted errors'} of {district}"
+    demand += f", ±{percent(scenario.spatial)} by junction"
     if scenario.shock_prob:
-        demand += f", ±{_percent(scenario.shock_size)} in {_percent(scenario.shock_prob)} of periods"
+        demand += f", ±{percent(scenario.shock_size)} in {percent(scenario.shock_prob)} of periods"
     rows = [("Demand", f"{demand}; seed {scenario.seed}"), *_outcome(run, summary["network"]["daily_demand_m3"])]
-    if run["failed_days"] and not result.baseline:
-        rows.append(("Next", "events.csv has each fault; --baseline shows if the INP's own controls fail too"))
-    days = _count(run["days_asked"], "continuous day" if run["continuous"] else "separate day")
+    if run["failed_days"]:
+        rows.append(("Next", "events.csv has each fault, and `anytown export` opens any day in EPANET"))
+    days = count(run["days_asked"], "continuous day" if run["continuous"] else "separate day")
     return (f"EPANET: {days}, {'with real pumps' if mode == 'pumps' else 'flows injected at the stations'}", rows)
 
 
@@ -124,9 +174,7 @@ def _outcome(run: dict[str, Any], daily_demand_m3: float) -> list[tuple[str, str
     rows = [
         (
             "Verdict",
-            f"FAILED on {run['failed_days']} of {_count(run['days'], 'day')}"
-            if run["failed_days"]
-            else "no failed day",
+            f"FAILED on {run['failed_days']} of {count(run['days'], 'day')}" if run["failed_days"] else "no failed day",
         )
     ]
     if run["failed_days"]:
@@ -135,7 +183,7 @@ def _outcome(run: dict[str, Any], daily_demand_m3: float) -> list[tuple[str, str
         )
     if broke := run["breakdown"]:
         rest = (
-            f" {_count(run['days_asked'] - run['days'], 'day')} did not run." if run["days"] < run["days_asked"] else ""
+            f" {count(run['days_asked'] - run['days'], 'day')} did not run." if run["days"] < run["days_asked"] else ""
         )
         rows.append(
             (
@@ -145,11 +193,11 @@ def _outcome(run: dict[str, Any], daily_demand_m3: float) -> list[tuple[str, str
         )
     if run["unmet_m3"]:
         rows.append(("Unmet demand", f"{number(run['unmet_m3'])} m³ in all"))
-    rows.append(("Curtailed", _count(run["curtailed_days"], "day")))
+    rows.append(("Curtailed", count(run["curtailed_days"], "day")))
     rows.append(
         (
             "Storage",
-            ", ".join(f"{state} on {_count(events.get(f'storage_{state}', 0), 'day')}" for state in ("empty", "full")),
+            ", ".join(f"{state} on {count(events.get(f'storage_{state}', 0), 'day')}" for state in ("empty", "full")),
         )
     )
     if run["mean_cost"] is not None:
@@ -159,6 +207,8 @@ def _outcome(run: dict[str, Any], daily_demand_m3: float) -> list[tuple[str, str
                 f"{number(run['mean_cost'])} mean, {number(run['max_cost'])} at most, at the simulated heads",
             )
         )
+        if run["mean_demand_charge"]:
+            rows.append(("", f"of which {number(run['mean_demand_charge'])} is the charge on peak power"))
         if abs(gain_m3 := run["mean_storage_gain_m3"]) > 0.01 * daily_demand_m3:
             change = "includes filling the tanks by" if gain_m3 > 0 else "leaves out drawing the tanks down by"
             rows.append(("", f"that {change} {number(abs(gain_m3))} m³ a day"))
@@ -168,5 +218,5 @@ def _outcome(run: dict[str, Any], daily_demand_m3: float) -> list[tuple[str, str
         place = f"junction {at['node']}, day {at['day']}, period from {at['period_from']}"
         rows.append(("Lowest pressure", f"{run['min_pressure_m']:.1f} m{vacuum} at {place}"))
     if run["max_starts"] is not None:
-        rows.append(("Pump starts", f"at most {run['max_starts']} for a pump in a day"))
+        rows.append(("Pump starts", f"{run['mean_starts']:.1f} a day in all, at most {run['max_starts']} for one pump"))
     return rows

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from anytown.overview import Section, number
+from anytown.overview import Section
 from networks.files import write_atomically
+from networks.words import number
 
 if TYPE_CHECKING:
     import pandas as pd

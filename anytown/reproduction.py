@@ -10,8 +10,9 @@ from anytown.executors import Workers
 from anytown.folder import write_csv
 from anytown.grid import Grid
 from anytown.report import html_table, write_report
+from anytown.running import Progress
 from anytown.settings import PathArgument, load_settings
-from anytown.study import Progress, Study
+from anytown.study import Study
 from networks.reader import read_network
 from synthesis.solve import ideal_cost
 
@@ -83,7 +84,7 @@ class Experiments:
     def run(self, workers: Workers, progress: Progress | None) -> Reproduction:
         self.batch.compute(workers, progress)
         sweeps = {name: grid.table(self.batch.outcomes) for name, grid in self.grids.items()}
-        day = Study(self._network, self._settings, days=1).run()
+        day = Study(self._network, self._settings, days=1, baseline=False).run()
         assert day.model is not None
         scale = printed.IDEAL_COST / ideal_cost(day.model)
         bases, shocks, temporal = (

@@ -1,19 +1,26 @@
 """What a study found."""
 
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from analysis.comparison import Comparison, water_price
 from analysis.validation import Validation
 from anytown.settings import PathArgument, Settings
 from networks.files import FORMAT, plain
 from networks.network import Network
 from networks.profile import clock
 from synthesis.aggregate import Injector
+from synthesis.daily_sets import DailySet
 from synthesis.model import LinearModel
 from synthesis.policy import Policy
+from synthesis.pumps.policy import PumpPolicy
 from synthesis.solve import ideal_cost
+from synthesis.uncertainty import Box
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,17 +40,43 @@ class Result:
     validation: Validation | None = None
     baseline: Validation | None = None
     notes: tuple[str, ...] = ()
+    mode: str | None = None  # injection or pumps
+    mode_reason: str | None = None
+    measured: Mapping[str, Any] | None = None  # the stores, the pump groups and the error of the measured model
+    fixed_schedule: Validation | None = None
 
     def __str__(self) -> str:
-        from anytown.overview import as_text
+        from anytown.overview import describe
 
-        return as_text(self)
+        return describe(self)
 
     def __repr__(self) -> str:
         return f"<Result of {self.command} on {self.name}: {self.validation or self.policy or self.network}>"
 
     def noting(self, *notes: str) -> "Result":
         return replace(self, notes=self.notes + notes)
+
+    @contextmanager
+    def timing(self, stage: str) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self.seconds[stage] = self.seconds.get(stage, 0.0) + time.perf_counter() - started
+
+    @cached_property
+    def comparison(self) -> Comparison | None:
+        """With the INP's own controls."""
+        return self._against(self.baseline)
+
+    @cached_property
+    def verdict(self) -> list[str]:
+        """The outcome in plain sentences, the headline first."""
+        from anytown.verdict import verdict
+
+        return verdict(self)
+
+    def _against(self, rival: Validation | None) -> Comparison | None:
+        runs = [run for run in (self.validation, self.baseline, self.fixed_schedule) if run]
+        return Comparison(self.validation, rival, water_price(*runs)) if self.validation and rival else None
 
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
@@ -52,12 +85,17 @@ class Result:
             validation["failed_days_beyond_baseline"] = self.validation.failed_days_beyond(self.baseline)
         table = {
             "format": FORMAT,
-            "mode": self._mode(),
+            "verdict": " ".join(self.verdict) or None,
+            "mode": self.mode,
+            "mode_reason": self.mode_reason,
             "network": self._network(),
             "reduction": self._reduction(),
+            "measured": self.measured,
             "policy": self._policy,
             "validation": validation,
             "baseline": self.baseline and self.baseline.summary(),
+            "fixed_schedule": self.fixed_schedule and self.fixed_schedule.summary(),
+            "comparison": self._comparison(),
             "seconds": self.seconds,
             "notes": self.notes,
         }
@@ -69,10 +107,18 @@ class Result:
 
         return save_run(self, Path(folder), overwrite)
 
-    def _mode(self) -> str | None:
-        if self.unfit:
+    def export(self, day: int, path: PathArgument, *, overwrite: bool = False) -> Path:
+        """Write a simulated day (the first is 1) as an INP that stock EPANET replays."""
+        from anytown.exporting import export_result
+
+        return export_result(self, day, Path(path), overwrite)
+
+    def _comparison(self) -> dict[str, Any] | None:
+        if self.comparison is None:
             return None
-        return "pumps" if self.validation and self.validation.switches_pumps else "injection"
+        fixed = self._against(self.fixed_schedule)
+        rivals = {"baseline": self.comparison.summary(), "fixed_schedule": fixed and fixed.summary()}
+        return {"water_price": self.comparison.water_price, **rivals}
 
     def _network(self) -> dict[str, Any] | None:
         network = self.network
@@ -88,11 +134,12 @@ class Result:
             "usable_storage_m3": network.usable_storage_m3,
             "flow_units": network.units.flow,
             "day_starts": clock(network.clock_start_s),
+            "currency": network.currency,
         }
 
     def _reduction(self) -> dict[str, Any] | None:
         model = self.model
-        if model is None:
+        if model is None or self.measured:
             return {"fair": False, "reasons": self.unfit} if self.unfit else None
         sources: dict[str, dict[str, Any]] = {
             name: {"max_flow_m3h": model.control_max[:, at], "cost_per_m3": model.cost[:, at] / model.period_hours}
@@ -117,15 +164,26 @@ class Result:
         if policy is None:
             return None
         days = policy.model.horizon_hours / 24 if self.network else 1
-        opening = policy.rule.opening
+        opening, ideal = policy.rule.opening, ideal_cost(policy.model, cyclic=policy.cyclic)
+        for_pumps = {}
+        if isinstance(policy, PumpPolicy):
+            ideal += policy.fixed_cost
+            for_pumps = {
+                "guaranteed_theta": dict(zip(policy.model.stores, policy.guaranteed_theta, strict=True)),
+                "memory": policy.memory,
+                "max_starts": policy.strategy.max_starts,
+                "min_run_minutes": policy.strategy.min_run_s // 60,
+            }
         return {
             "theta": policy.theta,
+            "set": policy.demands.table()["kind"] if isinstance(policy.demands, Box | DailySet) else None,
             "lag": policy.lag,
             "cyclic": policy.cyclic,
             "worst_cost": policy.worst_cost / days,
             "expected_cost": policy.expected_cost / days,
-            "ideal_cost": ideal_cost(policy.model, cyclic=policy.cyclic) / days,
+            "ideal_cost": ideal / days,
             "horizon_hours": policy.model.horizon_hours,
             "opening_m3": [opening.low_m3.sum(), opening.high_m3.sum()],
             "closing_m3": policy.certificate.volumes_m3.nominal[-1].sum(),
+            **for_pumps,
         }

@@ -1,21 +1,33 @@
 """Every setting of a study, checked, from a TOML file and from keywords."""
 
 from collections.abc import Mapping
+from datetime import date
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, StrictBool, field_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    StrictBool,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from analysis.loop import EVERYWHERE
 from analysis.scenario import Scenario
 from networks.files import plain
+from networks.limits import MAX_DAYS
 from networks.schema import Amount, Number
-from networks.tariff import Tariff, read_tariff
+from networks.tariff import TariffSetting, read_tariff
 from networks.text import read_toml
+from synthesis.fit_sets import SetKind
+from synthesis.fitted import FittedUncertainty
+from synthesis.objectives import Objective
 from synthesis.overrides import Overrides
-from synthesis.solve import Objective
 
 
 def _no_truth(value: Any) -> Any:
@@ -24,6 +36,26 @@ def _no_truth(value: Any) -> Any:
     return value
 
 
+def _names(given: Any) -> Any:
+    return [str(name) for name in given] if isinstance(given, list | tuple | set) else [str(given)]
+
+
+def _fitted(given: Any) -> FittedUncertainty:
+    if isinstance(given, str | PathLike):
+        return FittedUncertainty.load(given)
+    if isinstance(given, Mapping):
+        return FittedUncertainty.from_table(given, "settings: uncertainty")
+    if isinstance(fitted := getattr(given, "uncertainty", given), FittedUncertainty):
+        return fitted
+    raise ValueError("it should be an uncertainty.json from `anytown fit`, or a result of anytown.fit")
+
+
+_FILES = ("tariff", "uncertainty")
+_TARIFF_OPTIONS = {"unit": "price_unit", "column": "price_column"} | {
+    key: key for key in ("sheet", "day_first", "timezone")
+}
+
+Fitted = Annotated[FittedUncertainty, PlainValidator(_fitted)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Whole = Annotated[int, BeforeValidator(_no_truth)]
 PathArgument = str | PathLike[str]
@@ -37,10 +69,29 @@ class Settings(Overrides):
     cyclic: StrictBool = True
     objective: Objective = "worst"
     smooth: StrictBool = True
-    mode: Literal["auto", "injection"] = "auto"
-    tariff: Tariff | None = None
+    mode: Literal["auto", "injection", "pumps"] = "auto"
+    trials: StrictBool = True
+    uncertainty: Fitted | None = None
+    district: str | None = None
+    set: SetKind | None = None
+    replay: StrictBool = False
 
-    days: Annotated[Whole, Field(ge=1, le=20_000)] = 200  # EPANET's clock ends near 24,000 on Windows
+    max_starts: Annotated[Whole, Field(ge=1, le=1440)] = 4
+    min_run_minutes: Annotated[Whole, Field(ge=0, le=1440)] = 15
+    keep_controls: Annotated[tuple[str, ...], BeforeValidator(_names)] = ()
+    zone_theta: dict[str, Share] = Field(default_factory=dict)
+    memory: Annotated[Whole, Field(ge=1)] | None = None
+
+    encoding: str | None = None
+    tariff: TariffSetting | None = None
+    price_unit: str | None = None
+    price_column: str | None = None
+    sheet: str | None = None
+    day_first: StrictBool | None = None
+    timezone: str | None = None
+    start_date: date | None = None
+
+    days: Annotated[Whole, Field(ge=1, le=MAX_DAYS)] = 200
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
     temporal: Share | None = None
     spatial: Share = 0.4
@@ -52,7 +103,7 @@ class Settings(Overrides):
     metered: StrictBool = True
     safeguard: StrictBool = True
     interlock: StrictBool = True
-    baseline: StrictBool = False
+    baseline: StrictBool = True
 
     @field_validator("lag", mode="before")
     @classmethod
@@ -63,19 +114,45 @@ class Settings(Overrides):
             return None
         return lag
 
-    @field_validator("tariff", mode="before")
+    @field_validator("min_pressure", "zone_theta", mode="before")
     @classmethod
-    def _from_file(cls, tariff: Any) -> Any:
-        if isinstance(tariff, str | PathLike):
-            return read_tariff(tariff)
-        if isinstance(tariff, Tariff | None) or (isinstance(tariff, Mapping) and "prices" in tariff):
-            return tariff
-        raise ValueError("it should be a CSV file's path, or Tariff(start_hours=(7, 21), prices=(0.35, 0.18))")
+    def _by_name(cls, given: Any, field: ValidationInfo) -> Any:
+        table = _pressures(given) if field.field_name == "min_pressure" else given
+        return {str(name): value for name, value in table.items()} if isinstance(table, Mapping) else table
 
-    @field_validator("min_pressure", mode="before")
+    @model_validator(mode="before")
     @classmethod
-    def _by_node(cls, pressure: Any) -> Any:
-        return {str(node): m for node, m in _pressures(pressure).items()}
+    def _read_tariff(cls, values: Any) -> Any:
+        if isinstance(values, Mapping) and isinstance(values.get("tariff"), str | PathLike):
+            options = {name: values.get(key) for name, key in _TARIFF_OPTIONS.items()}
+            if all(isinstance(value, (bool if name == "day_first" else str) | None) for name, value in options.items()):
+                return {**values, "tariff": read_tariff(values["tariff"], **options)}
+        return values
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.uncertainty is None and (keys := self.changed("district", "set", "replay")):
+            raise ValueError(f"{keys[0]} needs a fitted uncertainty. Give --uncertainty FILE, from `anytown fit`")
+        if self.uncertainty is not None and (keys := self.changed("theta", "zone_theta")):
+            raise ValueError(f"uncertainty takes the place of {keys[0]}. Leave one of them out")
+        if self.uncertainty is not None:
+            self.uncertainty.district(self.district)
+        if self.zone_theta and not self.theta:
+            raise ValueError("zone_theta scales theta, which is 0. Give a theta above 0, and 0 to the certain zones")
+        return self
+
+    @property
+    def min_run_s(self) -> int:
+        return 60 * self.min_run_minutes
+
+    def changed(self, *keys: str) -> list[str]:
+        """Those of these that differ from their defaults."""
+        fields = type(self).model_fields
+        return [key for key in keys if getattr(self, key) != fields[key].get_default(call_default_factory=True)]
+
+    def comparing_if_asked(self) -> "Settings":
+        """For work of which the comparison is no part, unless it was asked for by name."""
+        return self if "baseline" in self.model_fields_set else self.model_copy(update={"baseline": False})
 
     def scenario(self) -> Scenario:
         temporal = self.theta if self.temporal is None else self.temporal
@@ -83,7 +160,13 @@ class Settings(Overrides):
 
     def table(self, *, only_given: bool = False) -> dict[str, Any]:
         """As a settings file has them."""
-        table: dict[str, Any] = plain(self.model_dump(exclude_none=True, exclude_unset=only_given))
+        table: dict[str, Any] = plain(
+            self.model_dump(exclude_none=True, exclude_unset=only_given, exclude={"uncertainty"})
+        )
+        if self.start_date is not None:
+            table["start_date"] = self.start_date.isoformat()
+        if self.uncertainty is not None:
+            table["uncertainty"] = self.uncertainty.only(self.district).table()
         return {**table, "lag": "none"} if self.lag is None else table
 
 
@@ -91,11 +174,10 @@ def load_settings(config: "PathArgument | Settings | None" = None, /, **given: A
     """Keywords win over the file."""
     table: dict[str, Any] = {}
     if isinstance(config, Settings):
-        table = config.table(only_given=True)
+        table = config.table(only_given=True) | ({"uncertainty": config.uncertainty} if config.uncertainty else {})
     elif config is not None:
         table = {key.replace("-", "_"): value for key, value in read_toml(Path(config)).items()}
-        if isinstance(table.get("tariff"), str):
-            table["tariff"] = Path(config).parent / table["tariff"]
+        table |= {key: Path(config).parent / table[key] for key in _FILES if isinstance(table.get(key), str)}
     given = {key: value.item() if isinstance(value, np.generic) else value for key, value in given.items()}
     from_file = set() if isinstance(config, Settings) else set(table) - set(given)
     return Settings.check(merged(table, given), lambda key: str(config) if key in from_file else "settings")
@@ -107,7 +189,7 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     for key, value in changes.items():
         if key == "min_pressure" and key in table:
             value = _pressures(table[key]) | _pressures(value)
-        elif isinstance(value, Mapping) and isinstance(table.get(key), Mapping):
+        elif key not in _FILES and isinstance(value, Mapping) and isinstance(table.get(key), Mapping):
             value = merged(table[key], value)
         table[key] = value
     return table

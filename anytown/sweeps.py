@@ -10,8 +10,9 @@ from anytown.executors import Workers
 from anytown.folder import write_csv
 from anytown.grid import Grid
 from anytown.report import draw, html_table, legend, write_report
+from anytown.running import Progress
 from anytown.settings import PathArgument, load_settings
-from anytown.study import Config, Progress
+from anytown.study import Config
 from networks.errors import InputError
 from networks.reader import NetworkSource
 

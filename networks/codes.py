@@ -33,9 +33,11 @@ class Link(IntEnum):
     INITIAL_STATUS = 4
     INITIAL_SETTING = 5
     FLOW = 8
+    STATUS = 11
     SETTING = 12
     POWER_KW = 13
     SPEED_PATTERN = 15
+    STATE = 16
     RATED_POWER = 18
     HEAD_CURVE = 19
     PRICE = 21
@@ -48,6 +50,7 @@ class Time(IntEnum):
     PATTERN_STEP = 3
     PATTERN_START = 4
     REPORT_STEP = 5
+    RULE_STEP = 7
     CLOCK_START = 10
 
 
@@ -70,9 +73,21 @@ class NodeType(IntEnum):
 
 
 class LinkType(IntEnum):
+    PIPE = 1
     PUMP = 2
 
 
+class State(IntEnum):
+    """Of a link. Only CLOSED is the work of a control; EPANET undoes the others by itself."""
+
+    NO_HEAD = 0
+    SHUT_BY_TANK = 1
+    CLOSED = 2
+    OPEN = 3
+    PAST_CURVE = 5
+
+
+RULE_NODE = 6
 RULE_LINK = 7
 RULE_CLOSED = 2
 UNBALANCED = 1

@@ -7,7 +7,7 @@ from typing import Literal, Self
 import numpy as np
 
 from networks import rules
-from networks.codes import Count, Link, Node, Option, Time
+from networks.codes import Count, Link, LinkType, Node, Option, State, Time
 from networks.epanet import Project
 from networks.epanet import epanet_version as epanet_version
 from networks.inp import epanet_id
@@ -20,6 +20,7 @@ Drive = Literal["flows", "pumps", "controls"]
 """What moves the water: injected flows, pumps that the caller switches, or the INP's own controls."""
 
 _FOREVER_S = 2**31 - 2 * DAY_S  # EPANET's clock is a 32-bit long on Windows
+_FINEST_PRICE_S = 900
 _IDLE_LINK = "~idle"
 # Within EPANET's head tolerance (0.15 mm) of a full tank's surface, the tank flips between open and shut and draws
 # the warning "unstable", about once in 1,000 days of AnyTown. An INP's own HTOL comes later, and wins. Real pumps
@@ -40,13 +41,27 @@ class Gauges:
 
 
 class Hydraulics:
-    """Every pattern is rewritten a day at a time, so any day can follow any other, and Pattern Start is 0."""
+    """Every pattern is rewritten a day at a time, so any day can follow any other, and Pattern Start is 0.
 
-    def __init__(self, network: Network, drive: Drive, period_s: int, max_step_s: int = DAY_S) -> None:
+    With `scheduled`, the caller switches only those pumps and their bypasses, and the others keep their controls.
+    `districts` numbers each junction from 0, for demand that varies in time by district.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        drive: Drive,
+        period_s: int,
+        max_step_s: int = DAY_S,
+        *,
+        scheduled: Sequence[str] | None = None,
+        districts: Sequence[int] | None = None,
+    ) -> None:
         self.network, self.drive = network, drive
+        self.scheduled, self._districts = scheduled, districts or [0] * len(network.junctions)
         self.stations = find_stations(network) if drive == "flows" else ()
-        self._taps = [_taps(network, station, at) for at, station in enumerate(self.stations)]
-        self._project = Project((_FINE_TOLERANCE if drive == "flows" else "") + network.inp + self._additions())
+        self.taps = [_taps(network, station, at) for at, station in enumerate(self.stations)]
+        self._project = Project((_FINE_TOLERANCE if drive == "flows" else "") + network.inp + self._additions(1))
         self.solve = self._project.solve
         try:
             self._set_up(period_s, max_step_s)
@@ -61,15 +76,18 @@ class Hydraulics:
         self._project.close()
 
     def load_day(self, day: int, by_period: Array | None = None, by_junction: Array | None = None) -> None:
-        """Load the patterns of a day (the first is 0), with consumption multiplied as given."""
-        times_s = day * DAY_S + np.arange(0, DAY_S, self._pattern_step_s)
-        factor = 1.0 if by_period is None else np.repeat(by_period, len(times_s) // len(by_period))
-        for index, profile, consumption in self._patterns:
-            self._project.set_pattern(index, (profile.at(times_s) * (factor if consumption else 1.0)).tolist())
+        """Load the patterns of a day (the first is 0). `by_period` is districts × periods."""
+        times_s = day * DAY_S + np.arange(0, DAY_S, self.pattern_step_s)
+        factors = None if by_period is None else by_period.repeat(len(times_s) // by_period.shape[1], axis=1)
+        for index, profile, district in self._patterns:
+            values = profile.at(times_s)
+            if district is not None and factors is not None:
+                values = values * factors[district]
+            self._project.set_pattern(index, values.tolist())
         if by_junction is not None:
-            factors = by_junction.tolist()
+            shares = by_junction.tolist()
             for at, base, set_base in self._consumption:
-                set_base(base * factors[at])
+                set_base(base * shares[at])
 
     def hold(self, start_s: int, length_s: int) -> None:
         """Keep every pattern at its mean over an interval."""
@@ -94,8 +112,10 @@ class Hydraulics:
 
     def switch(self, speeds: Sequence[float]) -> None:
         """Run each pump at a share of its normal speed; 0 is off."""
-        for index, pump, speed in zip(self._pumps, self.network.pumps, speeds, strict=True):
-            self._project.call("setlinkvalue", index, Link.SETTING, speed * pump.speed)
+        for at, index, normal in self._switched:
+            self._project.call("setlinkvalue", index, Link.SETTING, speeds[at] * normal)
+        for pipe, at, opens in self._bypasses:
+            self._project.call("setlinkvalue", pipe, Link.STATUS, float((speeds[at] > 0) == opens))
 
     def inject(self, flows_m3h: Sequence[float]) -> None:
         for station, scale, set_base in self._injections:
@@ -115,11 +135,11 @@ class Hydraulics:
                     max_s = 1
             elif change > 1e-6 and high - change < raw[volume] < high:
                 max_s = 1
-        if max_s >= self._step_s:
+        if max_s >= self.step_s:
             return self._project.advance()
         self._project.set_time_s(Time.HYDRAULIC_STEP, max_s)
         seconds = self._project.advance()
-        self._project.set_time_s(Time.HYDRAULIC_STEP, self._step_s)
+        self._project.set_time_s(Time.HYDRAULIC_STEP, self.step_s)
         return seconds
 
     def tank_gauges(self) -> Gauges:
@@ -141,10 +161,39 @@ class Hydraulics:
         scale = (self.network.units.flow_m3h if what == Link.FLOW else 1.0 for _, what in wanted)
         return Gauges(self._project.reader("getlinkvalue", wanted), scale)
 
+    def pump_states(self) -> Gauges:
+        """Each a `State`."""
+        wanted = [(index, Link.STATE) for index in self._pumps]
+        return Gauges(self._project.reader("getlinkvalue", wanted), [1.0] * len(wanted))
+
+    def link_settings(self) -> dict[str, str | float]:
+        """What controls have made of the links that they act on, as [STATUS] would have it, by EPANET's ID."""
+        settings: dict[str, str | float] = {}
+        for index, name, is_pipe, is_pump in self._controlled:
+            closed = self._project.number("getlinkvalue", index, Link.STATE) == State.CLOSED
+            setting = 0.0 if is_pipe else self._project.number("getlinkvalue", index, Link.SETTING)
+            settings[name] = setting if setting and not (closed and is_pump) else "CLOSED" if closed else "OPEN"
+        return settings
+
+    def regulating_tanks(self) -> list[bool]:
+        """Whether a control or rule that is still in force watches each tank."""
+        watched = rules.watched_nodes(self._project)
+        return [self._node(tank.name) in watched for tank in self.network.tanks]
+
+    def other_patterns(self) -> dict[str, Profile]:
+        """Those of reservoir heads and pump speeds that are in force, by EPANET's ID."""
+        indices = self._other_patterns()
+        return {self._project.name("getpatternid", at): profile for at, profile, _ in self._patterns if at in indices}
+
+    @property
+    def bypasses(self) -> list[tuple[str, int, bool]]:
+        """(EPANET's ID of the pipe, the pump's place, whether the pipe opens as the pump runs)."""
+        return [(self._project.name("getlinkid", pipe), at, opens) for pipe, at, opens in self._bypasses]
+
     @property
     def outlets(self) -> list[str]:
         """The node at which each station's flow enters."""
-        return [outlet for outlet, _ in self._taps]
+        return [outlet for outlet, _ in self.taps]
 
     def _node(self, name: str) -> int:
         return self._project.integer("getnodeindex", epanet_id(name).encode())
@@ -152,7 +201,7 @@ class Hydraulics:
     def _link(self, name: str) -> int:
         return self._project.integer("getlinkindex", epanet_id(name).encode())
 
-    def _additions(self) -> str:
+    def _additions(self, roughness: float) -> str:
         """Junctions for the stations that need them, and a closed pipe for `rules.release_pumps`.
 
         Given as text, since adding a junction through the toolkit shifts the tanks' indices.
@@ -160,12 +209,11 @@ class Hydraulics:
         network = self.network
         stubs = [
             (tap, node)
-            for station, taps in zip(self.stations, self._taps, strict=True)
+            for station, taps in zip(self.stations, self.taps, strict=True)
             for tap, node in zip(taps, (station.discharge, station.suction), strict=True)
             if tap is not None and tap != node
         ]
-        # Short and wide. A roughness of 1 is valid in every headloss formula; `_set_up` sets a fitting one.
-        pipe = f"1 {24 if network.units.customary else 600} 1"
+        pipe = f"1 {24 if network.units.customary else 600} {roughness}"  # short and wide
         # Far below ground, so that a low suction head draws no warning and cuts no pressure-driven flow.
         lines = ["[JUNCTIONS]", *(f"{tap} -10000" for tap, _ in stubs), "[PIPES]"]
         lines += [f"{tap} {tap} {epanet_id(node)} {pipe}" for tap, node in stubs]
@@ -178,24 +226,29 @@ class Hydraulics:
     def _set_up(self, period_s: int, max_step_s: int) -> None:
         project, network, units = self._project, self.network, self.network.units
         self._pumps = [self._link(pump.name) for pump in network.pumps]
+        # The added pipes were opened with a roughness of 1, which is valid in every headloss formula.
         roughness = (140.0, 0.01, 0.01)[int(project.number("getoption", Option.HEADLOSS_FORMULA))]
+        self.additions, self.idle_link = self._additions(roughness), _IDLE_LINK
+        self.rule_step_s = project.time_s(Time.RULE_STEP)
         for name in self._added_pipes:
             project.call("setlinkvalue", self._link(name), Link.ROUGHNESS, roughness)
-        if self.drive != "controls":
-            idle = self._link(_IDLE_LINK) if _IDLE_LINK in self._added_pipes else 0
-            rules.release_pumps(project, set(self._pumps), idle)
+        self._take_pumps()
         if network.stops_if_unbalanced:
             # EPANET would end the run as if it had finished. The caller sees the warning and decides.
             project.call("setoption", Option.EXTRA_TRIALS, 0.0)
         self._take_patterns()
-        self._pattern_step_s = math.gcd(period_s, *(profile.step_s for _, profile, _ in self._patterns))
-        self._step_s = min(network.hydraulic_step_s, self._pattern_step_s, max_step_s)
+        # Where a policy switches pumps, steps end where prices change, so that EPANET's own cost is the same.
+        prices = [pump.price for pump in network.pumps if self.scheduled and pump.price.step_s % _FINEST_PRICE_S == 0]
+        self.pattern_step_s = math.gcd(
+            period_s, *(each.step_s for each in (*prices, *(p for _, p, _ in self._patterns)))
+        )
+        self.step_s = min(network.hydraulic_step_s, self.pattern_step_s, max_step_s)
         for parameter, seconds in (
             (Time.DURATION, _FOREVER_S),
             (Time.PATTERN_START, 0),
-            (Time.PATTERN_STEP, self._pattern_step_s),
+            (Time.PATTERN_STEP, self.pattern_step_s),
             (Time.REPORT_STEP, period_s),
-            (Time.HYDRAULIC_STEP, self._step_s),
+            (Time.HYDRAULIC_STEP, self.step_s),
         ):
             project.set_time_s(parameter, seconds)
         count = len(network.tanks)
@@ -206,19 +259,38 @@ class Hydraulics:
             for at, tank in enumerate(network.tanks)
         ]
 
+    def _take_pumps(self) -> None:
+        project, scheduled = self._project, () if self.drive == "controls" else self.scheduled
+        self._switched = [
+            (at, self._pumps[at], pump.speed)
+            for at, pump in enumerate(self.network.pumps)
+            if scheduled is None or pump.name in scheduled
+        ]
+        places = {index: at for at, index, _ in self._switched}
+        bypasses = rules.bypasses(project, set(places)) if scheduled else {}
+        self._bypasses = [(pipe, places[pump], opens) for pipe, (pump, opens) in bypasses.items()]
+        idle = self._link(_IDLE_LINK) if _IDLE_LINK in self._added_pipes else 0
+        if places:
+            rules.release_pumps(project, {*places, *bypasses}, idle)
+        kinds = {index: project.integer("getlinktype", index) for index in rules.switched_links(project) - {idle}}
+        self._controlled = [
+            (index, project.name("getlinkid", index), kind <= LinkType.PIPE, kind == LinkType.PUMP)
+            for index, kind in sorted(kinds.items())
+        ]
+
     def _take_patterns(self) -> None:
         project, network = self._project, self.network
-        self._patterns: list[tuple[int, Profile, bool]] = []
+        self._patterns: list[tuple[int, Profile, int | None]] = []  # with the district, if it is one of consumption
         for index in sorted(self._other_patterns()):
-            self._patterns.append((index, read_pattern(project, index), False))
-        added: dict[tuple[int, bool], int] = {}
+            self._patterns.append((index, read_pattern(project, index), None))
+        added: dict[tuple[int, int | None], int] = {}
 
-        def pattern(profile: Profile, consumption: bool) -> int:
-            if (id(profile), consumption) not in added:
+        def pattern(profile: Profile, district: int | None) -> int:
+            if (id(profile), district) not in added:
                 project.call("addpattern", f"~pattern{len(added)}".encode())
-                added[id(profile), consumption] = index = project.integer("getcount", Count.PATTERNS)
-                self._patterns.append((index, profile, consumption))
-            return added[id(profile), consumption]
+                added[id(profile), district] = index = project.integer("getcount", Count.PATTERNS)
+                self._patterns.append((index, profile, district))
+            return added[id(profile), district]
 
         # The multiplier is in the base demands already, and would scale the injections too.
         project.call("setoption", Option.DEMAND_MULTIPLIER, 1.0)
@@ -227,18 +299,19 @@ class Hydraulics:
             for category, demand in enumerate(junction.demands, 1):
                 if base := demand.base_m3h / network.units.flow_m3h:
                     project.call("setbasedemand", at + 1, category, base)
-                    project.call("setdemandpattern", at + 1, category, pattern(demand.pattern, base > 0))
+                    district = self._districts[at] if base > 0 else None
+                    project.call("setdemandpattern", at + 1, category, pattern(demand.pattern, district))
                     if base > 0:
                         self._consumption.append((at, base, project.demand_setter(at + 1, category)))
         self._injections = []
         flat = Profile((1.0,))
-        for at, taps in enumerate(self._taps):
+        for at, taps in enumerate(self.taps):
             for tap, sign in zip(taps, (-1, 1), strict=True):
                 if tap is not None:
                     node = self._node(tap)
                     project.call("adddemand", node, 0.0, b"", b"")
                     category = project.integer("getnumdemands", node)
-                    project.call("setdemandpattern", node, category, pattern(flat, False))
+                    project.call("setdemandpattern", node, category, pattern(flat, None))
                     self._injections.append((at, sign / network.units.flow_m3h, project.demand_setter(node, category)))
 
     def _other_patterns(self) -> set[int]:

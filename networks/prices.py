@@ -160,6 +160,9 @@ class DatedTariff(_Saved):
         if self.start.tzinfo is not None or not 1900 <= self.start.year < 2200:
             raise InputError("A dated tariff starts at a time of the network's clock, with no zone, from 1900 to 2199.")
 
+    def covers(self, moment: datetime) -> bool:
+        return self.start <= moment < self.start + timedelta(minutes=len(self.prices) * self.step_minutes)
+
     def pricing(self, clock_start_s: int, start_date: date | None = None) -> Pricing:
         step_s = self.step_minutes * 60
         days = len(self.prices) * step_s // DAY_S

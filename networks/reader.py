@@ -66,6 +66,10 @@ def read_network(source: NetworkSource = "anytown", *, encoding: str | None = No
     return _read(read_bytes(path), str(path), path.name, encoding)
 
 
+def read_inp_text(text: str, name: str) -> Network:
+    return _read(text.encode(), name, name)
+
+
 def _export(model: "WaterNetworkModel") -> bytes:
     if not hasattr(model, "junction_name_list"):
         raise InputError(f"A {type(model).__name__} is not a network. Give an INP's path or a WaterNetworkModel.")

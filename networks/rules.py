@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from networks.codes import RULE_CLOSED, RULE_LINK, Count, Link
+from networks.codes import RULE_CLOSED, RULE_LINK, RULE_NODE, Count, Link, LinkType
 from networks.epanet import Project
 
 
@@ -12,8 +12,8 @@ def _controls(project: Project) -> Iterator[tuple[int, int]]:
         yield control, project.get("getcontrol", control, returns="iidid")[1]
 
 
-def _rules(project: Project) -> Iterator[tuple[int, set[int], list[tuple[str, int, int]]]]:
-    """(rule, links that it watches, [(branch, action, link)]), last first."""
+def _rules(project: Project) -> Iterator[tuple[int, set[tuple[int, int]], list[tuple[str, int, int]]]]:
+    """(rule, {(kind, index) of what it watches}, [(branch, action, link)]), last first."""
     for rule in range(project.integer("getcount", Count.RULES), 0, -1):
         premises, thens, elses, _ = project.get("getrule", rule, returns="iiid")
         clauses = [project.get("getpremise", rule, at + 1, returns="iiiiiid") for at in range(premises)]
@@ -22,7 +22,7 @@ def _rules(project: Project) -> Iterator[tuple[int, set[int], list[tuple[str, in
             for branch, count in (("then", thens), ("else", elses))
             for at in range(1, count + 1)
         ]
-        yield rule, {clause[2] for clause in clauses if clause[1] == RULE_LINK}, actions
+        yield rule, {(clause[1], clause[2]) for clause in clauses}, actions
 
 
 def switched_links(project: Project) -> set[int]:
@@ -30,13 +30,39 @@ def switched_links(project: Project) -> set[int]:
     return by_rules | {link for _, link in _controls(project)}
 
 
+def watched_nodes(project: Project) -> set[int]:
+    by_rules = {index for _, watched, _ in _rules(project) for kind, index in watched if kind == RULE_NODE}
+    return by_rules | {project.get("getcontrol", control, returns="iidid")[3] for control, _ in _controls(project)}
+
+
 def rules_watching(project: Project, pumps: set[int]) -> list[str]:
     """Rules that act on other links according to what these pumps do."""
     return [
         project.name("getruleID", rule)
         for rule, watched, actions in _rules(project)
-        if watched & pumps and any(link not in pumps for _, _, link in actions)
+        if watched & {(RULE_LINK, pump) for pump in pumps} and any(link not in pumps for _, _, link in actions)
     ]
+
+
+def bypasses(project: Project, pumps: set[int]) -> dict[int, tuple[int, bool]]:
+    """For each pipe whose controls are one pump's own, trigger for trigger: the pump, and if it opens as that runs.
+
+    Such a pipe is part of how the pump is switched, and must go on following it.
+    """
+    actions: dict[int, dict[tuple[int, int, float], bool]] = {}
+    for control, link in _controls(project):
+        kind, _, setting, node, level = project.get("getcontrol", control, returns="iidid")
+        actions.setdefault(link, {})[kind, node, level] = setting > 0
+    ruled = {link for _, _, acted in _rules(project) for _, _, link in acted}
+    found = {}
+    for pipe, own in actions.items():
+        if pipe in ruled or len(set(own.values())) < 2 or project.integer("getlinktype", pipe) != LinkType.PIPE:
+            continue
+        for pump in sorted(pumps, reverse=True):
+            theirs = actions.get(pump, {})
+            if own.keys() == theirs.keys() and len(alike := {own[key] == theirs[key] for key in own}) == 1:
+                found[pipe] = (pump, alike.pop())
+    return found
 
 
 def release_pumps(project: Project, pumps: set[int], idle_link: int) -> None:
@@ -45,7 +71,7 @@ def release_pumps(project: Project, pumps: set[int], idle_link: int) -> None:
     An action cannot be deleted from a rule, so it is pointed at `idle_link`, a closed pipe.
     """
     for pump in pumps:
-        project.call("setlinkvalue", pump, Link.SPEED_PATTERN, 0.0)
+        project.call("setlinkvalue", pump, Link.SPEED_PATTERN, 0.0)  # EPANET passes over a bypass here
     for control, link in _controls(project):
         if link in pumps:
             project.call("deletecontrol", control)

@@ -73,7 +73,7 @@ def _filled(rows: Iterable[Row], source: str) -> list[Row]:
             )
         while cells and cells[-1] == "":
             cells.pop()
-        if cells:
+        if any(cell not in ("", "-") for cell in cells):
             check_limit(len(cells), MAX_COLUMNS, "columns", source, _SMALLER)
             kept.append((number, cells))
     return kept

@@ -131,7 +131,7 @@ def validate() -> Iterator[Figure]:
         for day in range(DAYS):
             demand, today_m3h = demands.on(day), flows_m3h[24 * day : 24 * day + 24]
             model.get_pattern("injected").multipliers = today_m3h
-            model.get_pattern("demand").multipliers = demand.by_period * nominal
+            model.get_pattern("demand").multipliers = demand.by_period[0] * nominal
             for junction, factor in zip(network.junctions, demand.by_junction, strict=True):
                 base = model.get_node(junction.name).demand_timeseries_list[0]
                 base.base_value = junction.demands[0].base_m3h * factor / 3600

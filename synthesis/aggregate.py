@@ -4,20 +4,24 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from networks.errors import InputError
+from networks.limits import MAX_PERIODS, check_limit
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array, Profile
 from networks.stations import Station, find_stations
 from networks.units import KWH_PER_M3_PER_M
+from synthesis.daily_prices import DailyPrices
 from synthesis.errors import UnfitNetworkError
 from synthesis.layout import REMEDY, storage_zone
 from synthesis.measure import Bench, Duty, Stroke, bench
-from synthesis.model import Limit, LinearModel, Source, one_tank_model
+from synthesis.model import Limit, LinearModel, PeakCharge, Source, one_tank_model
 from synthesis.overrides import Overrides, StationOverrides
 
 _FAIR_SHARE = 0.5  # of the usable storage, which the tanks must pass through together
+_MOST_HORIZONS = 3640  # of which a mean is taken
+_FIRST_BILL_DAYS = 28
 _WEEK_OF_HOURS = 168  # the most periods in a horizon that we choose unasked
 
 
@@ -65,16 +69,20 @@ def aggregate(network: Network, overrides: Overrides) -> Reduction:
         inflow_m3=inflow_m3,
     )
     limits = model.limits
+    kw_per_m3h = np.tile([each.kwh_per_m3(network.specific_gravity) for each in injectors], (grid.periods, 1))
     if overrides.max_power_kw is not None:
-        kw_per_m3h = np.tile([each.kwh_per_m3(network.specific_gravity) for each in injectors], (grid.periods, 1))
         limits += (Limit("the peak power", kw_per_m3h, grid.series("max_power_kw", overrides.max_power_kw, 0)),)
     notes = grid.notes
     if stroke.unserved:
         notes.append(
             f"With the pumps off at peak demand, even full tanks leave {len(stroke.unserved)} consumer(s) without "
-            f"pressure, such as junction {stroke.unserved[0]}. The policy does not know of pressures."
+            f"pressure, such as junction {stroke.unserved[0]}. Only pumping keeps them supplied."
         )
-    model = replace(model, limits=limits, clock_start_h=network.clock_start_s / HOUR_S)
+    charges = tuple(
+        PeakCharge(kw_per_m3h * window[:, None], price * grid.days)
+        for window, price in daily_charges(network, grid.period_s, grid.days)
+    )
+    model = replace(model, limits=limits, peak_charges=charges, clock_start_h=network.clock_start_s / HOUR_S)
     return Reduction(model, injectors, tuple(notes))
 
 
@@ -82,6 +90,25 @@ def find_injectors(network: Network, overrides: Overrides) -> tuple[Injector, ..
     """The stations alone, for a policy or a controller that was made elsewhere."""
     with bench(network, overrides.period_s) as pumps:
         return _injectors(pumps, overrides)
+
+
+def daily_charges(network: Network, period_s: int, days: int) -> list[tuple[NDArray[np.bool_], float]]:
+    """For each charge of the first bill: the periods of a horizon in which power counts, and a kW's price a day."""
+    charges = []
+    for charge in network.demand_charges:
+        starts_s = np.arange(0, days * -(-_FIRST_BILL_DAYS // days) * DAY_S, period_s)
+        window = (charge.window.mean(starts_s, period_s) > 0).reshape(-1, days * DAY_S // period_s).any(axis=0)
+        if window.any() and charge.price_per_kw > 0:
+            charges.append((np.asarray(window), charge.price_per_kw / charge.bill(0)[1]))
+    return charges
+
+
+def daily_prices(network: Network, injectors: tuple[Injector, ...], overrides: Overrides, days: int) -> DailyPrices:
+    """Of the stations whose price does not repeat with a horizon of so many days."""
+    given = overrides.for_stations(tuple(each.station for each in injectors))
+    priced = [each for each, own in zip(injectors, given, strict=True) if own.cost_per_m3 is None]
+    costs = [each.station.price.scaled(each.kwh_per_m3(network.specific_gravity)) for each in priced]
+    return DailyPrices.varying([each.station.name for each in priced], costs, days * DAY_S)
 
 
 def initial_storage_m3(network: Network, overrides: Overrides) -> float:
@@ -96,10 +123,13 @@ class _Grid:
 
     def __init__(self, network: Network, overrides: Overrides) -> None:
         self.network, self.period_s, self.hours = network, overrides.period_s, overrides.period_hours
-        self.per_day, cycle_days = DAY_S // self.period_s, network.cycle_days
-        whole_cycle = cycle_days <= 7 and cycle_days * self.per_day <= _WEEK_OF_HOURS
-        self.days = overrides.horizon_days or (cycle_days if whole_cycle else 1)
+        self.per_day, cycle_days = DAY_S // self.period_s, network.demand_cycle_days
+        # A week of the INP's own prices is one horizon; a tariff by the calendar is solved for day by day.
+        cycles = (cycle_days, 1) if network.start_date else (network.cycle_days, cycle_days, 1)
+        whole = (days for days in cycles if days == 1 or (days <= 7 and days * self.per_day <= _WEEK_OF_HOURS))
+        self.days = overrides.horizon_days or next(whole)
         self.periods = self.days * self.per_day
+        check_limit(self.periods, MAX_PERIODS, "periods", "The horizon", "Raise period_hours, or lower horizon_days.")
         self.notes = []
         if self.days % cycle_days:
             self.notes.append(
@@ -112,7 +142,7 @@ class _Grid:
     def mean(self, profile: Profile) -> Array:
         """In each period, over all horizons until the profile repeats."""
         horizon_s = self.days * DAY_S
-        horizons = math.lcm(profile.cycle_s, horizon_s) // horizon_s
+        horizons = min(math.lcm(profile.cycle_s, horizon_s) // horizon_s, _MOST_HORIZONS)
         starts_s = np.arange(horizons * self.periods) * self.period_s
         return np.asarray(profile.mean(starts_s, self.period_s).reshape(horizons, -1).mean(axis=0))
 

@@ -1,19 +1,14 @@
 """Whether a network is laid out as the paper's: sources, pumping stations, and one zone with tanks."""
 
-from collections.abc import Iterable
-
 from networks.network import Network
 from networks.stations import find_zones
+from networks.words import some
 from synthesis.errors import UnfitNetworkError
 
-REMEDY = (
-    "Cut the INP down to one pressure zone with its stations, or write the model by hand in TOML. In Python, "
-    "anytown.validate runs any network with your own controller, or with controller=anytown.OwnControls()."
-)
+REMEDY = "Use --mode pumps, which measures any network and switches its real pumps."
 
 
-def storage_zone(network: Network) -> frozenset[str]:
-    """The nodes that the tanks serve. Raises `UnfitNetworkError` with every reason why there is no such zone."""
+def require_pump_and_tank(network: Network) -> None:
     lacks = []
     if not network.pumps:
         lacks.append("it has no pump, so there is nothing to schedule")
@@ -23,6 +18,10 @@ def storage_zone(network: Network) -> frozenset[str]:
         remedy = "Add what is missing to [PUMPS] or [TANKS] of the INP. A tank of diameter 0 counts as a reservoir."
         raise UnfitNetworkError(network.name, tuple(lacks), remedy)
 
+
+def storage_zone(network: Network) -> frozenset[str]:
+    """The nodes that the tanks serve. Raises `UnfitNetworkError` with every reason why there is no such zone."""
+    require_pump_and_tank(network)
     zones = find_zones(network)
     reservoirs = {reservoir.name for reservoir in network.reservoirs}
     tanks_by_zone: dict[frozenset[str], list[str]] = {}
@@ -34,26 +33,21 @@ def storage_zone(network: Network) -> frozenset[str]:
 
     reasons = []
     if len(tanks_by_zone) > 1:
-        groups = _some(f"({_some(names)})" for names in tanks_by_zone.values())
+        groups = some(f"({some(names)})" for names in tanks_by_zone.values())
         reasons.append(f"its tanks lie in {len(tanks_by_zone)} zones that pipes alone do not join: {groups}")
     if gravity := stored & reservoirs:
-        reasons.append(f"a pipe or valve joins the tanks' zone to a reservoir, past any pump: {_some(sorted(gravity))}")
+        reasons.append(f"a pipe or valve joins the tanks' zone to a reservoir, past any pump: {some(sorted(gravity))}")
     if boosters:
-        reasons.append(f"pumps draw from the tanks' zone or from other pumps, not from a source: {_some(boosters)}")
+        reasons.append(f"pumps draw from the tanks' zone or from other pumps, not from a source: {some(boosters)}")
     if aside:
-        reasons.append(f"pumps deliver where there is no tank: {_some(aside)}")
+        reasons.append(f"pumps deliver where there is no tank: {some(aside)}")
     if network.rules_watching_pumps:
         reasons.append(
             "rules move pipes or valves on the state of a pump, which an injected flow does not have: "
-            + _some(network.rules_watching_pumps)
+            + some(network.rules_watching_pumps)
         )
     if not any(consumer.name in stored for consumer in network.consumers):
         reasons.append("no junction with a demand is connected to a tank")
     if reasons:
         raise UnfitNetworkError(network.name, tuple(reasons), REMEDY)
     return stored
-
-
-def _some(names: Iterable[str], most: int = 6) -> str:
-    listed = list(names)
-    return ", ".join(listed[:most]) + (f" and {len(listed) - most} more" if len(listed) > most else "")

@@ -92,7 +92,7 @@ class Bench:
             tanks, pumps, time_s = hydraulics.tank_gauges(), hydraulics.pump_gauges(), 0
             hydraulics.restart(volumes_m3)
             hydraulics.switch([1.0] * len(network.pumps))
-            for day in range(max(days, min(network.cycle_days, 7)) + 1):
+            for day in range(max(days, min(network.demand_cycle_days, 7)) + 1):
                 hydraulics.load_day(day)
                 while time_s < (day + 1) * DAY_S:
                     hydraulics.set_volumes(volumes_m3)

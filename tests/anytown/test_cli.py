@@ -21,7 +21,11 @@ def test_json_is_alone_on_standard_output(cli):
     _, out, err = cli("run", "net1", "--days", 2, "--json", "--out", "o")
     summary = json.loads(out)
     assert summary == json.loads(Path("o/summary.json").read_text())
-    assert (summary["format"], summary["mode"], summary["baseline"]) == (1, "injection", None)
+    assert (summary["format"], summary["mode"], summary["baseline"].keys() <= summary["validation"].keys()) == (
+        1,
+        "injection",
+        True,
+    )
     assert summary["network"].keys() >= {"junctions", "tanks", "pumps", "daily_demand_m3", "usable_storage_m3"}
     assert summary["policy"].keys() >= {"theta", "lag", "worst_cost", "expected_cost"}
     assert summary["validation"].keys() >= {
@@ -78,7 +82,7 @@ def test_solve_a_model_by_hand(cli):
         ("run --spatial 1.5", 2, "spatial"),
         ("run --shock-prob -0.1", 2, "shock_prob"),
         ("run --period-hours 5", 2, "divide a day"),
-        ("run --mode pumps", 2, "'auto' or 'injection'"),
+        ("run --mode valves", 2, "'injection' or 'pumps'"),
         ("run --min-pressure high", 2, "give metres"),
         ("run --min-pressure 999=3", 2, "no junction '999'"),
         ("run --tariff prose.inp", 2, "start and price"),

@@ -10,7 +10,9 @@ from anytown import InputError
 
 
 def test_a_cell_is_the_run_with_its_settings_and_one_without_a_policy_is_a_row():
-    table = anytown.sweep(vary={"network": ["net1", "net3"], "theta": [0.1, 0.9], "seed": [0, 1]}, days=4, jobs=1)
+    table = anytown.sweep(
+        vary={"network": ["net1", "net3"], "theta": [0.1, 0.9], "seed": [0, 1]}, days=4, jobs=1, mode="injection"
+    )
     assert table["status"].tolist() == ["ok"] * 2 + ["infeasible"] * 2 + ["unfit"] * 4
     assert table["mean_cost"][1] == pytest.approx(anytown.run("net1", theta=0.1, seed=1, days=4).validation.mean_cost)
     assert 0.1 < table["largest_theta"][2] < 0.9

@@ -119,7 +119,7 @@ SECOND_ZONE = {"more_JUNCTIONS": "hill 50 5", "more_PUMPS": "booster town hill H
 def test_an_unfit_network_gets_the_reason(inp, changes, words):
     path = inp(**changes)
     with pytest.raises(UnfitNetworkError, match=words) as error:
-        anytown.solve(path)
+        anytown.solve(path, mode="injection")
     assert anytown.inspect(path).unfit == error.value.reasons
 
 

@@ -1,0 +1,98 @@
+"""A run beside others on the same demands, with the water that each left in storage priced."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from analysis.intervals import mean_interval
+from analysis.validation import Validation
+from networks.profile import HOUR_S, Array
+
+_UNMET_SHARE = 1e-4  # of the demand, under which a difference in what was left unmet is noise
+
+
+def water_price(*runs: Validation) -> float:
+    """What a m³ in storage is worth: the most that any of the runs paid for energy for a m³ pumped or supplied."""
+    prices = [0.0]
+    for run in runs:
+        if run.complete_days:
+            series = run.series
+            supplied_m3 = (series["demand_m3"] - series["unmet_m3"]).sum() + (
+                series["closing_m3"] - series["opening_m3"]
+            ).sum()
+            volume_m3 = min(supplied_m3, series["flows_m3h"].sum() * run.period_s / HOUR_S)
+            paid = series["cost"].sum() - np.sum(series.get("demand_charge", 0))
+            prices.append(float(paid / volume_m3) if volume_m3 > 0.01 * series["demand_m3"].sum() else 0.0)
+    return max(prices)
+
+
+def net_costs(run: Validation, price: float) -> Array:
+    """Each complete day's cost, less the worth of what it added to storage."""
+    if not run.complete_days:
+        return np.zeros(0)
+    return np.asarray(run.by_day("cost") - price * (run.by_day("closing_m3") - run.by_day("opening_m3")).sum(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Of a run with a rival, over the days that both completed."""
+
+    run: Validation
+    rival: Validation
+    water_price: float
+
+    @cached_property
+    def _costs(self) -> tuple[Array, Array]:
+        _, ours, theirs = np.intersect1d(self.run.complete_days, self.rival.complete_days, return_indices=True)
+        return net_costs(self.run, self.water_price)[ours], net_costs(self.rival, self.water_price)[theirs]
+
+    @property
+    def days(self) -> int:
+        return len(self._costs[0])
+
+    @property
+    def saving(self) -> float:
+        """For a day."""
+        return float((self._costs[1] - self._costs[0]).mean()) if self.days else float("nan")
+
+    @property
+    def saving_interval(self) -> tuple[float, float]:
+        """95 %."""
+        return mean_interval(self._costs[1] - self._costs[0], serial=self.run.continuous)
+
+    @property
+    def saving_share(self) -> float:
+        rival = self._costs[1].mean() if self.days else 0
+        return float(self.saving / rival) if rival > 0 else float("nan")
+
+    @property
+    def as_safe(self) -> bool:
+        """No breakdown, no greater share of failed days, and no more demand left unmet."""
+        run, rival = self.run, self.rival
+        if run.broken_days or run.failed_days * rival.days > rival.failed_days * run.days:
+            return False
+        if not rival.complete_days:
+            return True
+        more_m3 = run.by_day("unmet_m3").mean() - rival.by_day("unmet_m3").mean()
+        return bool(more_m3 <= _UNMET_SHARE * run.network.daily_demand_m3)
+
+    @property
+    def better(self) -> bool:
+        return self.as_safe and self.saving > 0
+
+    def summary(self) -> dict[str, Any]:
+        low, high = self.saving_interval
+        net = [float(costs.mean()) if self.days else None for costs in self._costs]
+        return {
+            "better": self.better,
+            "as_safe": self.as_safe,
+            "days": self.days,
+            "net_cost": net[0],
+            "their_net_cost": net[1],
+            "saving": self.saving,
+            "saving_low": low,
+            "saving_high": high,
+            "saving_share": self.saving_share,
+        }

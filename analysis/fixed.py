@@ -1,0 +1,51 @@
+"""The fixed schedule that is optimal for the forecast, to hold a policy against."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.controllers import Controller, PolicyController, StrategyController, Timetable
+from analysis.loop import simulate
+from analysis.scenario import Demands, Scenario
+from analysis.trials import trial_days
+from networks.network import Network
+from networks.profile import DAY_S
+from synthesis.errors import InfeasibleError
+from synthesis.policy import Policy
+from synthesis.pumps.policy import PumpPolicy
+from synthesis.pumps.stores import membership
+from synthesis.pumps.strategy import Strategy
+from synthesis.solve import solve_policy
+from synthesis.uncertainty import Box
+
+
+def fixed_schedule(policy: Policy, network: Network, start_m3: Sequence[float] | None) -> Controller | None:
+    """None where even the forecast has no schedule."""
+    if isinstance(policy, PumpPolicy):
+        return _timetable(policy.strategy, network, start_m3)
+    try:
+        return PolicyController(solve_policy(policy.model, Box(0), lag=None, cyclic=policy.cyclic))
+    except InfeasibleError:
+        return None
+
+
+def _timetable(strategy: Strategy, network: Network, start_m3: Sequence[float] | None) -> Timetable | None:
+    """What the strategy does in EPANET when demand is certain: its first days, then the most nearly closed cycle."""
+    model = strategy.model
+    certain = replace(
+        strategy, model=replace(model, spread=0 * model.spread), radius_m3=0 * strategy.radius_m3, reserves_m3=None
+    )
+    cycle = network.demand_cycle_days if network.demand_cycle_days <= 7 else 1
+    demands = Demands(network, Scenario(temporal=0, spatial=0), model.period_s)
+    days = cycle + trial_days(network)
+    run = simulate(network, StrategyController(certain.settled()), demands, days=days, start_m3=start_m3, persist=True)
+    if len(run.complete_days) < days or run.script is None:
+        return None
+    inside = membership(model.stores, [tank.name for tank in network.tanks])
+    gains_m3 = (run.by_day("closing_m3") - run.by_day("opening_m3")) @ inside
+    drift = np.abs(np.lib.stride_tricks.sliding_window_view(gains_m3, cycle, axis=0).sum(axis=2) / model.ranges_m3)
+    first = 1 + int(drift[1:].max(axis=1).argmin())
+    commands = run.script.commands[run.script.commands[:, 0] <= first + cycle]
+    rows = np.column_stack([(commands[:, 0] - 1) * DAY_S + commands[:, 1], commands[:, 2:]])
+    return Timetable(rows, model.period_s, first, model.pumps)

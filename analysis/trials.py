@@ -1,0 +1,74 @@
+"""Trials in EPANET before the validation, on demands of their own, from which a plan's limits are tightened."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.controllers import Controller
+from analysis.loop import required_pressures_m, simulate
+from analysis.scenario import Demands
+from analysis.validation import Validation
+from networks.network import Network
+from networks.profile import DAY_S, Array
+from synthesis.aggregate import Injector
+
+_FIRST_SEED = 2**63  # above any that a user can set
+_WORK = 12_000  # days × junctions in a trial
+_FEWEST_DAYS, _MOST_DAYS = 4, 28
+PRESSURE_MARGIN_M = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    network: Network
+    demands: Callable[[int], Demands]  # for a seed
+    min_pressure_m: Mapping[str, float]
+    start_m3: list[float] | None = None
+    restart_days: int | None = None
+
+    @property
+    def days(self) -> int:
+        return trial_days(self.network)
+
+    def run(self, controller: Controller, number: int, injectors: tuple[Injector, ...] = ()) -> Validation:
+        """Trials of one number have the same demands."""
+        return simulate(
+            self.network,
+            controller,
+            self.demands(_FIRST_SEED + number),
+            days=self.days,
+            injectors=injectors,
+            restart_days=self.restart_days,
+            start_m3=self.start_m3,
+            min_pressure_m=self.min_pressure_m,
+            persist=True,
+        )
+
+    def deficits_m(self, trial: Validation) -> Array:
+        """Periods × junctions: by how much the pressure missed its minimum and a margin; negative where it did not."""
+        required_m = np.array(list(required_pressures_m(self.network, self.min_pressure_m).values()))
+        return np.asarray(np.nan_to_num(required_m + PRESSURE_MARGIN_M - trial.series["pressures_m"], nan=-1.0))
+
+
+def trial_days(network: Network) -> int:
+    """Fewer for a large network; whole weeks where there is time."""
+    days = int(np.clip(_WORK // len(network.junctions), _FEWEST_DAYS, _MOST_DAYS))
+    return days if days < 7 else days // 7 * 7
+
+
+def periods_with(
+    trial: Validation, kinds: set[str], names: tuple[str, ...] | None = None, throughout: bool = False
+) -> NDArray[np.bool_]:
+    """Periods × names: where an event of these kinds begins, or else lasts. Without names, one column for all."""
+    per_day, first_rows = DAY_S // trial.period_s, {day: at for at, day in enumerate(trial.complete_days)}
+    found = np.zeros((len(first_rows) * per_day, len(names) if names else 1), dtype=bool)
+    for event in trial.log:
+        if event.kind in kinds and event.day in first_rows and (names is None or event.element in names):
+            start_s = first_rows[event.day] * DAY_S + event.time_s
+            last_s = start_s + throughout * max(event.duration_s - 1, 0)
+            found[
+                start_s // trial.period_s : last_s // trial.period_s + 1, names.index(event.element) if names else 0
+            ] = True
+    return found

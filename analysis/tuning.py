@@ -1,0 +1,205 @@
+"""Tighten a pump strategy until its trials hold: higher floors, lower ceilings, combinations to avoid, fewer starts."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.audit import VACUUM_M
+from analysis.controllers import StrategyController
+from analysis.trials import Trials, periods_with
+from analysis.validation import Validation
+from networks.profile import Array
+from synthesis.pumps.dispatcher import Decision
+from synthesis.pumps.forecast import number_zones
+from synthesis.pumps.measurement import Measurement
+from synthesis.pumps.stores import membership
+from synthesis.pumps.strategy import Strategy
+
+_ROUNDS = 10
+_STEP = 0.06  # of a store's range
+_HIGHEST_FLOOR = 0.8  # of a store's range
+_FLOOR_FOR_PRESSURE = 0.6  # beyond this, running a pump is the better cure
+_NARROWEST = 0.15  # of a store's range, between its limits
+_MOST_PATIENCE = 0.9
+_MOST_NODES = 12  # looked into, in a round
+
+
+def tune(strategy: Strategy, measurement: Measurement, trials: Trials) -> tuple[Strategy, Validation]:
+    """The strategy whose trial had the fewest failed days, the latest among equals; and that trial."""
+    pressures, tried = _Pressures(measurement), []
+    for number in range(_ROUNDS):
+        controller = StrategyController(strategy)
+        controller.decisions = []
+        trial = trials.run(controller, number)
+        tried.append((strategy, trial))
+        if not trial.complete_days or trial.broken_days:
+            break
+        mend = _Mend(strategy, trial, controller.decisions)
+        mend.empty_tanks()
+        mend.low_pressures(trials.deficits_m(trial), pressures)
+        mend.other_faults()
+        mend.stranded_groups()
+        if not mend.changed:
+            break
+        strategy = mend.strategy()
+    return min(reversed(tried), key=lambda each: (bool(each[1].broken_days), each[1].failed_days))
+
+
+class _Pressures:
+    """How the pressure at a junction answers to each store and each combination, fitted to the survey."""
+
+    def __init__(self, measurement: Measurement) -> None:
+        self._fit, self._stores = measurement.fit, len(measurement.model.stores)
+
+    def slopes(self, junction: int) -> tuple[Array, Array]:
+        """In m: for each store from empty to full, and for each combination."""
+        samples, pressures_m = self._fit.samples, self._fit.survey.pressures_m[:, junction]
+        rows = (pressures_m > 10 * VACUUM_M) & ~self._fit.survey.emptied.any(axis=1)
+        rows = rows if rows.sum() > 2 * samples.features.shape[1] else np.ones_like(rows)
+        design = np.hstack([samples.features, samples.running])[rows]
+        target = np.maximum(pressures_m[rows], 10 * VACUUM_M)
+        values: Any = np.linalg.solve(design.T @ design + 1e-4 * np.eye(design.shape[1]), design.T @ target)
+        return values[1 : 1 + self._stores], values[samples.features.shape[1] :]
+
+
+class _Mend:
+    """Volumes here are fills, from 0 to 1. A row is a period of the trial."""
+
+    def __init__(self, strategy: Strategy, trial: Validation, decisions: list[Decision]) -> None:
+        model, network = strategy.model, trial.network
+        self._old, self._trial, self._model = strategy, trial, model
+        self._tanks = tuple(tank.name for tank in network.tanks)
+        self._inside = membership(model.stores, self._tanks)
+        self._was_low, self._was_high = self._fill(strategy.min_m3), self._fill(strategy.max_m3)
+        self._low, self._high = self._was_low.copy(), self._was_high.copy()
+        self._avoided, self._patience = strategy.avoided.copy(), strategy.patience.copy()
+        self._may_fill = strategy.may_fill.copy()
+        ends = [self._fill(trial.series[key] @ self._inside) for key in ("opening_m3", "closing_m3")]
+        self._least, self._most = np.minimum(*ends), np.maximum(*ends)
+        self._t = np.arange(len(self._least)) % model.per_day
+        self._ran = np.array([decision.shares for decision in decisions]) > 0
+        self._stranded = np.array([decision.stranded for decision in decisions])
+        effects = np.abs(strategy.tangent.B).mean(axis=0) / model.ranges_m3[:, None]
+        by_group = np.transpose([effects[:, span].max(axis=1) for span in model.spans])
+        self._moves = by_group > 0.3 * by_group.max(axis=0)  # stores × groups
+        zone_of_junction, self._zone_of_tank = number_zones(network)
+        zones = dict(zip((junction.name for junction in network.junctions), zone_of_junction, strict=True))
+        self._zone_of_watched = np.array([zones[name] for name in trial.monitored])
+        self._dry, self._full = self._tanks_at("tank_empty"), self._tanks_at("tank_full")
+        # A tank that the INP starts empty, or a store that it starts under the floor, is no fault of the plan.
+        self._settled = np.arange(len(self._t)) >= model.per_day // 2
+        self._troubled = np.zeros(self._least.shape, dtype=bool)
+
+    @property
+    def changed(self) -> bool:
+        old = self._old
+        pairs = (self._low, self._was_low), (self._high, self._was_high), (self._patience, old.patience)
+        return any(np.abs(new - was).max() > 1e-3 for new, was in pairs) or bool((self._avoided != old.avoided).any())
+
+    def strategy(self) -> Strategy:
+        model = self._model
+        low, high = (model.lows_m3 + fills * model.ranges_m3 for fills in (self._low, self._high))
+        return replace(
+            self._old, min_m3=low, max_m3=high, avoided=self._avoided, patience=self._patience, may_fill=self._may_fill
+        ).settled()
+
+    def empty_tanks(self) -> None:
+        """The tank's store gets a floor above the volume at which that happened; or, if it has none, its zone's do."""
+        began = periods_with(self._trial, {"tank_empty"}, self._tanks) & self._settled[:, None]
+        began[1:] &= ~self._dry[:-1]
+        for tank in np.flatnonzero(self._dry[self._settled].any(axis=0)).tolist():
+            rows = began[:, tank] if began[:, tank].any() else self._dry[:, tank] & self._settled
+            for store in self._stores_of(tank):
+                self._troubled[rows, store] = True
+                if self._for_want_of_starts(store)[rows].all():
+                    continue  # a higher floor would leave less room to cycle in, and take more starts
+                needed = max(np.quantile(self._least[rows, store], 0.8), self._was_low[:, store].min()) + _STEP
+                self._raise(store, np.ones(self._model.per_day, dtype=bool), needed)
+
+    def low_pressures(self, deficits_m: Array, pressures: _Pressures) -> None:
+        """More water in the store that bears on the junction, if that is enough; else another combination."""
+        model = self._model
+        zone_dry = self._dry @ np.equal.outer(self._zone_of_tank, range(max(self._zone_of_watched) + 1))
+        deficits_m = np.where(zone_dry[:, self._zone_of_watched] & (deficits_m > 1), -1, deficits_m)
+        deficits_m[~self._settled] = -1
+        standing = (deficits_m[self._settled] > 0).mean(axis=0)
+        demand_m3 = model.mean_day(model.demand_m3)
+        for junction in np.argsort(-deficits_m.max(axis=0), kind="stable")[: min((standing > 0).sum(), _MOST_NODES)]:
+            by_store, by_combination = pressures.slopes(junction)
+            store = int(by_store.argmax())
+            worst_m = deficits_m[:, junction].reshape(-1, model.per_day)
+            for t in np.flatnonzero(worst_m.max(axis=0) > 0).tolist():
+                row, deficit_m = worst_m[:, t].argmax() * model.per_day + t, worst_m[:, t].max()
+                needed = self._least[row, store] + deficit_m / max(by_store[store], 1e-9)
+                if needed > _FLOOR_FOR_PRESSURE and self._avoid(t, self._ran[row], by_combination, deficit_m):
+                    continue
+                if needed < _HIGHEST_FLOOR:
+                    self._troubled[row, store] = True
+                    busier = demand_m3[:, store] >= 0.99 * demand_m3[t, store]
+                    self._raise(store, busier | np.roll(busier, -1), max(needed, self._was_low[t, store] + _STEP / 6))
+
+    def other_faults(self) -> None:
+        """A warning or lost water beside a full tank lowers the ceiling; one that comes with a combination bars it."""
+        trial, model = self._trial, self._model
+        warned = replace(trial, log=tuple(e for e in trial.log if e.detail != "negative pressures"))
+        rows = periods_with(warned, {"epanet_warning", "water_vanishes", "overflow"})[:, 0] & ~self._dry.any(axis=1)
+        usually_full = self._full.mean(axis=0) > 0.9
+        full = (self._full & ~usually_full) @ self._inside > 0
+        if (
+            trial.by_day("starts")[:, [trial.sources.index(name) for name in model.pumps]] > self._old.max_starts
+        ).any():
+            rows |= full.any(axis=1) & (self._most > 0.99).any(axis=1)  # a full tank has been stopping a pump
+        for store in np.flatnonzero(full[rows].any(axis=0)):
+            self._troubled[rows & full[:, store], store], self._may_fill[store] = True, False
+            ceiling = min(self._most[rows & full[:, store], store].min(), self._was_high[:, store].max()) - _STEP / 2
+            ceiling = max(ceiling, self._was_high[:, store].max() - 2 * _STEP)
+            self._high[:, store] = np.maximum(ceiling, self._low[:, store].max() + _NARROWEST)
+        rows &= ~full.any(axis=1)
+        if rows.any():
+            suspects = self._ran[rows].mean(axis=0) >= 0.8
+            rates = np.where(suspects, self._ran[rows].sum(axis=0) / np.maximum(self._ran.sum(axis=0), 1), 0)
+            k = int(rates.argmax())
+            span = next(span for span in model.spans if k < span.stop)
+            if (
+                k != span.start
+                and rates[k] > max(2 * rows.mean(), 0.2)
+                and (~self._avoided[:, span]).sum(axis=1).min() > 2
+            ):
+                self._avoided[:, k] = True
+
+    def stranded_groups(self) -> None:
+        """A group that was out of starts while its store was in trouble is to switch less readily."""
+        troubled = (self._troubled @ self._moves) & self._stranded
+        self._patience = np.minimum(self._patience * np.where(troubled.any(axis=0), 2, 1), _MOST_PATIENCE)
+
+    def _for_want_of_starts(self, store: int) -> NDArray[np.bool_]:
+        return np.asarray(self._stranded @ (self._moves[store] & (self._patience < _MOST_PATIENCE)))
+
+    def _raise(self, store: int, periods: NDArray[np.bool_], floor: float) -> None:
+        floor = min(floor, _HIGHEST_FLOOR, self._high[:, store].min() - _NARROWEST)
+        self._low[periods, store] = np.maximum(self._low[periods, store], floor)
+
+    def _avoid(self, t: int, ran: NDArray[np.bool_], by_combination: Array, deficit_m: float) -> bool:
+        """In this period, bar what ran and what is no better, in the group whose change gives the most pressure."""
+        options = []
+        for span in self._model.spans:
+            slopes_m, allowed = by_combination[span], ~self._avoided[t, span]
+            options.append((slopes_m[allowed].max() - slopes_m[ran[span]].min(), slopes_m[ran[span]].min(), span))
+        gain_m, worst_m, span = max(options, key=lambda option: option[0])
+        if gain_m < 0.5 * deficit_m:
+            return False
+        self._avoided[t, span] |= by_combination[span] <= worst_m + min(0.5 * deficit_m, 0.9 * gain_m)
+        return True
+
+    def _stores_of(self, tank: int) -> list[int]:
+        near = np.equal(self._zone_of_tank, self._zone_of_tank[tank])
+        own = self._inside[tank] if self._inside[tank].any() else self._inside[near].any(axis=0)
+        return list(np.flatnonzero(own).tolist())
+
+    def _tanks_at(self, kind: str) -> NDArray[np.bool_]:
+        return periods_with(self._trial, {kind}, self._tanks, throughout=True)
+
+    def _fill(self, volumes_m3: Array) -> Array:
+        return np.asarray((volumes_m3 - self._model.lows_m3) / self._model.ranges_m3)

@@ -1,0 +1,198 @@
+"""From a network to a policy, in the mode that the settings name or that suits the network."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.controllers import OwnControls
+from analysis.loop import required_pressures_m
+from analysis.reserves import tighten
+from analysis.tuning import tune
+from analysis.validation import Validation
+from anytown import inputs
+from anytown.result import Result
+from anytown.settings import Settings
+from networks.errors import InputError
+from networks.profile import HOUR_S
+from synthesis.aggregate import aggregate, daily_charges
+from synthesis.errors import InfeasibleError, NoPolicyError, UnfitNetworkError
+from synthesis.layout import require_pump_and_tank
+from synthesis.model import LinearModel
+from synthesis.policy import Policy
+from synthesis.pumps.measurement import Measurement, measure
+from synthesis.pumps.policy import solve_pump_policy
+from synthesis.pumps.power import capped, peaks_kw, with_charges
+from synthesis.pumps.strategy import Strategy
+from synthesis.solve import solve_policy
+
+_ONE_TANK_ONLY = ("demand_m3", "stations", "horizon_days", "metered", "safeguard", "interlock")
+_PUMPS_ONLY = ("keep_controls", "zone_theta", "memory")
+_HOLDS = 0.05  # the share of a trial's days that may fail, as EPANET now and then warns for no cause
+
+
+def inspect(result: Result) -> Result:
+    """The model of the mode that `plan` would try first, or why there is none."""
+    if result.network is None:
+        return result
+    mode, why = _mode(result.settings)
+    if mode != "pumps":
+        try:
+            return _reduced(result, why or "one tank is a fair picture")
+        except UnfitNetworkError as error:
+            result, why = replace(result, unfit=error.reasons), "one tank is no fair picture"
+            if mode == "injection":
+                return result
+    try:
+        return replace(result, mode="pumps", mode_reason=why, measured=_measure(result).summary())
+    except NoPolicyError as error:
+        if mode == "pumps":
+            raise
+        return result if isinstance(error, UnfitNetworkError) else result.noting(" ".join(str(error).split("\n")))
+
+
+def plan(result: Result) -> Result:
+    network, settings = result.network, result.settings
+    if network is None:
+        assert result.model is not None
+        return _noting_lead_in(replace(result, mode="injection", policy=_solve(result.model, settings)))
+    mode, why = _mode(settings)
+    if mode == "pumps":
+        return _for_pumps(result, why)[0]
+    try:
+        injected, failed_share = _for_injection(result, why, tried=mode == "auto")
+    except UnfitNetworkError as unfit:
+        if mode == "injection":
+            raise
+        require_pump_and_tank(network)
+        try:
+            return _for_pumps(replace(result, unfit=unfit.reasons), f"one tank is no fair picture: {unfit.reasons[0]}")[
+                0
+            ]
+        except NoPolicyError as error:
+            remedy = f"Nor can its real pumps be scheduled. {error}"
+            raise UnfitNetworkError(network.name, unfit.reasons, remedy) from None
+    except InfeasibleError as error:
+        # Someone who has chosen θ or the lag is asking whether they have a policy, and is told.
+        if mode == "injection" or settings.changed("theta", "lag", "cyclic"):
+            raise
+        largest = "not even the nominal demand" if error.largest_theta is None else f"only θ = {error.largest_theta:g}"
+        return _for_pumps(result, f"as one tank, {largest} has a policy")[0]
+    if failed_share <= _HOLDS:
+        return injected
+    why = f"the one-tank policy failed on {failed_share:.0%} of the days of its trial"
+    try:
+        pumped, trial = _for_pumps(result, why)
+    except NoPolicyError:
+        return replace(injected, mode_reason=f"{why}, but the real pumps cannot be scheduled")
+    if trial is None or trial.failed_days < failed_share * trial.days:
+        return pumped
+    return replace(injected, mode_reason=f"{why}, but real pumps did no better")
+
+
+def _mode(settings: Settings) -> tuple[str, str]:
+    """The mode, which is still auto if no setting decides it, and why."""
+    one_tank = settings.changed(*_ONE_TANK_ONLY)
+    one_tank += [f"tank.{key}" for key in ("min_m3", "max_m3") if getattr(settings.tank, key) is not None]
+    pumps = settings.changed(*_PUMPS_ONLY)
+    if one_tank and (pumps or settings.mode == "pumps"):
+        other = "mode is pumps" if settings.mode == "pumps" else f"{pumps[0]} is for real pumps"
+        raise InputError(f"settings: {one_tank[0]} is for the one-tank model, but {other}. Leave one of them out.")
+    if pumps and settings.mode == "injection":
+        raise InputError(f"settings: {pumps[0]} is for real pumps, but mode is injection. Leave one of them out.")
+    if settings.mode != "auto":
+        return settings.mode, "as the settings ask"
+    if one_tank or pumps:
+        return "injection" if one_tank else "pumps", f"the setting {(one_tank or pumps)[0]} is for this mode"
+    return "auto", ""
+
+
+def _reduced(result: Result, why: str) -> Result:
+    assert result.network is not None
+    reduction = aggregate(result.network, result.settings)
+    reduced = replace(result, mode="injection", mode_reason=why, model=reduction.model, injectors=reduction.injectors)
+    return reduced.noting(*reduction.notes)
+
+
+def _solve(model: LinearModel, settings: Settings) -> Policy:
+    demands = inputs.uncertainty_set(settings, round(model.period_hours * HOUR_S), round(model.clock_start_h * HOUR_S))
+    return solve_policy(
+        model, demands, lag=settings.lag, cyclic=settings.cyclic, objective=settings.objective, smooth=settings.smooth
+    )
+
+
+def _for_injection(result: Result, why: str, tried: bool) -> tuple[Result, float]:
+    """With the share of a trial's days that fail for a fault that the INP's own controls do not have."""
+    result, settings = _reduced(result, why or "one tank is a fair picture"), result.settings
+    assert result.model is not None
+    assert result.network is not None
+    policy, failed_share = _solve(result.model, settings), 0.0
+    if settings.trials and result.network.consumers and (tried or any(settings.min_pressure.values())):
+        trials = inputs.trials(result.network, settings, None if policy.cyclic else policy.model.horizon_days)
+        policy, trial = tighten(policy, lambda model: _solve(model, settings), trials, result.injectors)
+        if tried and trial.failed_days:
+            failed_share = trial.failed_days_beyond(trials.run(OwnControls(), 0)) / trial.days
+            if trial.days_with(["low_pressure"]):  # a minimum that the user has set is to hold, whatever the INP does
+                failed_share = trial.failed_days / trial.days
+        if policy.model is not result.model:
+            result = result.noting("Trials in EPANET raised the least storage or flow, to keep the minimum pressures.")
+        if tried:
+            result = replace(result, mode_reason="one tank is a fair picture, and the policy held in a trial")
+    return _noting_lead_in(replace(result, model=policy.model, policy=policy)), failed_share
+
+
+def _noting_lead_in(result: Result) -> Result:
+    policy = result.policy
+    assert policy is not None
+    if policy.lead_in is not None or policy.rule.opening.holds(policy.model.initial_m3):
+        return result
+    return result.noting(
+        "No first day leads from the initial volume into the opening band for every demand. The controller "
+        "steers there as fast as the limits allow; until it arrives, the guarantee does not hold."
+    )
+
+
+def _measure(result: Result) -> Measurement:
+    network, settings = result.network, result.settings
+    assert network is not None
+    require_pump_and_tank(network)
+    watched = list(required_pressures_m(network, settings.min_pressure))
+    return measure(network, settings.period_s, watched, settings.spatial, settings.keep_controls)
+
+
+def _for_pumps(result: Result, why: str) -> tuple[Result, Validation | None]:
+    """With its trial."""
+    network, settings = result.network, result.settings
+    assert network is not None
+    by_tank = inputs.zone_scales(network, settings)
+    measurement = _measure(result)
+    model, demands = measurement.model, inputs.uncertainty_set(settings, settings.period_s, network.clock_start_s)
+    scales = np.array([by_tank.get(store.tanks[0].name, 1.0) for store in model.stores])
+    radius_m3 = demands.radius_m3(model.mean_day(model.demand_m3)) * scales
+    strategy = Strategy.first(
+        model, radius_m3, settings.tank.reserve, settings.max_starts, settings.min_run_s, settings.lag
+    )
+    if settings.max_power_kw is not None:
+        if len(settings.max_power_kw) not in (1, model.per_day):
+            raise InputError(f"settings: max_power_kw needs one value, or one for each of {model.per_day} periods.")
+        strategy = capped(strategy, np.resize(settings.max_power_kw, model.per_day)).settled()
+    charges = daily_charges(network, settings.period_s, 1)
+    strategy, trial = with_charges(strategy, charges), None
+    if settings.trials:
+        strategy, trial = tune(strategy, measurement, inputs.trials(network, settings))
+    policy = solve_pump_policy(
+        strategy,
+        measurement.fit,
+        demands,
+        scales=scales,
+        cyclic=settings.cyclic,
+        objective=settings.objective,
+        memory=settings.memory,
+        charge=float(sum(price * peaks_kw(strategy)[window].max() for window, price in charges)),
+        measured=measurement.summary(),
+    )
+    found = replace(result, mode="pumps", mode_reason=why, model=policy.model, measured=policy.measured, policy=policy)
+    if trial and trial.failed_days:
+        found = found.noting(
+            f"After tightening, {trial.failed_days} of {trial.days} days of a harsh trial still failed."
+        )
+    return found, trial

@@ -1,0 +1,142 @@
+"""The outcome of a run in plain words: what it saves, how sure that is, what failed, and why it is no better."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from analysis.comparison import Comparison
+from analysis.events import FAILURES
+from analysis.validation import Validation
+from anytown.inputs import is_flat
+from networks.words import count, number, some
+
+if TYPE_CHECKING:
+    from anytown.result import Result
+
+_FLAT_OUT = 0.9  # of the time
+_UNSERVED = 0.01  # of the demand
+
+
+def verdict(result: "Result") -> list[str]:
+    """Sentences, of which the first is the headline. There are none before a validation."""
+    run, against = result.validation, result.comparison
+    if run is None:
+        return []
+    who = "The policy" if result.policy else "The controller"
+    failed = f"{who} failed on {run.failed_days} of {count(run.days, 'day')}"
+    if against is None:
+        return [
+            f"{failed}." if run.failed_days else f"{who} held on every one of {count(run.days, 'day')}.",
+            *_faults(run),
+        ]
+    rival = against.rival
+    theirs = f"the INP's own controls on {rival.failed_days or 'none'}"
+    theirs += f" of the {rival.days} that they ran" if rival.days != run.days else ""
+    failures = f"{failed.replace(' on 0 of', ' on none of')}, and {theirs}."
+    if not against.better:
+        return [
+            f"{who} is no better than the INP's own controls.",
+            *reasons(result),
+            *_costs(result, against),
+            failures,
+        ]
+    headline = f"{who} saves {100 * against.saving_share:.1f} % against the INP's own controls"
+    if not math.isfinite(against.saving_share):
+        headline = f"{who} is cheaper than the INP's own controls"
+    headline += f", but fails on {count(run.failed_days, 'day')}." if run.failed_days else ", with no failed day."
+    return [headline, *_costs(result, against), failures, *_faults(run)]
+
+
+def reasons(result: "Result") -> list[str]:
+    """Why a run is no better than the INP's own controls, from what was measured."""
+    against = result.comparison
+    if against is None or against.better:
+        return []
+    return list(_why_dearer(result, against) if against.as_safe else _why_less_safe(result, against))
+
+
+def _costs(result: "Result", against: Comparison) -> Iterator[str]:
+    if not against.days:
+        return
+    summary, unit = against.summary(), f" {against.run.network.currency}" if against.run.network.currency else ""
+    ours, theirs = (number(summary[key]) for key in ("net_cost", "their_net_cost"))
+    text = f"A day costs {ours}{unit} against their {theirs}{unit}, with stored water priced"
+    low, high = against.saving_interval
+    if math.isfinite(low):
+        text += f"; the saving is {number(low)} to {number(high)}{unit} a day with 95 % confidence"
+    yield f"{text}."
+    if result.mode == "injection":
+        yield "That flatters it: injected flows are ideal pumps. --mode pumps gives the saving with the real ones."
+
+
+def _faults(run: Validation) -> Iterator[str]:
+    places = Counter((kind, place) for kind, place, _ in {(e.kind, e.element or e.detail, e.day) for e in run.log})
+    found = [
+        (key, days) for key, days in sorted(places.items(), key=lambda each: (-each[1], each[0])) if key[0] in FAILURES
+    ]
+    if found:
+        listed = [
+            f"{FAILURES[kind]}{f' ({place})' if place else ''} on {count(days, 'day')}"
+            for (kind, place), days in found[:3]
+        ]
+        yield f"The commonest faults: {'; '.join(listed)}."
+
+
+def _why_less_safe(result: "Result", against: Comparison) -> Iterator[str]:
+    run, rival = against.run, against.rival
+    if broke := run.summary()["breakdown"]:
+        yield f"Its simulation broke down on day {broke['day']} at {broke['time']}: {broke['reason']}."
+        return
+    if run.failed_days * rival.days > rival.failed_days * run.days:
+        yield "It fails on more days."
+    else:
+        yield f"It leaves more demand unmet: {number(run.by_day('unmet_m3').mean())} m³ a day."
+    yield from _faults(run)
+    failed = run.days_with(FAILURES)
+    emptied = Counter(
+        name for name, _ in {(e.element, e.day) for e in run.log if e.kind == "tank_empty" and e.day in failed}
+    )
+    if emptied:
+        name, days = min(emptied.items(), key=lambda each: (-each[1], each[0]))
+        yield f"Tank {name} ran empty on {days} of the failed days."
+    yield from _flat_out(rival)
+    if result.policy and run.switches_pumps and failed:
+        limit, rows = result.settings.max_starts, [run.complete_days.index(day) for day in failed]
+        spent = (run.by_day("starts")[rows] >= limit).mean(axis=0) > 0.5
+        if spent.any():
+            names = some(name for name, used in zip(run.sources, spent, strict=True) if used)
+            yield f"Pump {names} had used all {limit} starts on most of the failed days; try a higher --max-starts."
+
+
+def _why_dearer(result: "Result", against: Comparison) -> Iterator[str]:
+    run, rival, network = against.run, against.rival, against.run.network
+    if not against.days:
+        cause = rival.summary()["breakdown"]["reason"]
+        yield f"They break down on their first day ({cause}), so they have no cost to beat."
+        return
+    unmet = rival.by_day("unmet_m3").sum() / rival.by_day("demand_m3").sum()
+    if unmet > _UNSERVED:
+        cause = "They never run a pump, and leave" if not rival.series["energy_kwh"].any() else "They leave"
+        yield f"{cause} {unmet:.0%} of the demand unmet, so their lower cost is not that of a working system."
+        return
+    yield "It is as safe, but costs no less."
+    if is_flat(network):
+        yield "The price is the same at every hour, so nothing is gained by moving the pumping."
+    yield from _flat_out(rival)
+    hours = 24 * network.usable_storage_m3 / network.daily_demand_m3
+    yield (
+        f"The tanks hold {hours:.1f} hours of demand. It uses {number(run.by_day('energy_kwh').mean())} kWh a day, "
+        f"and they use {number(rival.by_day('energy_kwh').mean())}."
+    )
+
+
+def _flat_out(rival: Validation) -> Iterator[str]:
+    if not rival.complete_days:
+        return
+    runs = rival.pump_runs
+    shares = (runs["stop_h"] - runs["start_h"]).groupby(runs["pump"], sort=False).sum() / (
+        24 * len(rival.complete_days)
+    )
+    if len(busy := shares[shares > _FLAT_OUT]):
+        yield f"Under its own controls, pump {some(busy.index)} runs over {_FLAT_OUT:.0%} of the time already."

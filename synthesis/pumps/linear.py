@@ -1,0 +1,52 @@
+"""The measured model in the one linear form, for the robust counterpart."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from networks.profile import HOUR_S
+from synthesis.model import Limit, LinearModel
+from synthesis.pumps.model import PumpModel
+from synthesis.pumps.strategy import Strategy
+
+
+def split_controls(model: PumpModel) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The combinations that are controls, and each group's first, which runs for the rest of a period."""
+    resting = np.array([span.start for span in model.spans])
+    return np.setdiff1d(np.arange(model.spans[-1].stop), resting), resting
+
+
+def linear_model(strategy: Strategy) -> LinearModel:
+    """For the mean day. A control is the share of a period in which a combination replaces its group's first."""
+    model, tangent, course, avoided = strategy.model, strategy.tangent, strategy.course, strategy.avoided
+    per_day, stores, (controls, resting) = model.per_day, len(model.stores), split_controls(model)
+    firsts = resting.repeat([len(group.combinations) for group in model.groups])
+    demand_m3 = model.mean_day(model.demand_m3)
+    carried = tangent.A.mean(axis=0)
+    c = model.mean_day(tangent.c) + demand_m3 + tangent.B[..., resting].sum(axis=-1)
+    cost = model.mean_day(model.prices_at(model.sampled_periods)) * tangent.power_kw * model.hours
+    limits = []
+    for group, first in zip(model.groups, resting, strict=True):
+        members, name = np.tile(firsts[controls] == first, (per_day, 1)).astype(float), "+".join(group.pumps)
+        if members[0].sum() > 1:
+            limits.append(Limit(f"the time of {name}", members, np.ones(per_day)))
+        if avoided[:, first].any():
+            limits.append(Limit(f"the pressure that needs {name}", -members, -avoided[:, first].astype(float)))
+    names = ["+".join(group.running(each)) for group in model.groups for each in group.combinations]
+    return LinearModel(
+        period_hours=model.hours,
+        stores=tuple(store.name for store in model.stores),
+        controls=tuple(names[at] for at in controls),
+        A=carried,
+        B=(tangent.B - tangent.B[..., firsts])[..., controls],
+        E=np.eye(stores),
+        c=c + np.einsum("tsr,tr->ts", tangent.A - carried, course.volumes_m3),
+        demand_m3=demand_m3,
+        cost=(cost - cost[:, firsts])[:, controls],
+        control_min=np.zeros((per_day, len(controls))),
+        control_max=(~avoided[:, controls]).astype(float),
+        volume_min_m3=strategy.min_m3,
+        volume_max_m3=strategy.max_m3,
+        initial_m3=model.initial_m3,
+        limits=tuple(limits),
+        clock_start_h=model.clock_start_s / HOUR_S,
+    )

@@ -1,0 +1,104 @@
+"""Measure a network in EPANET: its pump groups, its stores, and how the one moves the other."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from networks.errors import InputError
+from networks.files import plain
+from networks.network import Network
+from networks.profile import DAY_S
+from networks.stations import find_zones
+from synthesis.errors import NoPolicyError
+from synthesis.pumps.fitting import HELD_OUT, Fit, fit_model
+from synthesis.pumps.forecast import forecast, number_zones
+from synthesis.pumps.groups import Experiments, find_groups
+from synthesis.pumps.model import PumpModel
+from synthesis.pumps.rig import open_rig, usual_volumes_m3
+from synthesis.pumps.stores import find_stores
+from synthesis.pumps.survey import take_survey
+
+_SURVEY_PERIODS = 960
+_SURVEY_WORK = 1_500_000  # periods × junctions, beyond which the survey is shorter
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    model: PumpModel
+    fit: Fit
+    unscheduled: dict[str, str]  # pumps that keep their own controls, and why
+    unmodelled: dict[str, str]  # tanks in no store, and why
+    watched: tuple[str, ...]  # the junctions whose pressures the survey has
+
+    def summary(self) -> dict[str, Any]:
+        """Errors are those of the samples that the model was not fitted to."""
+        model, fit = self.model, self.fit
+        rms_m3 = np.sqrt(np.nanmean(fit.errors_m3**2, axis=0))
+        stores = [
+            {
+                "name": store.name,
+                "tanks": [tank.name for tank in store.tanks],
+                "usable_m3": store.usable_m3,
+                "daily_demand_m3": model.mean_day(model.demand_m3)[:, at].sum(),
+                "rms_error_m3": rms_m3[at],
+                "error_bound_m3": model.error_m3[at],
+            }
+            for at, store in enumerate(model.stores)
+        ]
+        groups = [
+            {"pumps": group.pumps, "equal": [kind for kind in group.kinds if len(kind) > 1]}
+            | {"combinations": [group.running(each) for each in group.combinations]}
+            for group in model.groups
+        ]
+        error = {
+            "samples": len(fit.survey),
+            "held_out": fit.held_out,
+            "worst_share_of_range": (rms_m3 / model.ranges_m3).max(),
+            "power_share": fit.power_error,
+        }
+        parts = {"stores": stores, "groups": groups, "unscheduled": self.unscheduled, "unmodelled": self.unmodelled}
+        return dict(plain({**parts, "error": error}))
+
+
+def measure(
+    network: Network, period_s: int, watched: Sequence[str], spatial: float, keep: Collection[str] = ()
+) -> Measurement:
+    """`watched` are the junctions whose pressures matter, and the pumps in `keep` are left to their own controls."""
+    names = [pump.name for pump in network.pumps]
+    if unknown := [name for name in keep if name not in names]:
+        raise InputError(
+            f"keep_controls: {network.name} has no pump {unknown[0]!r}. Its pumps are: {', '.join(names)}."
+        )
+    known, (zone_of_junction, zone_of_tank) = forecast(network, period_s), number_zones(network)
+    usual_m3 = usual_volumes_m3(network, period_s, zone_of_tank)
+    order = np.argsort(known.demands_m3h.sum(axis=1), kind="stable").tolist()
+    candidates = [name for name in names if name not in keep]
+    with open_rig(network, period_s, watched, candidates) as rig:
+        experiments = Experiments(rig, usual_m3, [order[len(order) // 2], order[0], order[-1]])
+        grouping = find_groups(network, experiments, candidates, find_zones(network))
+    unscheduled = dict.fromkeys(keep, "the settings say so") | grouping.unscheduled
+    if not grouping.groups:
+        reasons = [f"- pump {name} keeps its own controls: {why}" for name, why in unscheduled.items()]
+        remedy = "Only a pump that fills a tank can move to cheaper hours. Check the tanks, and keep_controls."
+        raise NoPolicyError("\n".join([f"{network.name} has no pump to schedule:", *reasons, remedy]))
+
+    scheduled = [name for group in grouping.groups for name in group.pumps]
+    with open_rig(network, period_s, watched, scheduled, zone_of_junction) as rig:
+        periods = min(_SURVEY_PERIODS, _SURVEY_WORK // len(network.junctions))
+        days = max(periods * period_s // DAY_S, 4 * HELD_OUT)
+        survey = take_survey(rig, grouping, usual_m3, zone_of_tank, days, spatial)
+        regulating = rig.hydraulics.regulating_tanks()
+    if survey.sound.mean() < 0.1:
+        raise NoPolicyError(
+            f"{network.name} cannot be measured: EPANET finds no valid solution in {1 - survey.sound.mean():.0%} of "
+            "the states tried. Check that it runs in EPANET as it is, and raise Trials in [OPTIONS]."
+        )
+    survey = survey.rows(survey.sound)
+    stores, unmodelled = find_stores(network.tanks, zone_of_tank, regulating, grouping, survey)
+    if not stores:
+        reasons = [f"- tank {name}: {why}" for name, why in unmodelled.items()]
+        raise NoPolicyError("\n".join([f"{network.name} has no storage to plan with:", *reasons, "Check the tanks."]))
+    model, fit = fit_model(network, period_s, grouping.groups, stores, known, survey)
+    return Measurement(model, fit, unscheduled, unmodelled, tuple(watched))

@@ -1,0 +1,110 @@
+"""The cheapest shares of each combination for the coming 24 hours: one LP, solved again and again, warm.
+
+Its periods form a ring, one for each period of the day. Cutting the ring at the present period and fixing the volumes
+there moves the horizon on by changing bounds alone, so the last solution's basis still serves.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from networks.profile import Array
+from synthesis.errors import SolverError
+from synthesis.pumps.model import PumpModel, Tangent
+
+_SHORTFALL = 30.0  # for a m³ under the floor in a period, in costs of a m³ at the dearest hour
+_SPILL = 5.0
+_OPTIONS: dict[str, Any] = {
+    "output_flag": False,
+    "solver": "simplex",
+    "presolve": "off",
+    "simplex_dual_edge_weight_strategy": 1,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    shares: Array  # periods of the day × combinations
+    closing_m3: Array  # periods of the day × stores
+    shortfall_m3: Array
+    objective: float
+
+
+class Planner:
+    """Columns: shares; and as parts of each store's range its opening, its closing within limits, shortfall, spill."""
+
+    def __init__(
+        self, model: PumpModel, tangent: Tangent, scale: float, cost_per_m3: float, may_fill: NDArray[np.bool_]
+    ) -> None:
+        """`scale` is a typical cost of a combination for a period, and `cost_per_m3` that of water at its dearest."""
+        self._model, self._scale = model, scale
+        periods, stores, combinations = tangent.B.shape
+        self._periods, self._stores = periods, stores
+        self._x, self._v = periods * combinations, periods * stores
+        ranges_m3 = model.ranges_m3
+        one, before = sparse.eye_array(self._v), sparse.kron(np.roll(np.eye(periods), 1, axis=0), np.eye(stores))
+        members = sparse.block_diag([np.ones((1, span.stop - span.start)) for span in model.spans])
+        a = sparse.block_diag(tangent.A * ranges_m3 / ranges_m3[:, None])
+        b = sparse.block_diag(tangent.B / ranges_m3[:, None])
+        matrix = sparse.block_array(
+            [
+                [-b, -a, one, -one, one],  # the balance
+                [None, one, -before, before, None],  # a period opens as the last closed
+                [sparse.kron(np.eye(periods), members), None, None, None, None],  # a group's shares add up to 1
+            ],
+            format="csr",
+        )
+        matrix.data[np.abs(matrix.data) < 1e-8] = 0
+        matrix.eliminate_zeros()
+        rows, columns = matrix.shape
+        self._highs: Any = highspy.Highs()
+        for option, value in _OPTIONS.items():
+            self._highs.setOptionValue(option, value)
+        self._highs.addVars(columns, np.zeros(columns), np.full(columns, np.inf))
+        self._highs.addRows(
+            rows, np.ones(rows), np.ones(rows), matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        )
+        self._index = np.arange(max(rows, columns), dtype=np.int32)
+        penalty = cost_per_m3 * ranges_m3 / scale
+        spill = np.where(may_fill, 1e-4, _SPILL * penalty)
+        costs = np.concatenate([np.tile(_SHORTFALL * penalty, periods), np.tile(spill, periods)])
+        self._highs.changeColsCost(len(costs), self._index[self._x + 2 * self._v :][: len(costs)], costs)
+
+    def set_costs(self, of_shares: Array, of_volumes: Array) -> None:
+        costs = np.concatenate([of_shares.ravel(), (of_volumes * self._model.ranges_m3).ravel()]) / self._scale
+        self._highs.changeColsCost(len(costs), self._index[: len(costs)], costs)
+
+    def set_shares(self, least: Array, most: Array) -> None:
+        self._highs.changeColsBounds(self._x, self._index[: self._x], least.ravel(), most.ravel())
+
+    def set_stores(self, c: Array, floors_m3: Array, ceilings_m3: Array, now: tuple[int, Array] | None = None) -> None:
+        """`now` is the period at which the ring is cut and the volumes there; without it the day repeats."""
+        ranges_m3, shape = self._model.ranges_m3, (2, self._periods, self._stores)
+        columns_low, columns_high = np.full(shape, -np.inf), np.full(shape, np.inf)
+        columns_low[1], columns_high[1] = floors_m3 / ranges_m3, ceilings_m3 / ranges_m3
+        rows_low = np.zeros(shape)
+        rows_low[0] = c / ranges_m3
+        rows_high = rows_low.copy()
+        if now is not None:
+            columns_low[0, now[0]] = columns_high[0, now[0]] = now[1] / ranges_m3
+            rows_low[1, now[0]], rows_high[1, now[0]] = -np.inf, np.inf
+        count = 2 * self._v
+        self._highs.changeColsBounds(count, self._index[self._x :][:count], columns_low.ravel(), columns_high.ravel())
+        self._highs.changeRowsBounds(count, self._index[:count], rows_low.ravel(), rows_high.ravel())
+
+    def solve(self) -> Plan:
+        highs = self._highs
+        highs.run()
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            highs.clearSolver()  # a warm basis can be too ill-conditioned
+            highs.run()
+            if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+                raise SolverError(f"HiGHS stopped with '{highs.modelStatusToString(status)}' while planning the pumps.")
+        values = np.array(highs.getSolution().col_value)
+        within, short = values[self._x + self._v :][: 2 * self._v].reshape(2, self._periods, -1) * self._model.ranges_m3
+        shares = values[: self._x].reshape(self._periods, -1)
+        return Plan(shares, within - short, short, highs.getObjectiveValue() * self._scale)

@@ -1,0 +1,164 @@
+"""A pump policy as JSON."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+
+from networks.errors import InputError
+from networks.network import Tank
+from networks.profile import DAY_S, Profile
+from synthesis.model import frozen_array
+from synthesis.policy import Policy
+from synthesis.policy_file import _REMEDY, _array, _sparse, policy_from_table, policy_table
+from synthesis.pumps.forecast import Forecast
+from synthesis.pumps.groups import PumpGroup
+from synthesis.pumps.model import Course, PumpModel, spans_of
+from synthesis.pumps.policy import PumpPolicy
+from synthesis.pumps.response import Response
+from synthesis.pumps.stores import Store
+from synthesis.pumps.strategy import Strategy
+
+KIND = "pump policy"
+
+
+def pump_policy_table(policy: PumpPolicy) -> dict[str, Any]:
+    strategy, model = asdict(policy.strategy), policy.strategy.model
+    prices = list(dict.fromkeys(model.prices))
+    strategy["model"] |= {
+        "inflows": {"terms": _sparse(model.inflows.terms), "by_period": model.inflows.by_period},
+        "prices": [asdict(price) for price in prices],
+        "price_of_pump": [prices.index(price) for price in model.prices],
+    }
+    for key in ("avoided", "may_fill"):
+        strategy[key] = strategy[key].astype(int)
+    return {
+        "kind": KIND,
+        "worst_cost": policy.worst_cost,
+        "expected_cost": policy.expected_cost,
+        "fixed_cost": policy.fixed_cost,
+        "measured": dict(policy.measured),
+        "affine": policy_table(policy),
+        "strategy": strategy,
+    }
+
+
+def any_policy_table(policy: Policy) -> dict[str, Any]:
+    return pump_policy_table(policy) if isinstance(policy, PumpPolicy) else policy_table(policy)
+
+
+def pump_policy_from_table(table: Mapping[str, Any], source: object) -> PumpPolicy:
+    try:
+        affine, strategy = policy_from_table(table["affine"], source), _strategy(table["strategy"])
+        if affine.model.stores != tuple(store.name for store in strategy.model.stores):
+            raise ValueError("its rule and its strategy name different stores")
+        return PumpPolicy(
+            **{field.name: getattr(affine, field.name) for field in fields(affine)},
+            strategy=strategy,
+            fixed_cost=float(frozen_array(table["fixed_cost"], (), "fixed_cost")),
+            measured={
+                key: table["measured"][key] for key in ("stores", "groups", "unscheduled", "unmodelled", "error")
+            },
+        )
+    except KeyError as error:
+        raise InputError(f"{source}: the entry {error} is missing. {_REMEDY}") from None
+    except (TypeError, ValueError, IndexError, OverflowError, ZeroDivisionError) as error:
+        if str(error).startswith(str(source)):
+            raise
+        raise InputError(f"{source}: the policy is damaged: {str(error).rstrip('.')}. {_REMEDY}") from None
+
+
+def _whole(value: Any, least: int, what: str) -> int:
+    if type(value) is not int or value < least:
+        raise ValueError(f"{what} should be a whole number from {least} up")
+    return value
+
+
+def _strategy(table: Mapping[str, Any]) -> Strategy:
+    model = _model(table["model"])
+    periods, stores, combinations = model.per_day, len(model.stores), model.spans[-1].stop
+    shapes = {
+        **dict.fromkeys(("min_m3", "max_m3", "radius_m3"), (periods, stores)),
+        "avoided": (periods, combinations),
+        "may_fill": (stores,),
+        "patience": (len(model.groups),),
+        "reserves_m3": (periods, periods, stores),
+    }
+    arrays: dict[str, Any] = {key: frozen_array(table[key], shape, key) for key, shape in shapes.items()}
+    if (arrays["min_m3"] > arrays["max_m3"]).any():
+        raise ValueError("min_m3 is above max_m3")
+    course = Course(
+        frozen_array(table["course"]["volumes_m3"], (periods, stores), "the course's volumes_m3"),
+        frozen_array(table["course"]["shares"], (periods, combinations), "the course's shares"),
+    )
+    return Strategy(
+        model,
+        course,
+        **(arrays | {key: arrays[key] > 0 for key in ("avoided", "may_fill")}),
+        max_starts=_whole(table["max_starts"], 1, "max_starts"),
+        min_run_s=_whole(table["min_run_s"], 0, "min_run_s"),
+        lag=None if table["lag"] is None else _whole(table["lag"], 1, "lag"),
+    )
+
+
+def _model(table: Mapping[str, Any]) -> PumpModel:
+    period_s = _whole(table["period_s"], 60, "period_s")
+    groups = tuple(map(_group, table["groups"]))
+    stores = tuple(Store(tuple(map(tank_from_table, store["tanks"]))) for store in table["stores"])
+    if min(store.usable_m3 for store in stores) <= 0:
+        raise ValueError("a store has no room")
+    rows = len(table["forecast"]["demands_m3h"])
+    if DAY_S % period_s or rows % (DAY_S // period_s):
+        raise ValueError("its periods should divide a day, and its forecast should span whole days")
+    demands_m3h, others = (
+        frozen_array(values, (rows, len(values[0])), "the forecast")
+        for values in (table["forecast"]["demands_m3h"], table["forecast"]["others"])
+    )
+    combinations, pumps = spans_of(groups)[-1].stop, sum(len(group.pumps) for group in groups)
+    features = 2 + len(stores) + others.shape[1] + demands_m3h.shape[1]
+    shapes = {
+        "power_terms": (combinations, features),
+        **dict.fromkeys(("power_shares", "flows_m3h"), (combinations, pumps)),
+        **dict.fromkeys(("error_m3", "spread", "persistence", "initial_m3"), (len(stores),)),
+    }
+    prices = [
+        Profile(_numbers(price["values"], "a price"), _whole(price["step_s"], 1, "a price's step_s"))
+        for price in table["prices"]
+    ]
+    if len(table["price_of_pump"]) != pumps:
+        raise ValueError("each pump should have a price")
+    return PumpModel(
+        period_s=period_s,
+        clock_start_s=_whole(table["clock_start_s"], 0, "clock_start_s"),
+        groups=groups,
+        stores=stores,
+        forecast=Forecast(demands_m3h, others),
+        inflows=Response(
+            _array(table["inflows"]["terms"], (len(stores), 1 + combinations, features), "the inflows' terms"),
+            frozen_array(table["inflows"]["by_period"], (DAY_S // period_s, len(stores)), "the inflows by_period"),
+        ),
+        prices=tuple(prices[at] for at in table["price_of_pump"]),
+        other_peak_kw=_numbers([table["other_peak_kw"]], "other_peak_kw")[0],
+        **{key: frozen_array(table[key], shape, key) for key, shape in shapes.items()},
+    )
+
+
+def _numbers(values: Any, what: str) -> tuple[float, ...]:
+    return tuple(frozen_array(values, (max(len(values), 1),), what).tolist())
+
+
+def _group(table: Mapping[str, Any]) -> PumpGroup:
+    kinds = tuple(tuple(map(str, kind)) for kind in table["kinds"])
+    counts = tuple(tuple(_whole(count, 0, "a number of pumps") for count in each) for each in table["combinations"])
+    if len(counts) < 2 or np.shape(counts)[1] != len(kinds) or (np.array(counts) > [len(kind) for kind in kinds]).any():
+        raise ValueError("a group's combinations do not fit its pumps")
+    return PumpGroup(kinds, counts)
+
+
+def tank_from_table(table: Mapping[str, Any]) -> Tank:
+    levels_m, volumes_m3 = (_numbers(table[key], f"a tank's {key}") for key in ("levels_m", "volumes_m3"))
+    if len(levels_m) != len(volumes_m3) or volumes_m3[-1] < volumes_m3[0]:
+        raise ValueError(f"the levels and volumes of tank {table['name']} do not agree")
+    floor_m, initial_m = _numbers([table["floor_m"], table["initial_level_m"]], "a tank's height")
+    return Tank(str(table["name"]), floor_m, initial_m, levels_m, volumes_m3, bool(table["can_overflow"]))

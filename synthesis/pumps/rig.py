@@ -1,0 +1,109 @@
+"""A network in EPANET, with gauges on its tanks, pumps and consumers, for experiments."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from networks.codes import UNBALANCED, Node, State
+from networks.errors import EpanetError, InputError
+from networks.hydraulics import Hydraulics
+from networks.network import Network
+from networks.profile import DAY_S, HOUR_S, Array
+from networks.stations import MAX_LIFT_M
+
+AT_LIMIT = 2e-3  # of a tank's range
+_USUAL_DAYS = 3
+_MOST_STEPS = 200  # in a period; more is EPANET flipping a link each second
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    volumes_m3: Array
+    inflows_m3h: Array
+    flows_m3h: Array  # of each pump
+    powers_kw: Array
+    strained: NDArray[np.bool_]  # pumps that are off either end of their curve
+    pressures_m: Array  # at the watched junctions
+    solved: bool
+
+
+class Rig:
+    def __init__(self, hydraulics: Hydraulics, period_s: int, watched: Sequence[str]) -> None:
+        network = self.network = hydraulics.network
+        self.hydraulics, self.period_s = hydraulics, period_s
+        self._tanks, self._pumps = hydraulics.tank_gauges(), hydraulics.pump_gauges()
+        self._states, self._heads = hydraulics.pump_states(), hydraulics.node_gauges((Node.HEAD, watched))
+        elevations_m = {junction.name: junction.elevation_m for junction in network.junctions}
+        self._elevations_m = np.array([elevations_m[name] for name in watched])
+        self.lows_m3 = np.array([tank.min_m3 for tank in network.tanks])
+        self.ranges_m3 = np.array([max(tank.usable_m3, 1e-9) for tank in network.tanks])
+
+    def fills(self, volumes_m3: Array) -> Array:
+        """From 0 for empty to 1 for full."""
+        return np.asarray((volumes_m3 - self.lows_m3) / self.ranges_m3)
+
+    def volumes_m3(self) -> Array:
+        return self._tanks.values()[: len(self.lows_m3)]
+
+    def solve(self) -> Snapshot:
+        code = self.hydraulics.solve()
+        volumes_m3, inflows_m3h = self._tanks.values().reshape(2, -1)
+        flows_m3h, powers_kw = self._pumps.values().reshape(2, -1)
+        states = self._states.values()
+        strained = (states == State.NO_HEAD) | (states == State.PAST_CURVE)
+        pressures_m = np.clip(self._heads.values() - self._elevations_m, -MAX_LIFT_M, MAX_LIFT_M)
+        return Snapshot(volumes_m3, inflows_m3h, flows_m3h, powers_kw, strained, pressures_m, code != UNBALANCED)
+
+    def steps(self, length_s: int) -> Iterator[tuple[Snapshot, int]]:
+        """Each hydraulic step and its seconds, until so many have passed."""
+        for _ in range(_MOST_STEPS):
+            if length_s <= 0:
+                return
+            snapshot = self.solve()
+            seconds = self.hydraulics.advance(self._tanks, length_s)
+            length_s -= seconds
+            yield snapshot, seconds
+
+    def coast(self, length_s: int) -> None:
+        """Let this much time pass, unobserved."""
+        while length_s > 0:
+            length_s -= sum(seconds for _, seconds in self.steps(length_s))
+
+
+@contextmanager
+def open_rig(
+    network: Network,
+    period_s: int,
+    watched: Sequence[str],
+    scheduled: Sequence[str],
+    districts: Sequence[int] | None = None,
+) -> Iterator[Rig]:
+    try:
+        with Hydraulics(network, "pumps", period_s, scheduled=scheduled, districts=districts) as hydraulics:
+            yield Rig(hydraulics, period_s, watched)
+    except EpanetError as error:
+        raise InputError(f"{network.name}: {error}. Check that the network runs in EPANET as it is.") from None
+
+
+def usual_volumes_m3(network: Network, period_s: int, zone_of_tank: Sequence[int]) -> Array:
+    """A state in which the tanks stand to each other as they do in service: the mean under the INP's own controls.
+
+    A zone that those leave full or empty throughout is taken as half full.
+    """
+    with open_rig(network, period_s, (), ()) as rig:
+        fills = np.zeros(len(network.tanks))
+        for day in range(_USUAL_DAYS):
+            rig.hydraulics.load_day(day)
+            if day == 0:
+                rig.hydraulics.restart()
+            for _ in range(0, DAY_S, period_s):
+                rig.coast(period_s)
+                fills += rig.fills(rig.volumes_m3()) * (day > 0) * period_s / ((_USUAL_DAYS - 1) * 24 * HOUR_S)
+    for zone in set(zone_of_tank):
+        inside = np.equal(zone_of_tank, zone)
+        if not 0.15 < np.average(fills[inside], weights=rig.ranges_m3[inside]) < 0.9:
+            fills[inside] = 0.5
+    return np.asarray(rig.lows_m3 + np.clip(fills, 0.1, 1) * rig.ranges_m3)

@@ -1,0 +1,171 @@
+"""All that decides how the real pumps run: the measured model, the limits to keep, and what a start is worth."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from networks.profile import Array
+from synthesis.pumps.model import Course, PumpModel, Tangent
+from synthesis.pumps.planner import Plan, Planner
+
+_AVOID = 10.0  # the cost of a combination to avoid, in costs of its group at its dearest
+_WIDEST_MARGIN = 0.2  # of what lies between floor and top
+_HIGHEST_FLOOR = 0.65
+_SPELL = 0.4  # of the radius, which demand may keep up for hours
+_HEADROOM = 0.02  # of a store's range
+_PATIENCE = 0.12
+
+
+@dataclass(frozen=True, eq=False)
+class Strategy:
+    """Arrays have a row for each period of the day, and volumes are those at its end."""
+
+    model: PumpModel
+    course: Course  # the cheapest day, about which the model is made linear
+    min_m3: Array  # periods × stores
+    max_m3: Array
+    radius_m3: Array  # how far demand may move a store in a period
+    avoided: NDArray[np.bool_]  # periods × combinations, for the pressure or the power that they would cause
+    may_fill: NDArray[np.bool_]  # stores that may stand full and turn water away, as gravity fills them
+    patience: Array  # groups: what a switch weighs, as a share of running a pump for a cheap period
+    max_starts: int
+    min_run_s: int
+    lag: int | None
+    reserves_m3: Array | None = None  # periods ahead × periods × stores: what the affine rule needs above its plan
+
+    @classmethod
+    def first(
+        cls, model: PumpModel, radius_m3: Array, reserve: float, max_starts: int, min_run_s: int, lag: int | None
+    ) -> "Strategy":
+        """Before any trial. `reserve` is the share of each store that is kept for emergencies."""
+        each = np.ones((model.per_day, 1))
+        shares = np.concatenate([np.full(span.stop - span.start, 1 / (span.stop - span.start)) for span in model.spans])
+        return cls(
+            model,
+            Course(each * (model.lows_m3 + model.ranges_m3 / 2), each * shares),
+            each * (model.lows_m3 + reserve * model.ranges_m3),
+            each * model.tops_m3,
+            radius_m3,
+            np.zeros((model.per_day, len(shares)), dtype=bool),
+            model.self_filling(),
+            np.full(len(model.groups), _PATIENCE),
+            max_starts,
+            min_run_s,
+            lag,
+        ).settled()
+
+    @cached_property
+    def tangent(self) -> Tangent:
+        return self.model.tangent(self.course)
+
+    @cached_property
+    def spell_m3(self) -> Array:
+        """By how much demand may be higher for hours on end."""
+        return _SPELL * self.radius_m3 + self.model.spread * self.model.mean_day(self.model.demand_m3)
+
+    @cached_property
+    def gains_m3(self) -> Array:
+        """What the stores would gain on the course, in such a spell."""
+        tangent, volumes_m3 = self.tangent, self.course.volumes_m3
+        carried_m3 = np.einsum("tsr,tr->ts", tangent.A, volumes_m3) - volumes_m3
+        return np.asarray(carried_m3 + self.model.mean_day(tangent.c) + self.planned_m3(slice(None)) - self.spell_m3)
+
+    def planned_m3(self, combinations: slice) -> Array:
+        """What these add to the stores on the course."""
+        return np.asarray(
+            np.einsum("tsk,tk->ts", self.tangent.B[..., combinations], self.course.shares[:, combinations])
+        )
+
+    @cached_property
+    def _margins_m3(self) -> Array:
+        """What demand and model error can do before the next reading; but a small store must keep room to cycle."""
+        wanted_m3 = ((1 - _SPELL) * self.radius_m3 + self.spell_m3 + self.model.error_m3) * (self.lag or 1)
+        return np.asarray(np.minimum(wanted_m3, _WIDEST_MARGIN * (self.max_m3 - self.min_m3)))
+
+    @cached_property
+    def floors_m3(self) -> Array:
+        """High enough that the pumps can still hold each store through a spell of high demand."""
+        gains_m3 = self.gains_m3.copy()
+        for span in self.model.spans:
+            effects_m3 = self.tangent.B[..., span]
+            fills = effects_m3.max(axis=(0, 2)) > -effects_m3.min(axis=(0, 2))
+            best_m3 = np.where(self.avoided[:, None, span], -np.inf, effects_m3).max(axis=2)
+            gains_m3 += np.where(fills & np.isfinite(best_m3), best_m3 - self.planned_m3(span), 0)
+        floors_m3 = self.min_m3 + self._margins_m3
+        highest_m3 = self.min_m3 + _HIGHEST_FLOOR * (self.max_m3 - self.min_m3)
+        for t in 2 * list(reversed(range(len(floors_m3)))):
+            floors_m3[t - 1] = np.clip(floors_m3[t] - gains_m3[t], floors_m3[t - 1], highest_m3[t - 1])
+        return np.asarray(floors_m3)
+
+    @cached_property
+    def ceilings_m3(self) -> Array:
+        headroom_m3 = np.maximum(self._margins_m3, _HEADROOM * (self.max_m3 - self.min_m3))
+        return np.asarray(self.max_m3 - headroom_m3)
+
+    @cached_property
+    def floors_ahead_m3(self) -> Array:
+        """Now × periods × stores. The horizon ends no lower than the course, so no plan lives off its storage."""
+        per_day = self.model.per_day
+        now, ahead = np.indices((per_day, per_day))
+        floors_m3 = np.tile(self.floors_m3, (per_day, 1, 1))
+        if self.reserves_m3 is not None:
+            floors_m3 = np.maximum(floors_m3, self.min_m3 + self.reserves_m3[(ahead - now) % per_day, ahead])
+        last = np.arange(per_day) - 1
+        floors_m3[last + 1, last] = np.maximum(floors_m3[last + 1, last], self.course.volumes_m3)
+        return np.asarray(np.minimum(floors_m3, self.ceilings_m3))
+
+    @cached_property
+    def run_costs(self) -> list[float]:
+        """For each group, of one pump in a cheap period."""
+        cheap = [np.quantile(self._usual_costs[:, span].sum(axis=1), 0.3) for span in self.model.spans]
+        pumps = [np.sum(group.combinations) for group in self.model.groups]
+        return list((np.maximum(cheap, 1e-3 * self._scale) / pumps).tolist())
+
+    def costs(self, periods: NDArray[np.int64]) -> tuple[Array, Array]:
+        """In these periods, counted from the first day: of each combination, and of each m³ more in a store."""
+        prices, t = self.model.prices_at(periods) * self.model.hours, periods % self.model.per_day
+        of_shares = prices * self.tangent.power_kw[t] + self.avoided[t] * self._avoidance
+        return of_shares, np.einsum("tk,tks->ts", prices, self.tangent.power_by_volume[t])
+
+    def planner(self) -> Planner:
+        effects_m3 = np.abs(self.tangent.B).mean(axis=0).max(axis=0)
+        dearest = self._usual_costs.max(axis=0)
+        by_group = [dearest[span].sum() / max(effects_m3[span].sum(), 1e-9) for span in self.model.spans]
+        # Water may pass several groups on its way to a store.
+        cost_per_m3 = sum(sorted(by_group)[-3:]) or 1 / max(float(effects_m3.max()), 1e-9)
+        return Planner(self.model, self.tangent, self._scale, cost_per_m3, self.may_fill)
+
+    def repeating_day(self, extra_m3: Array | float = 0.0) -> Plan:
+        """The cheapest mean day that ends as it began, with this much more demand."""
+        planner, model = self.planner(), self.model
+        of_shares, of_volumes = self.costs(model.sampled_periods)
+        planner.set_costs(model.mean_day(of_shares), model.mean_day(of_volumes))
+        planner.set_stores(model.mean_day(self.tangent.c) - extra_m3, self.floors_m3, self.ceilings_m3)
+        return planner.solve()
+
+    def settled(self) -> "Strategy":
+        """With a course on which the cheapest day and the linear model agree."""
+        strategy, model = self, self.model
+        for weight in (1, 1 / 2, 1 / 3):
+            plan, old = strategy.repeating_day(), strategy.course
+            volumes_m3 = np.clip(np.roll(plan.closing_m3, 1, axis=0), model.lows_m3, model.tops_m3)
+            volumes_m3 = old.volumes_m3 + weight * (volumes_m3 - old.volumes_m3)
+            strategy = replace(strategy, course=Course(volumes_m3, old.shares + weight * (plan.shares - old.shares)))
+        return strategy
+
+    @cached_property
+    def _usual_costs(self) -> Array:
+        model = self.model
+        return model.mean_day(np.abs(model.prices_at(model.sampled_periods))) * self.tangent.power_kw * model.hours
+
+    @cached_property
+    def _scale(self) -> float:
+        return float(self._usual_costs.mean()) or 1.0
+
+    @cached_property
+    def _avoidance(self) -> Array:
+        spans = self.model.spans
+        dearest = [max(self._usual_costs[:, span].max(), self._scale) for span in spans]
+        return np.asarray(_AVOID * np.repeat(dearest, [span.stop - span.start for span in spans]))

@@ -1,0 +1,134 @@
+"""Run the network through many states, with the pumps switched half at random, and write down each period."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import NDArray
+
+from networks.profile import DAY_S, HOUR_S, Array
+from synthesis.pumps.forecast import ZoneDemands
+from synthesis.pumps.groups import Grouping
+from synthesis.pumps.rig import AT_LIMIT, Rig
+
+_SPREAD = 0.25  # of each zone's demand
+_AT_RANDOM = 0.25  # the share of choices that ignore the tanks
+_SHORTEST_S = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """A row for each sample: a period or, where a tank is too small for that, a part of one."""
+
+    day: NDArray[np.int64]
+    period: NDArray[np.int64]  # counted from the first day's start
+    choices: NDArray[np.int64]  # samples × groups: the combination that ran
+    demands_m3h: Array  # samples × zones
+    days_demands_m3h: Array  # the same without the changes from period to period
+    opening_m3: Array  # samples × tanks
+    rates_m3h: Array
+    full: NDArray[np.bool_]  # samples × tanks: throughout
+    emptied: NDArray[np.bool_]
+    powers_kw: Array  # samples × pumps
+    flows_m3h: Array
+    strained: NDArray[np.bool_]
+    pressures_m: Array  # samples × watched junctions: the lowest
+    sound: NDArray[np.bool_]  # EPANET converged, and no tank made or lost water
+
+    def __len__(self) -> int:
+        return len(self.day)
+
+    def rows(self, kept: NDArray[np.bool_]) -> "Survey":
+        return Survey(*(getattr(self, field.name)[kept] for field in fields(self)))
+
+
+def take_survey(
+    rig: Rig, grouping: Grouping, usual_m3: Array, zone_of_tank: Sequence[int], days: int, spatial: float
+) -> Survey:
+    """The pumps steer loosely to levels that wander over the range, so the tanks stand as they can in service."""
+    hydraulics, period_s, random = rig.hydraulics, rig.period_s, np.random.default_rng(0)
+    per_day, zones = DAY_S // period_s, ZoneDemands(rig.network, period_s)
+    names = [pump.name for pump in rig.network.pumps]
+    speeds = [
+        np.array([[name in group.running(each) for name in names] for each in group.combinations], dtype=float)
+        for group in grouping.groups
+    ]
+    pushes = [effect / rig.ranges_m3 for effect in grouping.effects_m3h]
+    rows, targets, sound = [], np.zeros(len(usual_m3)), True
+    for day in range(days):
+        starts_s = np.arange(day * DAY_S, (day + 1) * DAY_S, period_s)
+        by_junction = 1 + spatial * random.uniform(-1, 1, len(rig.network.junctions))
+        by_junction *= zones.m3h(starts_s).sum() / (zones.m3h(starts_s, by_junction).sum() or 1.0)
+        days_m3h = zones.m3h(starts_s, by_junction)
+        multipliers = 1 + _SPREAD * random.uniform(-1, 1, days_m3h.shape)
+        hydraulics.load_day(day, multipliers.T, by_junction)
+        if day == 0:
+            hydraulics.restart(usual_m3.tolist())
+        for period in range(per_day):
+            if period % max(per_day // 2, 1) == 0:
+                targets = random.uniform(0.15, 0.95) + random.uniform(-0.15, 0.15, len(usual_m3))
+            left_s = period_s
+            while left_s:
+                _rescue(rig, usual_m3, zone_of_tank, sound, random)
+                opening_m3 = rig.volumes_m3()
+                wanted = _wanted(rig.fills(opening_m3), targets)
+                choices = [_choose(push @ wanted, random) for push in pushes]
+                hydraulics.switch(np.sum([each[at] for each, at in zip(speeds, choices, strict=True)], axis=0).tolist())
+                seconds, measured = _sample(rig, opening_m3, left_s)
+                left_s, sound = left_s - seconds, bool(measured[-1])
+                if seconds >= _SHORTEST_S:
+                    demands_m3h = days_m3h[period] * multipliers[period], days_m3h[period]
+                    rows.append((day, day * per_day + period, choices, *demands_m3h, opening_m3, *measured))
+    return Survey(*map(np.array, zip(*rows, strict=True)))
+
+
+def _rescue(rig: Rig, usual_m3: Array, zone_of_tank: Sequence[int], sound: bool, random: np.random.Generator) -> None:
+    """Put back a tank that has run empty and a zone that is full, where there is nothing more to learn."""
+    fills, usual = rig.fills(rig.volumes_m3()), rig.fills(usual_m3)
+    zone_has_room = np.bincount(zone_of_tank, fills < 1 - AT_LIMIT)[list(zone_of_tank)] > 0
+    lost = (fills < AT_LIMIT) | ~zone_has_room | (not sound)
+    if lost.any():
+        fills = np.where(lost, np.where(zone_has_room, usual, usual * random.uniform(0.5, 1)), fills)
+        rig.hydraulics.set_volumes((rig.lows_m3 + fills * rig.ranges_m3).tolist())
+
+
+def _wanted(fills: Array, targets: Array) -> Array:
+    """How much each tank wants water. One that is full asks for nothing, lest it hold its neighbours down."""
+    return np.asarray(np.where(fills > 1 - AT_LIMIT, -0.05, targets - fills) + 4 * np.maximum(0.15 - fills, 0))
+
+
+def _choose(scores: Array, random: np.random.Generator) -> int:
+    if random.random() < _AT_RANDOM:
+        return int(random.integers(len(scores)))
+    return int((scores + random.gumbel(size=len(scores)) * 0.3 * np.ptp(scores)).argmax())
+
+
+def _sample(rig: Rig, opening_m3: Array, most_s: int) -> tuple[int, tuple[object, ...]]:
+    """It ends early where a tank reaches a limit."""
+    before = rig.fills(opening_m3)
+    full, empty = before > 1 - AT_LIMIT, before < AT_LIMIT
+    steps = []
+    for step in rig.steps(most_s):
+        steps.append(step)
+        fills = rig.fills(closing_m3 := rig.volumes_m3())
+        arrived = ((fills > 1 - AT_LIMIT) & ~full) | ((fills < AT_LIMIT) & ~empty)
+        if (arrived.any() or not step[0].solved) and sum(seconds for _, seconds in steps) >= _SHORTEST_S:
+            break
+    seconds = sum(seconds for _, seconds in steps)
+    shares = np.array([each for _, each in steps]) / seconds
+    inflows_m3h, powers_kw, flows_m3h = (
+        shares @ np.array([getattr(snapshot, key) for snapshot, _ in steps])
+        for key in ("inflows_m3h", "powers_kw", "flows_m3h")
+    )
+    rates_m3h = (closing_m3 - opening_m3) * HOUR_S / seconds
+    balanced = np.abs(rates_m3h - inflows_m3h).sum() <= 0.05 * np.abs(inflows_m3h).sum() + 0.1
+    return seconds, (
+        rates_m3h,
+        full & (fills > 1 - AT_LIMIT),
+        fills < AT_LIMIT,
+        powers_kw,
+        flows_m3h,
+        np.any([snapshot.strained for snapshot, _ in steps], axis=0),
+        np.min([snapshot.pressures_m for snapshot, _ in steps], axis=0).astype(np.float32),
+        balanced and all(snapshot.solved for snapshot, _ in steps),
+    )

@@ -1,0 +1,75 @@
+"""From a period's planned shares to the moment at which a group switches.
+
+A group runs one combination and then at most one other. Every such choice is scored, in m³ of departure from the plan.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from networks.profile import Array
+from synthesis.pumps.roster import Roster
+
+_TICK_S = 60
+_MOST_TICKS = 60
+_USED = 0.01  # of a period
+_FEW = 6  # combinations, all of which are then tried
+# What a m³ weighs: under the floor, under the least volume, over the ceiling, over the most volume.
+_UNDER = (6.0, 60.0)
+_OVER = (1.0, 3.0)
+
+
+class Legs(NamedTuple):
+    first: int
+    second: int
+    first_s: int
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """The coming period, for the stores that a group moves."""
+
+    opening_m3: Array
+    others_m3: Array  # what they gain from all else
+    effects_m3: Array  # combinations × stores
+    lower_m3: Array  # the floors, then the least volumes
+    upper_m3: Array  # the ceilings, then the most volumes
+    needed_m3: Array  # combinations × stores: to last out the day, if the period ends with each
+    planned: Array  # shares of each combination
+    next_choice: int
+
+
+def choose_legs(
+    outlook: Outlook, roster: Roster, start_m3: Array, waste_m3: Array, period_s: int, locked_s: int, min_run_s: int
+) -> Legs:
+    """`start_m3` weighs a start of each kind of pump. For `locked_s` the group must stay as it is."""
+    now, effects_m3 = roster.choice, outlook.effects_m3
+    worth = (outlook.planned > _USED) | (len(effects_m3) <= _FEW)
+    worth[[now, outlook.next_choice]] = True
+    options = np.flatnonzero(worth & roster.possible)
+    first, second = (each.ravel() for each in np.meshgrid(options, options, indexing="ij"))
+    able = roster.can_follow(first, second) & ((first == now) | (locked_s <= 0))
+    first, second = first[able], second[able]
+
+    step_s = _TICK_S * -(-period_s // (_TICK_S * _MOST_TICKS))
+    seconds = np.append(np.arange(step_s, period_s, step_s), period_s)
+    shares = (seconds / period_s)[None, :, None]
+    rates_m3 = outlook.others_m3 + effects_m3
+    turn_m3 = outlook.opening_m3 + shares * rates_m3[first, None]
+    end_m3 = turn_m3 + (1 - shares) * rates_m3[second, None]
+    lowest_m3, highest_m3 = np.minimum(turn_m3, end_m3), np.maximum(turn_m3, end_m3)
+    scores = np.abs(end_m3 - outlook.opening_m3 - outlook.planned @ rates_m3)
+    scores += _UNDER[1] * np.maximum(outlook.needed_m3[second, None] - end_m3, 0)
+    for under, over, lower_m3, upper_m3 in zip(_UNDER, _OVER, outlook.lower_m3, outlook.upper_m3, strict=True):
+        scores += under * np.maximum(lower_m3 - lowest_m3, 0) + over * np.maximum(highest_m3 - upper_m3, 0)
+    starts = roster.starts_between @ start_m3
+    # A pump that is started and stopped within the period has spent a start on very little.
+    wasted = np.minimum(roster.starts_between[now, first], roster.starts_between[second, first]) @ waste_m3
+    wasted += np.minimum(roster.starts_between[first, now], roster.starts_between[first, second]) @ (2 * start_m3)
+    totals = scores.sum(axis=2)
+    totals += (starts[now, first] + starts[first, second] + starts[second, outlook.next_choice] + wasted)[:, None]
+    shortest_s = np.minimum(np.where(first == now, locked_s, min_run_s), period_s)
+    totals[(seconds < shortest_s[:, None]) | ((first == second)[:, None] != (seconds == period_s))] = np.inf
+    pair, tick = np.unravel_index(totals.argmin(), totals.shape)
+    return Legs(int(first[pair]), int(second[pair]), int(seconds[tick]))
