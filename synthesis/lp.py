@@ -16,11 +16,15 @@ _DUAL_TOLERANCE = 1e-7
 _CONE_DUAL_TOLERANCE = 1e-5  # at an interior point no price is exactly 0
 _OPTIONS: dict[str, Any] = {
     "output_flag": False,
-    "solver": "simplex",  # the same answer every time, and warm starts
-    "presolve": "off",  # the counterpart has little to remove
     "simplex_dual_edge_weight_strategy": 1,  # Devex, which is quicker here than steepest edge
 }
-_INTERIOR: dict[str, Any] = {"solver": "ipx", "presolve": "on"}
+_SIMPLEX: dict[str, Any] = {
+    "solver": "simplex",  # the same answer every time, and warm starts
+    "presolve": "off",  # the counterpart has little to remove
+    "simplex_iteration_limit": highspy.kHighsIInf,
+}
+# Where the interior point method stalls, HiGHS goes on with the far slower simplex method: try another path first.
+_INTERIOR = tuple({"solver": "ipx", "presolve": each, "simplex_iteration_limit": 3000} for each in ("on", "off"))
 _PRIMAL_SIMPLEX = 4
 _SHORT_SUM = 4  # terms that are cheaper repeated than named
 
@@ -110,9 +114,13 @@ class Program:
         self._highs.changeColsCost(self._columns, np.arange(self._columns), costs)
         if start is not None:
             self._start_from(start)
-        self._set(_INTERIOR if interior else {option: _OPTIONS[option] for option in _INTERIOR})
-        self._highs.run()
-        status, kinds = self._highs.getModelStatus(), highspy.HighsModelStatus
+        kinds = highspy.HighsModelStatus
+        for method in (*_INTERIOR, _SIMPLEX) if interior else (_SIMPLEX,):
+            self._set(method)
+            self._highs.run()
+            if (status := self._highs.getModelStatus()) != kinds.kIterationLimit:
+                break
+            self._highs.clearSolver()
         if status in (kinds.kInfeasible, kinds.kUnboundedOrInfeasible):  # no objective here is unbounded
             return Status.INFEASIBLE
         if status != kinds.kOptimal:

@@ -64,7 +64,12 @@ def write_policy(policy: Policy, path: str | PathLike[str]) -> None:
 
 
 def read_policy(path: str | PathLike[str]) -> Policy:
-    return policy_from_table(read_json(Path(path)), path)
+    table = read_json(Path(path))
+    if table.get("kind") == "pump policy":
+        from synthesis.pumps.policy_file import pump_policy_from_table
+
+        return pump_policy_from_table(table, path)
+    return policy_from_table(table, path)
 
 
 def _model_table(model: LinearModel, compact: bool) -> dict[str, Any]:

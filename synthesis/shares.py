@@ -18,6 +18,7 @@ _STEPS = 20  # of the shares' concave worth
 _ROUNDS = 4  # of growing a set that is no box
 _NOMINAL_FIRST = 100.0  # the weight of a breach on the nominal day, where that on the worst day has 1
 _SHARES_FIRST = 1e-4  # the weight of a breach while the shares grow
+_ROOM = 1e-3  # of a period's mean demand, without which the interior point method can stall
 _NOISE = 1e-6  # in a scaled volume or a share
 
 
@@ -110,4 +111,5 @@ def _slack_m3(counterpart: Counterpart) -> Array:
     """A little more than was found, so that the next LP has room."""
     slack = counterpart.lp.value(counterpart.slack).reshape(2, -1, len(counterpart.model.stores))
     relaxed = (slack > _NOISE / 10).any(axis=(0, 1))
-    return np.asarray((slack.clip(0) + 10 * _NOISE) * relaxed * counterpart.volume_m3)
+    room = np.append(np.full(slack.shape[1] - 1, _ROOM), 10 * _NOISE)[:, None]
+    return np.asarray((slack.clip(0) + room) * relaxed * counterpart.volume_m3)
