@@ -56,7 +56,7 @@ def solve_with_cones(lp: Any, costs: Array, cones: list[Cones]) -> tuple[Array, 
     for each in cones:
         count = len(each.bounds)
         order = np.column_stack([np.arange(count), count + np.arange(len(each.vectors)).reshape(count, -1)])
-        parts = sparse.vstack([each.bounds.matrix(columns), each.vectors.matrix(columns)], format="csr")
+        parts = sparse.vstack([each.bounds.widened(columns), each.vectors.widened(columns)], format="csr")
         left.append(-parts[order.ravel()])
         right.append(np.concatenate([each.bounds.constant, each.vectors.constant])[order.ravel()])
         kinds += [clarabel.SecondOrderConeT(order.shape[1])] * count

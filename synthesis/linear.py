@@ -3,7 +3,6 @@
 They are plain lists of terms: with SciPy's sparse arrays, building a day's LP took five times as long as solving it.
 """
 
-from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -26,33 +25,34 @@ class Matrix(NamedTuple):
     shape: tuple[int, int]
 
 
-@dataclass(frozen=True, eq=False)
 class Linear:
     """Each entry is its constant plus its terms. Term k adds `weight[k]` × `variable[k]` to `entry[k]`."""
 
     entry: Index
     variable: Index
     weight: Array
-    constant: Array
-    split: bool = False  # each entry is a multiple of a positive part less a negative part, or zero
+
+    def __init__(self, terms: Any, constant: Array, *, split: bool = False) -> None:
+        """`terms` is the three arrays, or a SciPy matrix of entries × variables, as a user's own set may give."""
+        if not isinstance(terms, tuple):
+            matrix = sparse.coo_array(terms)
+            terms = (matrix.row.astype(np.int64), matrix.col.astype(np.int64), matrix.data)
+        (self.entry, self.variable, self.weight), self.constant = terms, constant
+        self.split = split  # each entry is a multiple of a positive part less a negative part, or zero
 
     @classmethod
     def of(cls, values: ArrayLike) -> "Linear":
-        return cls(_NO_INDEX, _NO_INDEX, np.zeros(0), np.asarray(values, dtype=float).ravel())
+        return cls((_NO_INDEX, _NO_INDEX, np.zeros(0)), np.asarray(values, dtype=float).ravel())
 
     def __len__(self) -> int:
         return len(self.constant)
 
     def __add__(self, other: "Linear") -> "Linear":
-        return Linear(
-            np.concatenate([self.entry, other.entry]),
-            np.concatenate([self.variable, other.variable]),
-            np.concatenate([self.weight, other.weight]),
-            self.constant + other.constant,
-        )
+        pairs = ((self.entry, other.entry), (self.variable, other.variable), (self.weight, other.weight))
+        return Linear(tuple(map(np.concatenate, pairs)), self.constant + other.constant)
 
     def __neg__(self) -> "Linear":
-        return Linear(self.entry, self.variable, -self.weight, -self.constant, self.split)
+        return Linear((self.entry, self.variable, -self.weight), -self.constant, split=self.split)
 
     def __sub__(self, other: "Linear") -> "Linear":
         return self + -other
@@ -62,19 +62,20 @@ class Linear:
         each = np.full(len(self), factors, dtype=float)
         weight = self.weight * each[self.entry]
         kept = weight != 0
-        return Linear(self.entry[kept], self.variable[kept], weight[kept], self.constant * each, self.split)
+        return Linear((self.entry[kept], self.variable[kept], weight[kept]), self.constant * each, split=self.split)
 
     def take(self, entries: Index) -> "Linear":
         entry, term = matches(entries, self.entry, len(self))
-        return Linear(entry, self.variable[term], self.weight[term], self.constant[entries], self.split)
+        return Linear((entry, self.variable[term], self.weight[term]), self.constant[entries], split=self.split)
 
     def summed(self, into: Index, count: int) -> "Linear":
         """`count` sums, with each entry in the one that `into` names."""
-        return Linear(into[self.entry], self.variable, self.weight, totals(into, self.constant, count))
+        return Linear((into[self.entry], self.variable, self.weight), totals(into, self.constant, count))
 
     def placed(self, places: Index, count: int) -> "Linear":
         """`count` entries: these at their places, which all differ, and zero elsewhere."""
-        return replace(self.summed(places, count), split=self.split)
+        constant = totals(places, self.constant, count)
+        return Linear((places[self.entry], self.variable, self.weight), constant, split=self.split)
 
     def sums(self, count: int) -> "Linear":
         """The sums of `count` equal runs of entries."""
@@ -85,8 +86,12 @@ class Linear:
         matrix = by if isinstance(by, Matrix) else sparse.coo_array(by)
         return self.take(matrix.col).times(matrix.data).summed(matrix.row.astype(np.int64), matrix.shape[0])
 
-    def matrix(self, variables: int) -> Any:
-        """SciPy's, of entries × variables."""
+    @property
+    def matrix(self) -> Any:
+        return self.widened(int(self.variable.max(initial=-1)) + 1)
+
+    def widened(self, variables: int) -> Any:
+        """The terms as a SciPy matrix of entries × variables."""
         matrix = sparse.csr_array((self.weight, (self.entry, self.variable)), (len(self), variables))
         matrix.eliminate_zeros()
         return matrix
@@ -95,7 +100,7 @@ class Linear:
     def magnitude(self) -> "Linear | None":
         """An upper bound on each absolute value, where one comes free."""
         free = self.split or not len(self.entry)
-        return Linear(self.entry, self.variable, np.abs(self.weight), np.abs(self.constant)) if free else None
+        return Linear((self.entry, self.variable, np.abs(self.weight)), np.abs(self.constant)) if free else None
 
     @property
     def terms(self) -> Index:

@@ -1,6 +1,6 @@
 """Sparse linear programs on HiGHS, with objectives in order of rank. With cones they go to Clarabel."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum
 from typing import Any
 
@@ -65,11 +65,12 @@ class Program:
         if count := len(places):
             self._highs.addVars(count, np.full(count, lower), np.full(count, upper))
         self._columns += count
-        return Linear(places, np.arange(self._columns - count, self._columns), np.ones(count), np.zeros(len(mask)))
+        return Linear((places, np.arange(self._columns - count, self._columns), np.ones(count)), np.zeros(len(mask)))
 
     def signed_variables(self, where: Mask | int) -> Linear:
         """Free variables split into positive and negative parts, so that their magnitude needs no rows."""
-        return replace(self.variables(where, lower=0) - self.variables(where, lower=0), split=True)
+        both = self.variables(where, lower=0) - self.variables(where, lower=0)
+        return Linear((both.entry, both.variable, both.weight), both.constant, split=True)
 
     def magnitude(self, expression: Linear) -> Linear:
         """An upper bound on each absolute value, which an objective or a limit can press down to it."""

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from networks import InputError
 from synthesis import (
@@ -21,6 +22,7 @@ from synthesis import (
     solve_tolerant,
 )
 from synthesis.daily_sets import set_from_table
+from synthesis.lp import Linear
 from tests.peers import cutting_plane_cost
 from tests.support import paper_model
 from tests.synthesis.models import follow, zones
@@ -187,7 +189,7 @@ class OnlyMore:
 
     def bound_reach(self, lp, slopes, count):
         rise = lp.variables(len(slopes), lower=0)
-        lp.require_nonpositive(slopes - rise)
+        lp.require_nonpositive(Linear(2 * slopes.matrix, 2 * slopes.constant) - rise.mapped(2 * sparse.eye(len(rise))))
         return lp.named(rise.sums(count)), lp.named((rise - slopes).sums(count))
 
     def reach(self, slopes):
