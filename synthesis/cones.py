@@ -9,9 +9,9 @@ from scipy import sparse
 
 from networks.profile import Array
 from synthesis.errors import SolverError
-from synthesis.linear import Linear
+from synthesis.linear import Linear, totals
 
-_RESIDUAL = 2e-8
+_RESIDUAL = 1e-7
 _SETTINGS: dict[str, Any] = {
     "verbose": False,
     "max_threads": 1,
@@ -21,7 +21,8 @@ _SETTINGS: dict[str, Any] = {
 # Many slopes end at the tip of their cone, where the last digits depend on the path taken.
 _ATTEMPTS: tuple[dict[str, Any], ...] = (
     {},
-    {"max_step_fraction": 0.9},
+    {"tol_feas": 1e-10},
+    {"tol_feas": 1e-10, "max_step_fraction": 0.9},
     {"static_regularization_constant": 1e-7},
     {"equilibrate_enable": False},
     {"tol_gap_abs": 1e-6, "tol_gap_rel": 1e-6, "max_step_fraction": 0.8},
@@ -61,17 +62,22 @@ def solve_with_cones(lp: Any, costs: Array, cones: list[Cones]) -> tuple[Array, 
         right.append(np.concatenate([each.bounds.constant, each.vectors.constant])[order.ravel()])
         kinds += [clarabel.SecondOrderConeT(order.shape[1])] * count
 
-    problem = (sparse.csc_array((columns, columns)), costs, sparse.vstack(left, format="csc"), np.concatenate(right))
-    priced, status = np.concatenate([equal, under, over]), clarabel.SolverStatus
+    left_side, right_side = sparse.vstack(left, format="csc"), np.concatenate(right)
+    no_squares, status, found = sparse.csc_array((columns, columns)), clarabel.SolverStatus, []
     for attempt in _ATTEMPTS:
         settings = clarabel.DefaultSettings()
         for name, value in (_SETTINGS | attempt).items():
             setattr(settings, name, value)
-        solution = clarabel.DefaultSolver(*problem, kinds, settings).solve()
+        solution = clarabel.DefaultSolver(no_squares, costs, left_side, right_side, kinds, settings).solve()
         if solution.status in (status.PrimalInfeasible, status.AlmostPrimalInfeasible):
             return None
-        # "Almost" allows a gap of 5e-5, which will do, but residuals of 1e-4, which the certificate would refuse.
-        if solution.status in (status.Solved, status.AlmostSolved) and solution.r_prim < _RESIDUAL:
-            prices = np.bincount(priced, solution.z[: len(priced)], len(lower))
-            return np.array(solution.x), prices[:rows].astype(float)
-    raise SolverError(f"Clarabel stopped with '{solution.status}'. Try a slightly smaller set, or a budget set.")
+        # Clarabel's own residuals are relative to the largest number, and "almost" lets them be 1e-4.
+        if solution.status in (status.Solved, status.AlmostSolved):
+            found.append((np.abs(right_side - left_side @ solution.x - solution.s).max(), solution))
+            if found[-1][0] < _RESIDUAL:
+                break
+    if not found:
+        raise SolverError(f"Clarabel stopped with '{solution.status}'. Try a slightly smaller set, or a budget set.")
+    _, best = min(found, key=lambda each: each[0])  # the certificate has the last word
+    priced = np.concatenate([equal, under, over])
+    return np.array(best.x), totals(priced, np.array(best.z[: len(priced)]), len(lower))[:rows]
