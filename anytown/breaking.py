@@ -13,6 +13,7 @@ from anytown.study import Config, PolicySource, Study, load_policy
 from anytown.sweeps import FILES, save_sweep
 from networks.errors import InputError
 from networks.reader import NetworkSource
+from networks.words import count
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,16 +33,19 @@ class BreakingPoint:
     table: "pd.DataFrame"  # a sweep's rows, up to the breaking point
 
     def __str__(self) -> str:
-        last = self.table.iloc[-1]
+        return " ".join(self._sentences())
+
+    def _sentences(self) -> list[str]:
+        failed = count(self.table.iloc[-1]["failed_days"], "day")
         setting = f"With shocks in {100 * self.shock_prob:g} % of periods, over {self.table['days'].max()} days"
         if self.shock_size is None:
             verdict = "no day fails at any shock size up to 1."
         elif self.shock_size == 0:
-            verdict = f"{last['failed_days']} day(s) fail even at size 0, so shocks are not the cause."
+            verdict = f"the policy fails on {failed} even at size 0, so shocks are not the cause."
         else:
-            verdict = f"the policy first fails at shock size {self.shock_size:g}, on {last['failed_days']} day(s)."
-        curtailed = "" if self.curtailed_from is None else f" Days are curtailed from size {self.curtailed_from:g}."
-        return f"{setting}, {verdict}{curtailed} Sizes were tried in steps of {self.step:g}."
+            verdict = f"the policy first fails at shock size {self.shock_size:g}, on {failed}."
+        curtailed = [] if self.curtailed_from is None else [f"Days are curtailed from size {self.curtailed_from:g}."]
+        return [f"{setting}, {verdict}", *curtailed, f"Sizes were tried in steps of {self.step:g}."]
 
     def summary(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in ("shock_size", "curtailed_from", "shock_prob", "step")}
@@ -101,5 +105,14 @@ class Search:
         found = BreakingPoint(
             least("failed_days"), least("curtailed_days"), self._grid.base.shock_prob, self._step, table
         )
-        save_sweep(self.batch, table, ["shock_size"], "anytown breaking-point", [str(found), *self.batch.notes])
+        meaning = "A shock of size 0.5 puts a period's demand 50 % above or below its forecast."
+        finding = [*found._sentences(), meaning]
+        save_sweep(
+            "breaking-point",
+            self.batch,
+            self._grid,
+            table,
+            self.batch.notes,
+            (finding, "bad" if found.shock_size == 0 else "plain"),
+        )
         return found

@@ -22,7 +22,7 @@ from anytown.grid import Grid
 from anytown.operating import next_setting
 from anytown.paper_tables import CAPTIONS, GLANCE
 from anytown.provenance import VERSION
-from anytown.report import html_table
+from anytown.reports.tables import Table
 from anytown.reproduction import Experiments
 from anytown.result import Result
 from anytown.running import Progress
@@ -330,10 +330,7 @@ def _records(table: "pd.DataFrame") -> Any:
 
 
 def _text(table: "pd.DataFrame") -> str:
-    shown = html_table("", table)
-    rows = [shown["columns"], *shown["rows"]]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "".join("  ".join(map(str.rjust, row, widths)).rstrip() + "\n" for row in rows)
+    return str(Table.of(table))
 
 
 def main() -> None:

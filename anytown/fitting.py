@@ -138,7 +138,7 @@ class Fit:
     notes: tuple[str, ...]
 
     def __str__(self) -> str:
-        from anytown.fit_report import as_text
+        from anytown.reports.fit_text import as_text
 
         return as_text(self)
 
@@ -199,7 +199,7 @@ class Fit:
 
     def save(self, folder: str | PathLike[str], overwrite: bool = False) -> Path:
         """Write the fit's folder. Other results in it are replaced only with `overwrite`."""
-        from anytown.fit_report import save_fit
+        from anytown.reports.fit_page import save_fit
 
         return save_fit(self, Path(folder), overwrite)
 

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from anytown import paper_data as printed
-from anytown import paper_figures, paper_tables
+from anytown import paper_tables
 from anytown.batch import Batch
 from anytown.executors import Workers
 from anytown.folder import write_csv
 from anytown.grid import Grid
-from anytown.report import html_table, write_report
 from anytown.running import Progress
 from anytown.settings import PathArgument, load_settings
 from anytown.study import Study
@@ -19,6 +18,7 @@ from synthesis.solve import ideal_cost
 if TYPE_CHECKING:
     import pandas as pd
 
+_FIGURES = tuple(f"figure{number}.png" for number in range(3, 8))
 _SAMPLED_DAYS = 100
 _VARY: dict[str, dict[str, Any]] = {
     "bases": {"theta": list(printed.TABLE_1), "lag": [1, 2, 3, 4, 6, 8, "none"]},
@@ -79,7 +79,7 @@ class Experiments:
         files = [f"{name}.csv" for name in (*paper_tables.CAPTIONS, *(f"sweep_{name}" for name in self.grids))]
         record = {"command": "paper", **{name: grid.record for name, grid in self.grids.items()}}
         cells = [cell for grid in self.grids.values() for cell in grid.cells]
-        self.batch = Batch(cells, [*files, *paper_figures.FILES, "report.html"], record)
+        self.batch = Batch(cells, [*files, *_FIGURES, "report.html"], record)
 
     def run(self, workers: Workers, progress: Progress | None) -> Reproduction:
         self.batch.compute(workers, progress)
@@ -100,9 +100,9 @@ class Experiments:
         }
         found = Reproduction(scale, tables, sweeps)
         if folder := self.batch.folder:
+            from anytown.reports.paper_page import paper_page
+
             for name, table in (tables | {f"sweep_{name}": table for name, table in sweeps.items()}).items():
                 write_csv(folder / f"{name}.csv", table)
-            shown = [html_table(title, tables[name], text) for name, (title, text) in paper_tables.CAPTIONS.items()]
-            pictures = paper_figures.paper_figures(day, bases, shocks)
-            write_report(folder, "Goryashko and Nemirovski, redone", [], [found.scale_note], pictures, shown)
+            paper_page(tables, found.scale_note, day, bases, shocks).save(folder)
         return found

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from analysis.comparison import Comparison, water_price
 from analysis.validation import Validation
@@ -21,6 +21,9 @@ from synthesis.policy import Policy
 from synthesis.pumps.policy import PumpPolicy
 from synthesis.solve import ideal_cost
 from synthesis.uncertainty import Box
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,12 +49,17 @@ class Result:
     fixed_schedule: Validation | None = None
 
     def __str__(self) -> str:
-        from anytown.overview import describe
+        from anytown.reports.overview import describe
 
         return describe(self)
 
     def __repr__(self) -> str:
         return f"<Result of {self.command} on {self.name}: {self.validation or self.policy or self.network}>"
+
+    def _repr_html_(self) -> str:
+        from anytown.reports.run_page import notebook_page
+
+        return notebook_page(self).html(whole=False)
 
     def noting(self, *notes: str) -> "Result":
         return replace(self, notes=self.notes + notes)
@@ -100,6 +108,12 @@ class Result:
             "notes": self.notes,
         }
         return dict(plain(table))
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's charts as new Matplotlib figures, by the names of their files. pyplot knows none of them."""
+        from anytown.reports.run_page import run_charts
+
+        return {name: chart.figure() for name, chart in run_charts(self).items()}
 
     def save(self, folder: PathArgument, *, overwrite: bool = False) -> Path:
         """Write the run's folder. Other results in it are replaced only with `overwrite`."""

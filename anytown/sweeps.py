@@ -1,7 +1,6 @@
 """A grid of studies, into one table and a plot."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from anytown.batch import Batch
@@ -9,7 +8,6 @@ from anytown.cells import On
 from anytown.executors import Workers
 from anytown.folder import write_csv
 from anytown.grid import Grid
-from anytown.report import draw, html_table, legend, write_report
 from anytown.running import Progress
 from anytown.settings import PathArgument, load_settings
 from anytown.study import Config
@@ -18,7 +16,8 @@ from networks.reader import NetworkSource
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.axes import Axes
+
+    from anytown.reports.page import Tone
 
 FILES = ("sweep.csv", "sweep.png", "report.html")
 
@@ -58,7 +57,7 @@ class Sweep:
         table = self.grid.table(self.batch.outcomes)
         if (table["status"] == "invalid").all():
             raise InputError(table["reason"].iloc[0])
-        save_sweep(self.batch, table, self.grid.keys, "anytown sweep", self.notes)
+        save_sweep("sweep", self.batch, self.grid, table, self.notes)
         return table
 
     @property
@@ -69,11 +68,18 @@ class Sweep:
         return notes
 
 
-def save_sweep(batch: Batch, table: "pd.DataFrame", keys: Sequence[str], title: str, notes: Sequence[str]) -> None:
+def save_sweep(
+    command: str,
+    batch: Batch,
+    grid: Grid,
+    table: "pd.DataFrame",
+    notes: Sequence[str],
+    found: "tuple[list[str], Tone] | None" = None,
+) -> None:
     if batch.folder is not None:
-        caption = "Mean cost a day and share of failed days, with 95 % intervals. Cells without a policy are left out."
-        picture = draw("sweep.png", caption, partial(_plot, table, keys), panels=2)
-        write_report(batch.folder, title, [], notes, [picture], [html_table("Cells", brief(table, keys))])
+        from anytown.reports.sweep_page import sweep_page
+
+        sweep_page(command, grid, table, notes, found).save(batch.folder)
         write_csv(batch.folder / "sweep.csv", table)
 
 
@@ -81,28 +87,3 @@ def brief(table: "pd.DataFrame", keys: Sequence[str]) -> "pd.DataFrame":
     """The columns for a glance."""
     figures = ["expected_cost", "mean_cost", "mean_cost_low", "mean_cost_high", "failed_days", "curtailed_days"]
     return table[[*keys, "status", *figures]]
-
-
-def _plot(table: "pd.DataFrame", keys: Sequence[str], cost: "Axes", failures: "Axes") -> None:
-    """The setting with the most values runs along the axis, and the others make the lines."""
-    import pandas as pd
-
-    along = max(keys, key=lambda key: (key != "seed", table[key].nunique()))
-    others = [key for key in keys if key != along]
-    numeric = pd.api.types.is_numeric_dtype(table[along]) and not pd.api.types.is_bool_dtype(table[along])
-    places = list(dict.fromkeys(table[along].astype(str)))
-    table = table.assign(place=table[along] if numeric else table[along].astype(str).map(places.index))
-    lines = table.groupby([table[key].astype(str) for key in others], sort=False) if others else [((), table)]
-    for at, (values, rows) in enumerate(lines):
-        rows = rows.sort_values("place")
-        label = ", ".join(f"{key} {value}" for key, value in zip(others, values, strict=True)) or "_nolegend_"
-        for axes, column, scale in ((cost, "mean_cost", 1), (failures, "failure_rate", 100)):
-            axes.plot(
-                rows["place"], rows[column] * scale, "o-" if numeric else "o", color=f"C{at}", markersize=4, label=label
-            )
-            axes.vlines(rows["place"], rows[f"{column}_low"] * scale, rows[f"{column}_high"] * scale, color=f"C{at}")
-    if not numeric:
-        failures.set_xticks(range(len(places)), places)
-    cost.set(ylabel="Mean cost a day")
-    failures.set(ylabel="Failed days, %", xlabel=along)
-    legend(cost)

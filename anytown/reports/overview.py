@@ -10,6 +10,7 @@ from networks.words import count, number, percent, some, span
 
 if TYPE_CHECKING:
     from anytown.result import Result
+    from anytown.settings import Settings
 
 Section = tuple[str, list[tuple[str, str]]]
 
@@ -152,9 +153,8 @@ def _policy(policy: dict[str, Any], by_day: bool) -> Section:
     return f"Policy for demand within {within}: {basis}, {extent}", rows
 
 
-def _validation(result: "Result", summary: dict[str, Any]) -> Section:
-    run, mode = summary["validation"], summary["mode"]
-    settings, scenario = result.settings, result.settings.scenario()
+def demand_scenario(settings: "Settings") -> str:
+    scenario = settings.scenario()
     demand = f"±{percent(scenario.temporal)} by period"
     if settings.uncertainty and settings.temporal is None:
         district = settings.uncertainty.district(settings.district).name
@@ -162,7 +162,12 @@ def _validation(result: "Result", summary: dict[str, Any]) -> Section:
     demand += f", ±{percent(scenario.spatial)} by junction"
     if scenario.shock_prob:
         demand += f", ±{percent(scenario.shock_size)} in {percent(scenario.shock_prob)} of periods"
-    rows = [("Demand", f"{demand}; seed {scenario.seed}"), *_outcome(run, summary["network"]["daily_demand_m3"])]
+    return f"{demand}; seed {scenario.seed}"
+
+
+def _validation(result: "Result", summary: dict[str, Any]) -> Section:
+    run, mode = summary["validation"], summary["mode"]
+    rows = [("Demand", demand_scenario(result.settings)), *_outcome(run, summary["network"]["daily_demand_m3"])]
     if run["failed_days"]:
         rows.append(("Next", "events.csv has each fault, and `anytown export` opens any day in EPANET"))
     days = count(run["days_asked"], "continuous day" if run["continuous"] else "separate day")

@@ -1,0 +1,1 @@
+"""What people read: the text on the screen, the charts, and the page that holds them."""

@@ -1,0 +1,192 @@
+"""What opens a run's report: the finding, how sure it is, what failed, and what was assumed."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+
+from analysis.events import FAILURES
+from analysis.intervals import rate_interval
+from analysis.loop import EVERYWHERE
+from analysis.validation import Validation
+from anytown.reports.outcome_charts import contenders, cost_label, day_costs, runs_own_controls
+from anytown.reports.overview import demand_scenario
+from anytown.reports.page import Block, Facts, Note, Part, Tone
+from anytown.reports.tables import Table
+from anytown.result import Result
+from networks.words import count, number, percent, some
+from synthesis.policy import Policy
+from synthesis.uncertainty import Box
+
+
+def finding(result: Result) -> tuple[list[str], Tone]:
+    run, against, policy = result.validation, result.comparison, result.policy
+    if run and against:
+        sure = not run.failed_days and against.saving_interval[0] > 0
+        return result.verdict, "bad" if not against.better else "good" if sure else "mixed"
+    if run:
+        alone = "It was not compared with the INP's own controls, so no saving is known."
+        return result.verdict + [alone] * (not runs_own_controls(result)), "bad" if run.failed_days else "good"
+    if policy:
+        planned, lowered = result.summary()["policy"], len(_lowered(policy))
+        headline = f"There is a policy for demand within {_band(policy)}"
+        if lowered:
+            headline = f"There is a policy, but it guarantees less than was asked for {count(lowered, 'store')}"
+        costs = (
+            f"On its linear model {'a day' if result.network else 'the horizon'} costs "
+            f"{number(planned['expected_cost'])} at forecast demand, and {number(planned['worst_cost'])} at worst."
+        )
+        untested = ["It has not been tested in EPANET: anytown validate does that."] * bool(result.network)
+        return [f"{headline}.", costs, *untested], "mixed" if lowered else "plain"
+    if result.measured:
+        stores, groups = count(len(result.measured["stores"]), "store"), count(len(result.measured["groups"]), "group")
+        headline = f"{result.name} can be modelled as {stores} and {groups} of real pumps."
+    elif result.model:
+        headline = f"{result.name} can be modelled as one tank." if result.network else f"{result.name} can be read."
+    else:
+        return [
+            f"{result.name} can be read, but no model of it was found.",
+            *(f"{why}." for why in result.unfit),
+        ], "bad"
+    return [headline, "Nothing has been solved or tested yet."], "plain"
+
+
+def opening(result: Result) -> list[Part]:
+    rows = list(_assumptions(result))
+    assumed = [Facts(rows)] if rows else []
+    if result.validation is None:
+        return [Part("What was assumed", assumed)]
+    return [
+        Part("The figures", [*_figures(result), *_sureness(result, result.validation)]),
+        Part("What failed", list(_failures(result))),
+        Part("What was assumed", assumed),
+    ]
+
+
+def _figures(result: Result) -> Iterator[Block]:
+    runs, cost = contenders(result), cost_label(result)
+
+    def mean(key: str) -> Callable[[Validation], str]:
+        return lambda run: number(run.by_day(key).sum() / len(run.complete_days))
+
+    measures: dict[str, Callable[[Validation], str]] = {f"{cost}, as paid": mean("cost")}
+    if result.comparison:
+        measures[f"{cost}, with stored water priced"] = lambda run: number(day_costs(result, run).mean())
+    measures["Energy a day, kWh"] = mean("energy_kwh")
+    measures["Lowest pressure, m"] = lambda run: f"{run.min_pressure_m:.1f}"
+    if any(run.by_day("unmet_m3").any() for run in runs.values()):
+        measures["Unmet demand a day, m³"] = mean("unmet_m3")
+    if any(run.switches_pumps for run in runs.values()):
+        measures["Most starts of a pump in a day"] = lambda run: str(run.max_starts) if run.switches_pumps else "n/a"
+    rows = [["Failed days", *(f"{run.failed_days} of {run.days}" for run in runs.values())]]
+    rows += [
+        [name, *(of(run) if run.complete_days else "n/a" for run in runs.values())] for name, of in measures.items()
+    ]
+    yield Table(["", *runs], rows, ["text", *("number" for _ in runs)])
+    if result.fixed_schedule:
+        yield "The fixed schedule is the cheapest for the forecast, played every day whatever the demand."
+
+
+def _sureness(result: Result, run: Validation) -> Iterator[Block]:
+    rows, against = [], result.comparison
+    if against and against.days and math.isfinite(against.saving_share):
+        theirs = against.summary()["their_net_cost"]
+        low, high = (100 * end / theirs for end in against.saving_interval)
+        text = f"{low:.1f} to {high:.1f} % with 95 % confidence, from {count(against.days, 'day')} on the same demands."
+        if not math.isfinite(low):
+            text = "One day is too few to say how sure the difference in cost is."
+        elif high < 0:
+            text = f"None: it costs {-high:.1f} to {-low:.1f} % more, with 95 % confidence."
+        elif low <= 0:
+            text += " That includes no saving at all."
+        rows.append(("Saving", text + ("" if against.as_safe else " Cost is no merit here, as it is less safe.")))
+    if not run.broken_days:
+        low, high = rate_interval(run.failed_days, run.days)
+        text = f"{count(run.days, 'day')} cannot rule out that up to {100 * high:.1f} % fail in the long run"
+        if run.failed_days:
+            text = f"In the long run, {100 * low:.1f} to {100 * high:.1f} % of such days fail"
+        rows.append(("Failures", f"{text} (95 % confidence, taking days as independent)."))
+    if rows:
+        yield Facts([*rows, ("Not covered", "Any way in which the real system differs from its INP.")], "How sure")
+
+
+def _failures(result: Result) -> Iterator[Block]:
+    runs = contenders(result)
+    first, run = next(iter(runs.items()))
+    if not run.failed_days:
+        yield f"{first}: no EPANET warning, low pressure, unmet demand or lost water."
+    for name, each in runs.items():
+        if broke := each.broken_days and each.summary()["breakdown"]:
+            ran = f"{len(each.complete_days)} of {count(each.days_asked, 'day')} ran to their end"
+            yield Note(f"{name}: broke down on day {broke['day']} at {broke['time']} ({broke['reason']}); {ran}.")
+    rows = []
+    for kind, text in FAILURES.items():
+        if any(days := [len(each.days_with([kind])) for each in runs.values()]):
+            places = Counter(
+                place for place, _ in sorted({(e.element or e.detail, e.day) for e in run.log if e.kind == kind})
+            )
+            rows.append([text, *map(str, days), some((place for place, _ in places.most_common() if place), 4)])
+    if rows:
+        width = len(runs) + 1 + any(row[-1] for row in rows)
+        columns = ["Days by fault", *runs, f"Where or what ({first})"][:width]
+        yield Table(columns, [row[:width] for row in rows], ["text", *("number" for _ in runs), "text"])
+    if result.baseline and run.failed_days and (shared := run.failed_days - run.failed_days_beyond(result.baseline)):
+        yield f"On {shared} of its failed days, it had only faults that the INP's own controls have there too."
+    if run.curtailed_days:
+        yield f"On {count(run.curtailed_days, 'day')} a flow was curtailed, to stay inside a flow or tank limit."
+
+
+def _band(policy: Policy) -> str:
+    return f"±{percent(policy.theta)}" if isinstance(policy.demands, Box) else "its uncertainty set"
+
+
+def _lowered(policy: Policy) -> dict[str, float | None]:
+    stores = zip(policy.model.stores, policy.guaranteed_share, policy.guaranteed_theta, strict=True)
+    return {name: theta for name, share, theta in stores if share is None or share < 0.999}
+
+
+def cautions(result: Result) -> Iterator[str]:
+    """All that qualifies the finding."""
+    yield from result.notes
+    policy, scenario = result.policy, result.settings.scenario()
+    if result.validation and policy and isinstance(policy.demands, Box) and not result.settings.uncertainty:
+        widest = max(scenario.temporal, scenario.shock_size if scenario.shock_prob else 0)
+        if widest > policy.theta:
+            yield f"Demand was varied by up to ±{percent(widest)}, beyond the {_band(policy)} that the policy is for."
+    lowered = _lowered(policy) if policy else {}
+    if less := [f"±{percent(theta)} for {name}" for name, theta in lowered.items() if theta is not None]:
+        yield f"θ was lowered. The guarantee covers demand within only {some(less, 12)}."
+    if none := [name for name, theta in lowered.items() if theta is None]:
+        yield f"There is no guarantee for {some(none, 12)}: the model's error alone can break the limits there."
+
+
+def _assumptions(result: Result) -> Iterator[tuple[str, str]]:
+    run, policy, network, settings = result.validation, result.policy, result.network, result.settings
+    if run:
+        days = "Each day starts where the last ended." if run.continuous else "The tanks are reset between days."
+        yield "Demand", f"The INP's, varied at random: {demand_scenario(settings)}. {days}"
+    if network and network.pumps:
+        prices = [price for profile in {pump.price for pump in network.pumps} for price in profile.values]
+        text = " to ".join(dict.fromkeys(f"{pick(prices):.4g}" for pick in (min, max)))
+        charge = "and a charge" if network.demand_charges else "with no charge"
+        source = ", from the tariff that was given," if settings.tariff else ","
+        yield "Prices", f"{' '.join(filter(None, [text, network.currency]))} for a kWh{source} {charge} on peak power."
+    if policy:
+        but = ", except as noted above" if _lowered(policy) else ""
+        text = f"On the linear model, storage keeps its limits for all demand within {_band(policy)}{but}."
+        if result.mode == "pumps":
+            text += " That is proved for the affine rule, not for the switched pumps: only EPANET tests those."
+        yield "Guarantee", text
+    if network and (policy or run) and result.mode == "injection":
+        yield "Pumps", "Ideal: a station delivers any flow under its curve, at one efficiency."
+    elif network and policy:
+        limits = f"at most {count(settings.max_starts, 'start')} a day, for {settings.min_run_minutes} min or more"
+        yield "Pumps", f"The INP's real pumps, each planned for {limits}."
+    if result.measured and (kept := result.measured["unscheduled"]):
+        yield "Pumps", f"Left to the INP's own controls: {some(kept, 12)}."
+    if result.measured and (left := result.measured["unmodelled"]):
+        yield "Tanks", f"Not planned for: {some(f'{name} ({why})' for name, why in left.items())}."
+    if run:
+        own = [f"{m:g} m at {name}" for name, m in settings.min_pressure.items() if name != EVERYWHERE]
+        text = f"A day fails below {settings.min_pressure.get(EVERYWHERE, 0):g} m at any consumer"
+        text += f", but {some(own)}." if own else "."
+        yield "Pressure", text + ("" if settings.min_pressure else " No service minimum was set (--min-pressure).")

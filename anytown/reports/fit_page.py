@@ -1,0 +1,131 @@
+"""A fit's report, and its folder."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from matplotlib.dates import ConciseDateFormatter
+from matplotlib.figure import FigureBase
+
+from anytown.fitting import Fit, percent
+from anytown.folder import claim_folder, write_csv
+from anytown.provenance import engine, fingerprint
+from anytown.reports.charts import BLUE, RED, Chart, legend, short, time_axis
+from anytown.reports.fit_text import COLUMNS, districts, losses, readings
+from anytown.reports.page import Command, Facts, Page, Part, Tone
+from anytown.reports.tables import Table
+from networks.files import write_json
+from networks.words import count
+from synthesis.fit_sets import DAY_KINDS, SET_KINDS
+from synthesis.fitted import FittedDistrict
+
+_MOST_PANELS = 12
+
+
+def save_fit(fit: Fit, folder: Path, overwrite: bool) -> Path:
+    page = fit_page(fit)
+    tables = {"nominal_m3h.csv": fit.nominal_m3h, "dropped.csv": fit.dropped}
+    files = ["uncertainty.json", "summary.json", "report.html", *tables, *(chart.file for chart in page.charts)]
+    summary = fit.summary()
+    record = {"command": "fit", "input": fit.meters.name, "sha256": fit.meters.sha256}
+    claim_folder(folder, fingerprint([record, summary, engine()]), files, overwrite, record)
+
+    fit.uncertainty.save(folder / "uncertainty.json")
+    for name, table in tables.items():
+        write_csv(folder / name, table, index=table is fit.nominal_m3h)
+    page.save(folder)
+    write_json(folder / "summary.json", summary)  # last: it marks the folder as complete
+    return folder
+
+
+def fit_page(fit: Fit) -> Page:
+    def table(kind: str) -> Table:
+        shown = Table.of(districts(fit, kind))
+        return Table(shown.columns, shown.rows, ["text", *("number" for _ in shown.columns[1:])])
+
+    use = "In this report's folder. --district chooses a district, and --set another kind of set."
+    parts = [
+        Part("What was read", [Facts(readings(fit)[1])]),
+        Part(f"The {fit.kind} set", [table(fit.kind), COLUMNS, *_charts(fit)]),
+        *(Part(f"The {kind} set", [table(kind)]) for kind in SET_KINDS if kind != fit.kind),
+        Part("Dropped or mended", [Facts(losses(fit)[1]), "dropped.csv has each stretch."]),
+        Part("Use it", [Command("anytown run NETWORK --uncertainty uncertainty.json"), use]),
+    ]
+    return Page(f"anytown fit: {fit.meters.name}", *_finding(fit), fit.notes, parts)
+
+
+def _finding(fit: Fit) -> tuple[list[str], Tone]:
+    fitted, coverage = fit.uncertainty, fit.uncertainty.coverage()
+    main = fitted.total or fitted.districts[0]
+    hour, day = main.reach(fit.kind)
+    sentences = [
+        f"The {fit.kind} set holds {percent(coverage['held_out'])} of the days that the fit did not see; "
+        f"{100 * coverage['asked']:g} % was asked for.",
+        f"For {main.name}, an hour's demand may stray ±{percent(hour)} on average, and a weekday's ±{percent(day)}.",
+    ]
+    if len(fitted.districts) > 1:
+        worst = min(fitted.districts, key=lambda each: np.divide(*each.held_out()))
+        inside, days = worst.held_out()
+        sentences.append(
+            f"Of {len(fitted.districts)} districts it does worst for {worst.name}: {inside} of {days} days."
+        )
+    if fit.left_out:
+        sentences.append(f"{count(len(fit.left_out), 'district')} could not be fitted.")
+    return sentences, "good" if coverage["held_out"] >= coverage["asked"] and not fit.notes else "mixed"
+
+
+def _charts(fit: Fit) -> list[Chart]:
+    fitted = fit.uncertainty
+    main = fitted.total or fitted.districts[0]
+    # Where not all can be shown, those that need a look.
+    worst = sorted(fitted.everything, key=lambda each: np.divide(*each.held_out()))[:_MOST_PANELS]
+    shown = [each for each in fitted.everything if each in worst]
+    days = "Each day's total against its nominal. The days on grey were held out."
+    if len(shown) < len(fitted.everything):
+        days += f" These are the {len(shown)} districts with the lowest coverage."
+    hours = "Nominal demand, and the later days within the furthest that the set lets each hour go."
+    return [
+        Chart("nominal", f"Demand through the day: {short(main.name, 40)}", hours, partial(_hours, main), 5.0),
+        Chart("days", "Day by day", days, partial(_days, shown), 1.2 + 1.15 * len(shown)),
+    ]
+
+
+def _hours(district: FittedDistrict, figure: FigureBase) -> None:
+    nominal, errors = figure.subplots(2, sharex=True)
+    edges, demands = np.arange(25), district.uncertainty_set()
+    for at, (kind, flows_m3h) in enumerate(zip(DAY_KINDS, district.nominal_m3h, strict=True)):
+        nominal.stairs(
+            flows_m3h,
+            edges,
+            baseline=None,
+            linewidth=1.5,
+            color=f"C{at + 1}",
+            linestyle=("-", "--", ":")[at % 3],
+            label=kind,
+        )
+    nominal.set(title="Nominal demand", ylabel="m³/h", ylim=(0, 1.1 * district.nominal_m3h.max()))
+    errors.stairs(
+        100 * demands.widths, edges, baseline=-100 * demands.widths, fill=True, color=BLUE, alpha=0.15, label="the set"
+    )
+    later = district.errors()[district.fitted_days :]
+    inside = demands.contains(later)
+    for days, colour, label in ((later[inside], BLUE, "day inside"), (later[~inside], RED, "day outside")):
+        if len(days):
+            lines = errors.plot(edges[1:] - 0.5, 100 * days.T, color=colour, linewidth=0.5, alpha=0.5)
+            lines[0].set_label(label)
+    errors.set(title=f"The later days and the {district.kind} set", ylabel="Error, %")
+    time_axis(errors, 0)
+    legend(figure)
+
+
+def _days(shown: list[FittedDistrict], figure: FigureBase) -> None:
+    panels = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
+    for district, axes in zip(shown, panels, strict=True):
+        dates, inside = district.dates, district.uncertainty_set().contains(district.errors())
+        totals = 100 * district.errors(period_s=86400)[:, 0]
+        axes.axvspan(dates[district.fitted_days], dates[-1], color="0.92", zorder=0, label="held out")
+        axes.plot(dates[inside], totals[inside], ".", markersize=3, label="inside the set")
+        axes.plot(dates[~inside], totals[~inside], "x", color=RED, markersize=4, label="outside")
+        axes.set(title=short(district.name, 60), ylabel="Error, %")
+    panels[-1].xaxis.set_major_formatter(ConciseDateFormatter(panels[-1].xaxis.get_major_locator()))
+    legend(figure)

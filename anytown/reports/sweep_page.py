@@ -1,0 +1,108 @@
+"""The report of a sweep, and of the search for a breaking point."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import pandas as pd
+from matplotlib.figure import FigureBase
+
+from anytown.grid import Grid
+from anytown.reports.charts import MARKERS, Chart, legend, short
+from anytown.reports.overview import demand_scenario
+from anytown.reports.page import Block, Facts, Page, Part, Tone
+from anytown.reports.tables import Table
+from networks.words import count, number, some
+
+_MOST_LINES = 16
+_SCENARIO = {"theta", "temporal", "spatial", "shock_prob", "shock_size", "seed", "uncertainty", "district", "replay"}
+_COLUMNS = ["status", "mean_cost", "mean_cost_low", "mean_cost_high", "failed_days", "curtailed_days", "min_pressure_m"]
+
+
+def sweep_page(
+    command: str, grid: Grid, table: pd.DataFrame, notes: Sequence[str], found: tuple[list[str], Tone] | None = None
+) -> Page:
+    """`found` takes the place of a sweep's own finding."""
+    keys, where = grid.keys, "in EPANET" if grid.on == "epanet" else "on the linear model"
+    caption = "Bars are 95 % intervals. Costs are as paid, with stored water not priced."
+    caption += " Cells without a policy are left out." if table["days"].isna().any() else ""
+    chart = Chart("sweep", "Cost and failed days", caption, partial(_plot, table, keys), 4.8)
+    cells: list[Block] = [Table.of(table[[*keys, *(column for column in _COLUMNS if column in table)]])]
+    if reasons := [(_name(row, keys), row["reason"]) for _, row in table.dropna(subset="reason").iterrows()]:
+        cells.append(Facts(reasons, "Why some cells have no result, or broke down"))
+    repeat = "sweep.csv has more figures for each cell, and run.json every setting and each network's SHA-256."
+    parts = [
+        Part("What was assumed", [Facts(list(_assumptions(grid, table)))]),
+        Part("Costs and failures", [chart]),
+        Part("Cells", [*cells, repeat]),
+    ]
+    subject = f"anytown {command}: {some(dict.fromkeys(cell.network.name for cell in grid.cells))}, {where}"
+    return Page(subject, *(found or _finding(table, keys)), notes, parts)
+
+
+def _name(row: pd.Series, keys: Sequence[str]) -> str:
+    return ", ".join(f"{key} {row[key]}" for key in keys)
+
+
+def _finding(table: pd.DataFrame, keys: Sequence[str]) -> tuple[list[str], Tone]:
+    ran = table.dropna(subset="days")
+    held, failed = ran[ran["failed_days"] == 0], ran[ran["failed_days"] > 0]
+    counts = {"had failed days": len(failed), "had no policy or result": len(table) - len(ran)}
+    rest = "".join(f"; {cells} {what}" for what, cells in counts.items() if cells)
+    sentences = [f"{len(held) or 'None'} of {count(len(table), 'cell')} held on every day{rest}."]
+    for _, rows in held.groupby("network", sort=False):  # the costs of two networks say nothing of each other
+        best, dearest = (rows.loc[at] for at in (rows["mean_cost"].idxmin(), rows["mean_cost"].idxmax()))
+        text = f"{_name(best, keys)}, at {number(best['mean_cost'])} a day"
+        if len(rows) == 1:
+            sentences.append(f"It held with {text}.")
+            continue
+        text += f"; the dearest is {_name(dearest, keys)}, at {number(dearest['mean_cost'])}."
+        sentences.append(f"Of those that held, the cheapest is {text}")
+        if not best["mean_cost_high"] < dearest["mean_cost_low"]:
+            sentences.append("Their 95 % intervals do not set them apart; sweep.csv compares cells day by day.")
+    if len(failed):
+        worst = failed.loc[failed["failure_rate"].idxmax()]
+        sentences.append(f"The worst is {_name(worst, keys)}: {worst['failed_days']} of {worst['days']} days failed.")
+    if "mode_used" in ran and ran["mode_used"].nunique() > 1:
+        sentences.append("Some cells ran real pumps and others ideal flows, whose costs are lower for that alone.")
+    return sentences, "good" if len(held) == len(table) else "mixed" if len(held) else "bad"
+
+
+def _assumptions(grid: Grid, table: pd.DataFrame) -> Iterator[tuple[str, str]]:
+    for key in grid.keys:
+        yield "Varied", f"{key}: {some(dict.fromkeys(table[key].astype(str)), 12)}"
+    varied = [key for key in grid.keys if key in _SCENARIO and (key != "theta" or grid.base.temporal is None)]
+    yield "Demand", demand_scenario(grid.base) + (f"; but this changes with {some(varied)}." if varied else ".")
+    if len(days := table["days"].dropna()):
+        yield "Days", f"{' to '.join(dict.fromkeys(map(str, (days.min(), days.max()))))} for each cell."
+    if "mode_used" in table and (table["mode_used"] == "injection").all():
+        yield "Pumps", "Ideal: a station delivers any flow under its curve, at one efficiency."
+
+
+def _plot(table: pd.DataFrame, keys: Sequence[str], figure: FigureBase) -> None:
+    """The setting with the most values runs along the axis, and the others make the lines."""
+    cost, failures = figure.subplots(2, sharex=True)
+    along = max(keys, key=lambda key: (key != "seed", table[key].nunique()))
+    others = [key for key in keys if key != along]
+    numeric = pd.api.types.is_numeric_dtype(table[along]) and not pd.api.types.is_bool_dtype(table[along])
+    places = list(dict.fromkeys(table[along].astype(str)))
+    table = table.assign(place=table[along] if numeric else table[along].astype(str).map(places.index))
+    lines = list(table.groupby([table[key].astype(str) for key in others], sort=False)) if others else [((), table)]
+    spacing = table["place"].drop_duplicates().sort_values().diff().min() if len(places) > 1 else 0
+    for at, (values, rows) in enumerate(lines):
+        rows = rows.sort_values("place")
+        label = ", ".join(f"{key} {short(value)}" for key, value in zip(others, values, strict=True)) or "_nolegend_"
+        label += " (no result)" if others and rows["days"].isna().all() else ""
+        x = rows["place"] + 0.12 * spacing * (at - (len(lines) - 1) / 2) / len(
+            lines
+        )  # equal bars would hide each other
+        look = MARKERS[at % len(MARKERS)] + "-" * numeric
+        for axes, column, scale in ((cost, "mean_cost", 1), (failures, "failure_rate", 100)):
+            axes.plot(x, rows[column] * scale, look, color=f"C{at}", label=label)
+            axes.vlines(x, rows[f"{column}_low"] * scale, rows[f"{column}_high"] * scale, color=f"C{at}", alpha=0.5)
+    if not numeric:
+        failures.set_xticks(range(len(places)), list(map(short, places)))
+    elif len(places) <= 10:
+        failures.set_xticks(table["place"].unique(), places)
+    cost.set(ylabel="Mean cost a day")
+    failures.set(ylabel="Failed days, %", xlabel=along)
+    legend(figure, _MOST_LINES)
