@@ -98,6 +98,7 @@ class Audit:
         lost_m3 = np.where(np.abs(lost_m3) > np.maximum(tolerance_m3, slack_m3), lost_m3, 0)
         deficit_m3 = self._volumes(read["deficit"].sum(axis=1))
         unmet_m3 = np.maximum(-lost_m3, 0) + np.where(deficit_m3 > tolerance_m3, deficit_m3, 0)
+        unmet_m3 = np.minimum(unmet_m3, self._volumes(asked_m3h))  # an unconverged step can be out by any amount
         self._period_events("unmet_demand", unmet_m3[:, None], [""])
         self._period_events("water_vanishes", lost_m3[:, None], [""])
 

@@ -10,6 +10,7 @@ from analysis.audit import VACUUM_M
 from analysis.controllers import StrategyController
 from analysis.trials import Trials, periods_with
 from analysis.validation import Validation
+from networks.codes import UNBALANCED, WARNINGS
 from networks.profile import Array
 from synthesis.pumps.dispatcher import Decision
 from synthesis.pumps.forecast import number_zones
@@ -18,32 +19,38 @@ from synthesis.pumps.stores import membership
 from synthesis.pumps.strategy import Strategy
 
 _ROUNDS = 10
+_CLEAN_ROUNDS = 2  # in a row, which end the tightening
 _STEP = 0.06  # of a store's range
 _HIGHEST_FLOOR = 0.8  # of a store's range
 _FLOOR_FOR_PRESSURE = 0.6  # beyond this, running a pump is the better cure
 _NARROWEST = 0.15  # of a store's range, between its limits
 _MOST_PATIENCE = 0.9
+_NEAR_M = 0.5  # a pressure with more to spare says little about where its limit lies
+_MOST_HARM = 6.0
 _MOST_NODES = 12  # looked into, in a round
 
 
 def tune(strategy: Strategy, measurement: Measurement, trials: Trials) -> tuple[Strategy, Validation]:
     """The strategy whose trial had the fewest failed days, the latest among equals; and that trial."""
-    pressures, tried = _Pressures(measurement), []
+    pressures, clean = _Pressures(measurement), 0
+    tried: list[tuple[Strategy, Validation]] = []
     for number in range(_ROUNDS):
         controller = StrategyController(strategy)
         controller.decisions = []
         trial = trials.run(controller, number)
         tried.append((strategy, trial))
-        if not trial.complete_days or trial.broken_days:
+        hopeless = number >= 4 and min(each.failed_days for _, each in tried) > 0.7 * trial.days
+        if not trial.complete_days or trial.broken_days or hopeless:
             break
-        mend = _Mend(strategy, trial, controller.decisions)
+        mend = _Mend(strategy, trial, controller.decisions, measurement.dry)
         mend.empty_tanks()
         mend.low_pressures(trials.deficits_m(trial), pressures)
         mend.other_faults()
         mend.stranded_groups()
-        if not mend.changed:
+        clean = 0 if mend.changed else clean + 1
+        if clean == _CLEAN_ROUNDS:
             break
-        strategy = mend.strategy()
+        strategy = mend.strategy() if mend.changed else strategy
     return min(reversed(tried), key=lambda each: (bool(each[1].broken_days), each[1].failed_days))
 
 
@@ -67,7 +74,9 @@ class _Pressures:
 class _Mend:
     """Volumes here are fills, from 0 to 1. A row is a period of the trial."""
 
-    def __init__(self, strategy: Strategy, trial: Validation, decisions: list[Decision]) -> None:
+    def __init__(
+        self, strategy: Strategy, trial: Validation, decisions: list[Decision], left_dry: NDArray[np.bool_]
+    ) -> None:
         model, network = strategy.model, trial.network
         self._old, self._trial, self._model = strategy, trial, model
         self._tanks = tuple(tank.name for tank in network.tanks)
@@ -75,7 +84,7 @@ class _Mend:
         self._was_low, self._was_high = self._fill(strategy.min_m3), self._fill(strategy.max_m3)
         self._low, self._high = self._was_low.copy(), self._was_high.copy()
         self._avoided, self._patience = strategy.avoided.copy(), strategy.patience.copy()
-        self._may_fill = strategy.may_fill.copy()
+        self._harm = strategy.harm.copy()
         ends = [self._fill(trial.series[key] @ self._inside) for key in ("opening_m3", "closing_m3")]
         self._least, self._most = np.minimum(*ends), np.maximum(*ends)
         self._t = np.arange(len(self._least)) % model.per_day
@@ -87,9 +96,13 @@ class _Mend:
         zone_of_junction, self._zone_of_tank = number_zones(network)
         zones = dict(zip((junction.name for junction in network.junctions), zone_of_junction, strict=True))
         self._zone_of_watched = np.array([zones[name] for name in trial.monitored])
-        self._dry, self._full = self._tanks_at("tank_empty"), self._tanks_at("tank_full")
+        self._dry, self._full = self._tanks_at("tank_empty") & ~left_dry, self._tanks_at("tank_full")
         # A tank that the INP starts empty, or a store that it starts under the floor, is no fault of the plan.
         self._settled = np.arange(len(self._t)) >= model.per_day // 2
+        for event in trial.log:  # nor is what follows from a step that did not converge
+            if event.detail == WARNINGS[UNBALANCED]:
+                row = (event.day - 1) * model.per_day + event.time_s // model.period_s
+                self._settled[row + 1 : row + model.per_day] &= self._dry[max(row - 1, 0)].any()
         self._troubled = np.zeros(self._least.shape, dtype=bool)
 
     @property
@@ -102,7 +115,7 @@ class _Mend:
         model = self._model
         low, high = (model.lows_m3 + fills * model.ranges_m3 for fills in (self._low, self._high))
         return replace(
-            self._old, min_m3=low, max_m3=high, avoided=self._avoided, patience=self._patience, may_fill=self._may_fill
+            self._old, min_m3=low, max_m3=high, avoided=self._avoided, patience=self._patience, harm=self._harm
         ).settled()
 
     def empty_tanks(self) -> None:
@@ -124,27 +137,29 @@ class _Mend:
         zone_dry = self._dry @ np.equal.outer(self._zone_of_tank, range(max(self._zone_of_watched) + 1))
         deficits_m = np.where(zone_dry[:, self._zone_of_watched] & (deficits_m > 1), -1, deficits_m)
         deficits_m[~self._settled] = -1
-        standing = (deficits_m[self._settled] > 0).mean(axis=0)
-        demand_m3 = model.mean_day(model.demand_m3)
-        for junction in np.argsort(-deficits_m.max(axis=0), kind="stable")[: min((standing > 0).sum(), _MOST_NODES)]:
+        demand_m3, rows = model.mean_day(model.demand_m3), np.arange(len(deficits_m)).reshape(-1, model.per_day)
+        worst_m = deficits_m.max(axis=0)
+        for junction in np.argsort(-worst_m, kind="stable")[: min((worst_m > -_NEAR_M).sum(), _MOST_NODES)].tolist():
             by_store, by_combination = pressures.slopes(junction)
-            store = int(by_store.argmax())
-            worst_m = deficits_m[:, junction].reshape(-1, model.per_day)
-            for t in np.flatnonzero(worst_m.max(axis=0) > 0).tolist():
-                row, deficit_m = worst_m[:, t].argmax() * model.per_day + t, worst_m[:, t].max()
-                needed = self._least[row, store] + deficit_m / max(by_store[store], 1e-9)
-                if needed > _FLOOR_FOR_PRESSURE and self._avoid(t, self._ran[row], by_combination, deficit_m):
+            store, deficit_m = int(by_store.argmax()), deficits_m[:, junction]
+            # The fill at which the pressure would just have held, also where it came near to failing.
+            needed = np.where(deficit_m > -_NEAR_M, self._least[:, store] + deficit_m / max(by_store[store], 1e-9), -1)
+            needed[(deficit_m <= 0) & (needed > _FLOOR_FOR_PRESSURE)] = -1
+            for t, row in enumerate(rows[needed[rows].argmax(axis=0), range(model.per_day)].tolist()):
+                if needed[row] > _FLOOR_FOR_PRESSURE and self._avoid(t, self._ran[row], by_combination, deficit_m[row]):
                     continue
-                if needed < _HIGHEST_FLOOR:
-                    self._troubled[row, store] = True
+                least = self._was_low[t, store] + _STEP / 6
+                if needed[row] < _HIGHEST_FLOOR and (deficit_m[row] > 0 or needed[row] > least):
+                    self._troubled[row, store] |= deficit_m[row] > 0
                     busier = demand_m3[:, store] >= 0.99 * demand_m3[t, store]
-                    self._raise(store, busier | np.roll(busier, -1), max(needed, self._was_low[t, store] + _STEP / 6))
+                    self._raise(store, busier | np.roll(busier, -1), max(needed[row], least))
 
     def other_faults(self) -> None:
         """A warning or lost water beside a full tank lowers the ceiling; one that comes with a combination bars it."""
         trial, model = self._trial, self._model
         warned = replace(trial, log=tuple(e for e in trial.log if e.detail != "negative pressures"))
         rows = periods_with(warned, {"epanet_warning", "water_vanishes", "overflow"})[:, 0] & ~self._dry.any(axis=1)
+        rows &= self._settled
         usually_full = self._full.mean(axis=0) > 0.9
         full = (self._full & ~usually_full) @ self._inside > 0
         if (
@@ -152,7 +167,8 @@ class _Mend:
         ).any():
             rows |= full.any(axis=1) & (self._most > 0.99).any(axis=1)  # a full tank has been stopping a pump
         for store in np.flatnonzero(full[rows].any(axis=0)):
-            self._troubled[rows & full[:, store], store], self._may_fill[store] = True, False
+            self._troubled[rows & full[:, store], store] = True
+            self._harm[store] = min(max(2.5 * self._harm[store], 1), _MOST_HARM)
             ceiling = min(self._most[rows & full[:, store], store].min(), self._was_high[:, store].max()) - _STEP / 2
             ceiling = max(ceiling, self._was_high[:, store].max() - 2 * _STEP)
             self._high[:, store] = np.maximum(ceiling, self._low[:, store].max() + _NARROWEST)

@@ -87,6 +87,8 @@ def _why_less_safe(result: "Result", against: Comparison) -> Iterator[str]:
     run, rival = against.run, against.rival
     if broke := run.summary()["breakdown"]:
         yield f"Its simulation broke down on day {broke['day']} at {broke['time']}: {broke['reason']}."
+        if "converge" in broke["reason"]:
+            yield "To go on past such a step, raise Trials or write UNBALANCED CONTINUE in the INP's [OPTIONS]."
         return
     if run.failed_days * rival.days > rival.failed_days * run.days:
         yield "It fails on more days."

@@ -91,6 +91,7 @@ RULE_NODE = 6
 RULE_LINK = 7
 RULE_CLOSED = 2
 UNBALANCED = 1
+PUMP_WARNING = 4
 
 WARNINGS = {
     1: "unbalanced",

@@ -1,11 +1,13 @@
 """One pump group under a dispatcher: how loath it is to switch, and how it carries out its part of a plan."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from networks.profile import Array
 from synthesis.pumps.roster import Roster
 from synthesis.pumps.strategy import Strategy
-from synthesis.pumps.tracker import Outlook, choose_legs
+from synthesis.pumps.tracker import TICK_S, Outlook, choose_legs
 
 _THRIFT = (30.0, 6.0, 2.0)  # the factor on the reluctance to switch with too few starts, none to spare, and one
 _MOST_RELUCTANCE = 10.0  # in costs of running a pump for a period: never enough to let a store run low
@@ -26,8 +28,7 @@ class Crew:
         self._pump_m3 = float(np.abs(effects_m3.mean(axis=0)).sum() / pumps.sum())
         self._moved = np.flatnonzero(reach_m3 >= _MOVED * reach_m3.max())
         self._lower_m3 = np.stack([strategy.floors_m3, strategy.min_m3], axis=1)[..., self._moved]
-        upper_m3 = np.stack([strategy.ceilings_m3, strategy.max_m3], axis=1)
-        self._upper_m3 = np.where(strategy.may_fill, np.inf, upper_m3)[..., self._moved]
+        self._upper_m3 = np.stack([strategy.ceilings_m3, strategy.max_m3], axis=1)[..., self._moved]
         # The store that it moves most, in a spell of high demand, with the other groups on their course.
         main = self._main = int((reach_m3 / model.ranges_m3).argmax())
         self._gains_m3 = effects_m3[:, main] + (strategy.gains_m3 - strategy.planned_m3(self.span))[:, main, None]
@@ -48,9 +49,16 @@ class Crew:
         return np.asarray(self._run_cost * np.minimum(self.roster.moves @ self._weights, _MOST_RELUCTANCE))
 
     def follow(
-        self, period: int, volumes_m3: Array, others_m3: Array, effects_m3: Array, planned: Array, later: Array
+        self,
+        period: int,
+        volumes_m3: Array,
+        others_m3: Array,
+        effects_m3: Array,
+        planned: Array,
+        later: Array,
+        taken: Collection[int],
     ) -> tuple[Array, list[tuple[int, set[str]]]]:
-        """The share that each combination gets, and after how many seconds which pumps switch."""
+        """The share that each combination gets, and after how many seconds which pumps switch: at none `taken`."""
         roster, t, moved, period_s = self.roster, period % self._per_day, self._moved, self._period_s
         if planned[roster.choice] > 1 - 1e-6:
             return planned, []
@@ -60,6 +68,7 @@ class Crew:
             effects_m3[moved].T,
             self._lower_m3[t],
             self._upper_m3[t],
+            self._strategy.harm[moved],
             self._needed_m3(t),
             planned,
             int(later.argmax()),
@@ -74,13 +83,20 @@ class Crew:
             self.locked_s(period),
             self._strategy.min_run_s,
         )
-        shares, switched = np.zeros(len(planned)), []
-        for choice, after_s, seconds in ((first, 0, first_s), (second, first_s, period_s - first_s)):
-            if choice != roster.choice and roster.possible[choice]:
-                before = roster.running
-                roster.change(choice, period * period_s + after_s)
-                switched.append((after_s, before ^ roster.running))
-            shares[roster.choice] += seconds / period_s
+        shares, switched, last_s = np.zeros(len(planned)), [], 0
+        for choice, after_s in ((first, 0), (second, first_s)):
+            if choice == roster.choice or not roster.possible[choice]:
+                continue
+            after_s = max(after_s, self.locked_s(period))
+            while after_s in taken:
+                after_s += TICK_S
+            if after_s >= period_s:
+                break
+            before = roster.running
+            shares[roster.choice], last_s = shares[roster.choice] + (after_s - last_s) / period_s, after_s
+            roster.change(choice, period * period_s + after_s)
+            switched.append((after_s, before ^ roster.running))
+        shares[roster.choice] += 1 - last_s / period_s
         return shares, switched
 
     def _needed_m3(self, t: int) -> Array:

@@ -110,10 +110,11 @@ class Dispatcher:
         running = frozenset().union(*(crew.roster.running for crew in self.crews))
         changes: dict[int, set[str]] = {0: set()}
         for crew in self.crews:
-            span = crew.span
+            # One station at a time: it spares the mains a surge, and EPANET converges.
+            span, taken = crew.span, [after_s for after_s, pumps in changes.items() if pumps]
             others_m3 = unpumped_m3 + rates_m3 @ shares - rates_m3[:, span] @ shares[span]
             shares[span], switched = crew.follow(
-                self.period, volumes_m3, others_m3, rates_m3[:, span], shares[span], later[span]
+                self.period, volumes_m3, others_m3, rates_m3[:, span], shares[span], later[span], taken
             )
             for after_s, pumps in switched:
                 changes.setdefault(after_s, set()).update(pumps)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from networks.errors import InputError
 from networks.files import plain
@@ -16,12 +17,12 @@ from synthesis.pumps.fitting import HELD_OUT, Fit, fit_model
 from synthesis.pumps.forecast import forecast, number_zones
 from synthesis.pumps.groups import Experiments, find_groups
 from synthesis.pumps.model import PumpModel
-from synthesis.pumps.rig import open_rig, usual_volumes_m3
-from synthesis.pumps.stores import find_stores
+from synthesis.pumps.rig import open_rig, usual_state
+from synthesis.pumps.stores import find_stores, levelled
 from synthesis.pumps.survey import take_survey
 
 _SURVEY_PERIODS = 960
-_SURVEY_WORK = 1_500_000  # periods × junctions, beyond which the survey is shorter
+_SURVEY_WORK = 2_500_000  # periods × junctions, beyond which the survey is shorter
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,7 @@ class Measurement:
     unscheduled: dict[str, str]  # pumps that keep their own controls, and why
     unmodelled: dict[str, str]  # tanks in no store, and why
     watched: tuple[str, ...]  # the junctions whose pressures the survey has
+    dry: NDArray[np.bool_]  # tanks that the INP's own controls leave empty
 
     def summary(self) -> dict[str, Any]:
         """Errors are those of the samples that the model was not fitted to."""
@@ -72,11 +74,11 @@ def measure(
             f"keep_controls: {network.name} has no pump {unknown[0]!r}. Its pumps are: {', '.join(names)}."
         )
     known, (zone_of_junction, zone_of_tank) = forecast(network, period_s), number_zones(network)
-    usual_m3 = usual_volumes_m3(network, period_s, zone_of_tank)
+    usual = usual_state(network, period_s, zone_of_tank)
     order = np.argsort(known.demands_m3h.sum(axis=1), kind="stable").tolist()
     candidates = [name for name in names if name not in keep]
     with open_rig(network, period_s, watched, candidates) as rig:
-        experiments = Experiments(rig, usual_m3, [order[len(order) // 2], order[0], order[-1]])
+        experiments = Experiments(rig, usual.volumes_m3, [order[len(order) // 2], order[0], order[-1]])
         grouping = find_groups(network, experiments, candidates, find_zones(network))
     unscheduled = dict.fromkeys(keep, "the settings say so") | grouping.unscheduled
     if not grouping.groups:
@@ -88,7 +90,7 @@ def measure(
     with open_rig(network, period_s, watched, scheduled, zone_of_junction) as rig:
         periods = min(_SURVEY_PERIODS, _SURVEY_WORK // len(network.junctions))
         days = max(periods * period_s // DAY_S, 4 * HELD_OUT)
-        survey = take_survey(rig, grouping, usual_m3, zone_of_tank, days, spatial)
+        survey = take_survey(rig, grouping, usual, zone_of_tank, days, spatial)
         regulating = rig.hydraulics.regulating_tanks()
     if survey.sound.mean() < 0.1:
         raise NoPolicyError(
@@ -96,9 +98,11 @@ def measure(
             "the states tried. Check that it runs in EPANET as it is, and raise Trials in [OPTIONS]."
         )
     survey = survey.rows(survey.sound)
-    stores, unmodelled = find_stores(network.tanks, zone_of_tank, regulating, grouping, survey)
+    stores, unmodelled = find_stores(network.tanks, zone_of_tank, regulating, usual.dry.tolist(), grouping, survey)
     if not stores:
         reasons = [f"- tank {name}: {why}" for name, why in unmodelled.items()]
         raise NoPolicyError("\n".join([f"{network.name} has no storage to plan with:", *reasons, "Check the tanks."]))
-    model, fit = fit_model(network, period_s, grouping.groups, stores, known, survey)
-    return Measurement(model, fit, unscheduled, unmodelled, tuple(watched))
+    while True:
+        model, fit = fit_model(network, period_s, grouping.groups, stores, known, survey)
+        if (stores := levelled(model.stores, model.exchange)) is model.stores:
+            return Measurement(model.damped(), fit, unscheduled, unmodelled, tuple(watched), usual.dry)

@@ -1,7 +1,7 @@
 """The measured model of a network, and its linear form about a day's course."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 
@@ -96,8 +96,24 @@ class PumpModel:
         periods = np.arange(len(self.signals))
         change = self.forecast.signals(periods, 2 * self.forecast.demands_m3h) - self.signals
         by_signal = self.inflows.terms[:, :, 1 + len(self.stores) :]
-        typical = np.concatenate([[1.0], *(np.full(s.stop - s.start, 1 / (s.stop - s.start)) for s in self.spans)])
-        return np.asarray(np.abs(change @ np.einsum("skf,k->fs", by_signal, typical)) * self.hours)
+        return np.asarray(np.abs(change @ np.einsum("skf,k->fs", by_signal, self._typical)) * self.hours)
+
+    @cached_property
+    def exchange(self) -> Array:
+        """Stores × stores: what each row's gains in a period for a m³ more in each column's."""
+        by_fill = self.inflows.terms[:, :, 1 : 1 + len(self.stores)]
+        return np.asarray(np.einsum("skr,k->sr", by_fill, self._typical) * self.hours / self.ranges_m3)
+
+    @cached_property
+    def _typical(self) -> Array:
+        """Weights on the terms, for each combination running as often as the others of its group."""
+        return np.concatenate([[1.0], *(np.full(s.stop - s.start, 1 / (s.stop - s.start)) for s in self.spans)])
+
+    def damped(self) -> "PumpModel":
+        """A store that settles within a period keeps its opening rate for only a part of it."""
+        shares = 1 / np.maximum(-np.diag(self.exchange), 1)
+        inflows = Response(self.inflows.terms * shares[:, None, None], self.inflows.by_period * shares)
+        return replace(self, inflows=inflows)
 
     @cached_property
     def sampled_periods(self) -> NDArray[np.int64]:
@@ -137,6 +153,7 @@ class PumpModel:
         by_volume = slopes[..., 1 : 1 + stores] / self.ranges_m3
         # No store draws water in by being full. A fit may say so, by noise, and a plan would exploit it.
         by_volume[:, range(stores), range(stores)] -= np.maximum(by_volume.sum(axis=1), 0)
+        by_volume /= np.maximum(np.abs(by_volume).sum(axis=1, keepdims=True) / 2, 1)  # nor gives more than it has
         rates = np.array([self.inflows.at(features[t], t) for t in range(per_day)]) * self.hours
         c = rates[..., 0] - np.einsum("tsr,tr->ts", by_volume, course.volumes_m3)
         other_days = np.einsum("tsf,dtf->dts", slopes[..., 1 + stores :], by_day - by_day.mean(axis=0))

@@ -9,7 +9,6 @@ from typing import Any
 
 import highspy
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from networks.profile import Array
@@ -17,7 +16,7 @@ from synthesis.errors import SolverError
 from synthesis.pumps.model import PumpModel, Tangent
 
 _SHORTFALL = 30.0  # for a m³ under the floor in a period, in costs of a m³ at the dearest hour
-_SPILL = 5.0
+_SPILL = 5.0  # for one over the ceiling, times the store's harm
 _OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "solver": "simplex",
@@ -30,31 +29,31 @@ _OPTIONS: dict[str, Any] = {
 class Plan:
     shares: Array  # periods of the day × combinations
     closing_m3: Array  # periods of the day × stores
-    shortfall_m3: Array
     objective: float
 
 
 class Planner:
-    """Columns: shares; and as parts of each store's range its opening, its closing within limits, shortfall, spill."""
+    """Columns: shares; and for each store its opening, its closing within limits, its shortfall and its spill.
 
-    def __init__(
-        self, model: PumpModel, tangent: Tangent, scale: float, cost_per_m3: float, may_fill: NDArray[np.bool_]
-    ) -> None:
+    Last comes water from nowhere, dearest of all, so that a day can repeat where the pumps are too small.
+    """
+
+    def __init__(self, model: PumpModel, tangent: Tangent, scale: float, cost_per_m3: float, harm: Array) -> None:
         """`scale` is a typical cost of a combination for a period, and `cost_per_m3` that of water at its dearest."""
-        self._model, self._scale = model, scale
+        self._scale = scale
         periods, stores, combinations = tangent.B.shape
         self._periods, self._stores = periods, stores
         self._x, self._v = periods * combinations, periods * stores
-        ranges_m3 = model.ranges_m3
+        units_m3 = self._units_m3 = np.maximum(np.abs(tangent.B).max(axis=(0, 2)), 0.01 * model.ranges_m3)
         one, before = sparse.eye_array(self._v), sparse.kron(np.roll(np.eye(periods), 1, axis=0), np.eye(stores))
         members = sparse.block_diag([np.ones((1, span.stop - span.start)) for span in model.spans])
-        a = sparse.block_diag(tangent.A * ranges_m3 / ranges_m3[:, None])
-        b = sparse.block_diag(tangent.B / ranges_m3[:, None])
+        a = sparse.block_diag(tangent.A * units_m3 / units_m3[:, None])
+        b = sparse.block_diag(tangent.B / units_m3[:, None])
         matrix = sparse.block_array(
             [
-                [-b, -a, one, -one, one],  # the balance
-                [None, one, -before, before, None],  # a period opens as the last closed
-                [sparse.kron(np.eye(periods), members), None, None, None, None],  # a group's shares add up to 1
+                [-b, -a, one, -one, one, -sparse.eye_array(self._v, stores)],  # the balance
+                [None, one, -before, before, None, None],  # a period opens as the last closed
+                [sparse.kron(np.eye(periods), members), None, None, None, None, None],  # shares add up to 1
             ],
             format="csr",
         )
@@ -62,20 +61,21 @@ class Planner:
         matrix.eliminate_zeros()
         rows, columns = matrix.shape
         self._highs: Any = highspy.Highs()
-        for option, value in _OPTIONS.items():
-            self._highs.setOptionValue(option, value)
+        self._set(_OPTIONS)
         self._highs.addVars(columns, np.zeros(columns), np.full(columns, np.inf))
         self._highs.addRows(
             rows, np.ones(rows), np.ones(rows), matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
         )
         self._index = np.arange(max(rows, columns), dtype=np.int32)
-        penalty = cost_per_m3 * ranges_m3 / scale
-        spill = np.where(may_fill, 1e-4, _SPILL * penalty)
-        costs = np.concatenate([np.tile(_SHORTFALL * penalty, periods), np.tile(spill, periods)])
+        penalty = cost_per_m3 * units_m3 / scale
+        spill = 1e-4 + _SPILL * harm * penalty
+        costs = np.concatenate(
+            [np.tile(_SHORTFALL * penalty, periods), np.tile(spill, periods), 2 * periods * _SHORTFALL * penalty]
+        )
         self._highs.changeColsCost(len(costs), self._index[self._x + 2 * self._v :][: len(costs)], costs)
 
     def set_costs(self, of_shares: Array, of_volumes: Array) -> None:
-        costs = np.concatenate([of_shares.ravel(), (of_volumes * self._model.ranges_m3).ravel()]) / self._scale
+        costs = np.concatenate([of_shares.ravel(), (of_volumes * self._units_m3).ravel()]) / self._scale
         self._highs.changeColsCost(len(costs), self._index[: len(costs)], costs)
 
     def set_shares(self, least: Array, most: Array) -> None:
@@ -83,14 +83,14 @@ class Planner:
 
     def set_stores(self, c: Array, floors_m3: Array, ceilings_m3: Array, now: tuple[int, Array] | None = None) -> None:
         """`now` is the period at which the ring is cut and the volumes there; without it the day repeats."""
-        ranges_m3, shape = self._model.ranges_m3, (2, self._periods, self._stores)
+        units_m3, shape = self._units_m3, (2, self._periods, self._stores)
         columns_low, columns_high = np.full(shape, -np.inf), np.full(shape, np.inf)
-        columns_low[1], columns_high[1] = floors_m3 / ranges_m3, ceilings_m3 / ranges_m3
+        columns_low[1], columns_high[1] = floors_m3 / units_m3, ceilings_m3 / units_m3
         rows_low = np.zeros(shape)
-        rows_low[0] = c / ranges_m3
+        rows_low[0] = c / units_m3
         rows_high = rows_low.copy()
         if now is not None:
-            columns_low[0, now[0]] = columns_high[0, now[0]] = now[1] / ranges_m3
+            columns_low[0, now[0]] = columns_high[0, now[0]] = now[1] / units_m3
             rows_low[1, now[0]], rows_high[1, now[0]] = -np.inf, np.inf
         count = 2 * self._v
         self._highs.changeColsBounds(count, self._index[self._x :][:count], columns_low.ravel(), columns_high.ravel())
@@ -99,12 +99,34 @@ class Planner:
     def solve(self) -> Plan:
         highs = self._highs
         highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            highs.clearSolver()  # a warm basis can be too ill-conditioned
-            highs.run()
-            if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-                raise SolverError(f"HiGHS stopped with '{highs.modelStatusToString(status)}' while planning the pumps.")
+        if not self._solved():
+            self._solve_cold()
         values = np.array(highs.getSolution().col_value)
-        within, short = values[self._x + self._v :][: 2 * self._v].reshape(2, self._periods, -1) * self._model.ranges_m3
+        within, short = values[self._x + self._v :][: 2 * self._v].reshape(2, self._periods, -1) * self._units_m3
         shares = values[: self._x].reshape(self._periods, -1)
-        return Plan(shares, within - short, short, highs.getObjectiveValue() * self._scale)
+        return Plan(shares, within - short, highs.getObjectiveValue() * self._scale)
+
+    def _solve_cold(self) -> None:
+        """A warm basis can be too ill-conditioned."""
+        highs = self._highs
+        for solver in ("simplex", "ipm"):
+            highs.clearSolver()
+            self._set({"solver": solver, "presolve": "on"})
+            highs.run()
+            self._set(_OPTIONS)
+            if self._solved():
+                return
+        status = highs.modelStatusToString(highs.getModelStatus())
+        raise SolverError(f"HiGHS stopped with '{status}' while planning the pumps.")
+
+    def _solved(self) -> bool:
+        """HiGHS calls a basis that is primal and dual feasible unknown if its two objectives differ by rounding."""
+        status, kinds = self._highs.getModelStatus(), highspy.HighsModelStatus
+        if status != kinds.kUnknown:
+            return bool(status == kinds.kOptimal)
+        info = self._highs.getInfo()
+        return bool(info.num_primal_infeasibilities == info.num_dual_infeasibilities == 0)
+
+    def _set(self, options: dict[str, Any]) -> None:
+        for option, value in options.items():
+            self._highs.setOptionValue(option, value)

@@ -31,8 +31,7 @@ def pump_policy_table(policy: PumpPolicy) -> dict[str, Any]:
         "prices": [asdict(price) for price in prices],
         "price_of_pump": [prices.index(price) for price in model.prices],
     }
-    for key in ("avoided", "may_fill"):
-        strategy[key] = strategy[key].astype(int)
+    strategy["avoided"] = strategy["avoided"].astype(int)
     return {
         "kind": KIND,
         "worst_cost": policy.worst_cost,
@@ -81,7 +80,7 @@ def _strategy(table: Mapping[str, Any]) -> Strategy:
     shapes = {
         **dict.fromkeys(("min_m3", "max_m3", "radius_m3"), (periods, stores)),
         "avoided": (periods, combinations),
-        "may_fill": (stores,),
+        "harm": (stores,),
         "patience": (len(model.groups),),
         "reserves_m3": (periods, periods, stores),
     }
@@ -95,7 +94,7 @@ def _strategy(table: Mapping[str, Any]) -> Strategy:
     return Strategy(
         model,
         course,
-        **(arrays | {key: arrays[key] > 0 for key in ("avoided", "may_fill")}),
+        **(arrays | {"avoided": arrays["avoided"] > 0}),
         max_starts=_whole(table["max_starts"], 1, "max_starts"),
         min_run_s=_whole(table["min_run_s"], 0, "min_run_s"),
         lag=None if table["lag"] is None else _whole(table["lag"], 1, "lag"),

@@ -7,15 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from networks.codes import UNBALANCED, Node, State
+from networks.codes import PUMP_WARNING, UNBALANCED, Node, State
 from networks.errors import EpanetError, InputError
 from networks.hydraulics import Hydraulics
 from networks.network import Network
-from networks.profile import DAY_S, HOUR_S, Array
+from networks.profile import DAY_S, Array
 from networks.stations import MAX_LIFT_M
 
 AT_LIMIT = 2e-3  # of a tank's range
-_USUAL_DAYS = 3
+_TRIES = 4
+_USUAL_DAYS = 4
+_OFTEN = 0.4  # of the time
 _MOST_STEPS = 200  # in a period; more is EPANET flipping a link each second
 
 
@@ -49,7 +51,10 @@ class Rig:
         return self._tanks.values()[: len(self.lows_m3)]
 
     def solve(self) -> Snapshot:
-        code = self.hydraulics.solve()
+        # Many pumps switch at once here, which is a longer way than the INP's Trials were set for.
+        for _ in range(_TRIES):
+            if (code := self.hydraulics.solve()) not in (UNBALANCED, PUMP_WARNING):
+                break
         volumes_m3, inflows_m3h = self._tanks.values().reshape(2, -1)
         flows_m3h, powers_kw = self._pumps.values().reshape(2, -1)
         states = self._states.values()
@@ -88,22 +93,28 @@ def open_rig(
         raise InputError(f"{network.name}: {error}. Check that the network runs in EPANET as it is.") from None
 
 
-def usual_volumes_m3(network: Network, period_s: int, zone_of_tank: Sequence[int]) -> Array:
-    """A state in which the tanks stand to each other as they do in service: the mean under the INP's own controls.
+@dataclass(frozen=True, eq=False)
+class Usual:
+    """How the tanks stand under the INP's own controls."""
 
-    A zone that those leave full or empty throughout is taken as half full.
-    """
+    volumes_m3: Array  # the mean; a zone that is full or empty throughout is taken as half full
+    dry: NDArray[np.bool_]  # tanks that are often empty while others serve their zone
+
+
+def usual_state(network: Network, period_s: int, zone_of_tank: Sequence[int]) -> Usual:
     with open_rig(network, period_s, (), ()) as rig:
-        fills = np.zeros(len(network.tanks))
+        seen = []
         for day in range(_USUAL_DAYS):
             rig.hydraulics.load_day(day)
             if day == 0:
                 rig.hydraulics.restart()
             for _ in range(0, DAY_S, period_s):
                 rig.coast(period_s)
-                fills += rig.fills(rig.volumes_m3()) * (day > 0) * period_s / ((_USUAL_DAYS - 1) * 24 * HOUR_S)
+                seen.append(rig.fills(rig.volumes_m3()))
+    settled = np.array(seen[len(seen) // 2 :])
+    fills, dry = settled.mean(axis=0), (settled < AT_LIMIT).mean(axis=0) > _OFTEN
     for zone in set(zone_of_tank):
         inside = np.equal(zone_of_tank, zone)
-        if not 0.15 < np.average(fills[inside], weights=rig.ranges_m3[inside]) < 0.9:
-            fills[inside] = 0.5
-    return np.asarray(rig.lows_m3 + np.clip(fills, 0.1, 1) * rig.ranges_m3)
+        if not 0.15 < np.average(fills[inside], weights=rig.ranges_m3[inside]) < 0.9 or dry[inside].all():
+            fills[inside], dry[inside] = 0.5, False
+    return Usual(rig.lows_m3 + np.clip(fills, np.where(dry, 0, 0.2), 1) * rig.ranges_m3, dry)

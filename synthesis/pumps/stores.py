@@ -13,6 +13,7 @@ from synthesis.pumps.survey import Survey
 
 _ALWAYS = 0.9  # of the samples
 _ALIKE = 0.9  # the cosine between two tanks' answers to the pumps
+_LEVELS_OUT = 0.8  # of the difference between two stores, in a period
 _LEVEL = 0.12  # the spread of the difference between two tanks' fills
 
 
@@ -42,7 +43,12 @@ def membership(stores: Sequence[Store], names: Sequence[str]) -> Array:
 
 
 def find_stores(
-    tanks: Sequence[Tank], zones: Sequence[int], regulating: Sequence[bool], grouping: Grouping, survey: Survey
+    tanks: Sequence[Tank],
+    zones: Sequence[int],
+    regulating: Sequence[bool],
+    dry: Sequence[bool],
+    grouping: Grouping,
+    survey: Survey,
 ) -> tuple[tuple[Store, ...], dict[str, str]]:
     """The stores, and for each tank that is in none the reason."""
     effects_m3h = np.vstack(grouping.effects_m3h)
@@ -54,6 +60,8 @@ def find_stores(
             left[tank.name] = "it has no room between its least and most level"
         elif survey.full[:, at].mean() > _ALWAYS:
             left[tank.name] = "it stays full whatever the pumps do"
+        elif dry[at]:
+            left[tank.name] = "the INP's own controls leave it empty, and other tanks serve its zone"
         elif regulating[at] and not filled:
             left[tank.name] = "the INP's own controls fill it"
 
@@ -70,3 +78,15 @@ def find_stores(
             clusters.remove(other)
             one += other
     return tuple(Store(tuple(tanks[at] for at in sorted(cluster))) for cluster in clusters), left
+
+
+def levelled(stores: tuple[Store, ...], exchange: Array) -> tuple[Store, ...]:
+    """With the two stores joined that level out quickest, if they do so within a period.
+
+    `exchange` has the share of a m³ more in each column's store that goes to each row's in a period.
+    """
+    both_ways = np.triu(np.where((exchange > 0) & (exchange.T > 0), exchange + exchange.T, 0), 1)
+    a, b = np.unravel_index(both_ways.argmax(), both_ways.shape)
+    if both_ways[a, b] < _LEVELS_OUT:
+        return stores
+    return tuple(Store(s.tanks + stores[b].tanks) if at == a else s for at, s in enumerate(stores) if at != b)

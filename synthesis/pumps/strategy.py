@@ -28,7 +28,7 @@ class Strategy:
     max_m3: Array
     radius_m3: Array  # how far demand may move a store in a period
     avoided: NDArray[np.bool_]  # periods × combinations, for the pressure or the power that they would cause
-    may_fill: NDArray[np.bool_]  # stores that may stand full and turn water away, as gravity fills them
+    harm: Array  # stores: of standing full; 0 where gravity fills one, and more than 1 where trials found faults
     patience: Array  # groups: what a switch weighs, as a share of running a pump for a cheap period
     max_starts: int
     min_run_s: int
@@ -49,7 +49,7 @@ class Strategy:
             each * model.tops_m3,
             radius_m3,
             np.zeros((model.per_day, len(shares)), dtype=bool),
-            model.self_filling(),
+            1.0 - model.self_filling(),
             np.full(len(model.groups), _PATIENCE),
             max_starts,
             min_run_s,
@@ -135,7 +135,7 @@ class Strategy:
         by_group = [dearest[span].sum() / max(effects_m3[span].sum(), 1e-9) for span in self.model.spans]
         # Water may pass several groups on its way to a store.
         cost_per_m3 = sum(sorted(by_group)[-3:]) or 1 / max(float(effects_m3.max()), 1e-9)
-        return Planner(self.model, self.tangent, self._scale, cost_per_m3, self.may_fill)
+        return Planner(self.model, self.tangent, self._scale, cost_per_m3, self.harm)
 
     def repeating_day(self, extra_m3: Array | float = 0.0) -> Plan:
         """The cheapest mean day that ends as it began, with this much more demand."""

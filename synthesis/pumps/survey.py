@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from networks.profile import DAY_S, HOUR_S, Array
 from synthesis.pumps.forecast import ZoneDemands
 from synthesis.pumps.groups import Grouping
-from synthesis.pumps.rig import AT_LIMIT, Rig
+from synthesis.pumps.rig import AT_LIMIT, Rig, Usual
 
 _SPREAD = 0.25  # of each zone's demand
 _AT_RANDOM = 0.25  # the share of choices that ignore the tanks
@@ -43,7 +43,7 @@ class Survey:
 
 
 def take_survey(
-    rig: Rig, grouping: Grouping, usual_m3: Array, zone_of_tank: Sequence[int], days: int, spatial: float
+    rig: Rig, grouping: Grouping, usual: Usual, zone_of_tank: Sequence[int], days: int, spatial: float
 ) -> Survey:
     """The pumps steer loosely to levels that wander over the range, so the tanks stand as they can in service."""
     hydraulics, period_s, random = rig.hydraulics, rig.period_s, np.random.default_rng(0)
@@ -54,7 +54,8 @@ def take_survey(
         for group in grouping.groups
     ]
     pushes = [effect / rig.ranges_m3 for effect in grouping.effects_m3h]
-    rows, targets, sound = [], np.zeros(len(usual_m3)), True
+    afloat = ~usual.dry & (rig.fills(usual.volumes_m3) < 0.95)
+    rows, targets, sound = [], np.zeros(len(usual.dry)), True
     for day in range(days):
         starts_s = np.arange(day * DAY_S, (day + 1) * DAY_S, period_s)
         by_junction = 1 + spatial * random.uniform(-1, 1, len(rig.network.junctions))
@@ -63,18 +64,18 @@ def take_survey(
         multipliers = 1 + _SPREAD * random.uniform(-1, 1, days_m3h.shape)
         hydraulics.load_day(day, multipliers.T, by_junction)
         if day == 0:
-            hydraulics.restart(usual_m3.tolist())
+            hydraulics.restart(usual.volumes_m3.tolist())
         for period in range(per_day):
             if period % max(per_day // 2, 1) == 0:
-                targets = random.uniform(0.15, 0.95) + random.uniform(-0.15, 0.15, len(usual_m3))
+                targets = random.uniform(0.15, 0.95) + random.uniform(-0.15, 0.15, len(usual.dry))
             left_s = period_s
             while left_s:
-                _rescue(rig, usual_m3, zone_of_tank, sound, random)
+                _rescue(rig, usual, zone_of_tank, sound, random)
                 opening_m3 = rig.volumes_m3()
-                wanted = _wanted(rig.fills(opening_m3), targets)
+                wanted = _wanted(rig.fills(opening_m3), targets) * ~usual.dry
                 choices = [_choose(push @ wanted, random) for push in pushes]
                 hydraulics.switch(np.sum([each[at] for each, at in zip(speeds, choices, strict=True)], axis=0).tolist())
-                seconds, measured = _sample(rig, opening_m3, left_s)
+                seconds, measured = _sample(rig, opening_m3, left_s, afloat)
                 left_s, sound = left_s - seconds, bool(measured[-1])
                 if seconds >= _SHORTEST_S:
                     demands_m3h = days_m3h[period] * multipliers[period], days_m3h[period]
@@ -82,13 +83,13 @@ def take_survey(
     return Survey(*map(np.array, zip(*rows, strict=True)))
 
 
-def _rescue(rig: Rig, usual_m3: Array, zone_of_tank: Sequence[int], sound: bool, random: np.random.Generator) -> None:
+def _rescue(rig: Rig, usual: Usual, zone_of_tank: Sequence[int], sound: bool, random: np.random.Generator) -> None:
     """Put back a tank that has run empty and a zone that is full, where there is nothing more to learn."""
-    fills, usual = rig.fills(rig.volumes_m3()), rig.fills(usual_m3)
+    fills, usual_fills = rig.fills(rig.volumes_m3()), rig.fills(usual.volumes_m3)
     zone_has_room = np.bincount(zone_of_tank, fills < 1 - AT_LIMIT)[list(zone_of_tank)] > 0
-    lost = (fills < AT_LIMIT) | ~zone_has_room | (not sound)
+    lost = ((fills < AT_LIMIT) & ~usual.dry) | ~zone_has_room | (not sound)
     if lost.any():
-        fills = np.where(lost, np.where(zone_has_room, usual, usual * random.uniform(0.5, 1)), fills)
+        fills = np.where(lost, usual_fills * np.where(zone_has_room, 1, random.uniform(0.5, 1)), fills)
         rig.hydraulics.set_volumes((rig.lows_m3 + fills * rig.ranges_m3).tolist())
 
 
@@ -103,8 +104,8 @@ def _choose(scores: Array, random: np.random.Generator) -> int:
     return int((scores + random.gumbel(size=len(scores)) * 0.3 * np.ptp(scores)).argmax())
 
 
-def _sample(rig: Rig, opening_m3: Array, most_s: int) -> tuple[int, tuple[object, ...]]:
-    """It ends early where a tank reaches a limit."""
+def _sample(rig: Rig, opening_m3: Array, most_s: int, afloat: NDArray[np.bool_]) -> tuple[int, tuple[object, ...]]:
+    """It ends early where a tank that is usually `afloat` between its limits reaches one."""
     before = rig.fills(opening_m3)
     full, empty = before > 1 - AT_LIMIT, before < AT_LIMIT
     steps = []
@@ -112,7 +113,7 @@ def _sample(rig: Rig, opening_m3: Array, most_s: int) -> tuple[int, tuple[object
         steps.append(step)
         fills = rig.fills(closing_m3 := rig.volumes_m3())
         arrived = ((fills > 1 - AT_LIMIT) & ~full) | ((fills < AT_LIMIT) & ~empty)
-        if (arrived.any() or not step[0].solved) and sum(seconds for _, seconds in steps) >= _SHORTEST_S:
+        if (arrived[afloat].any() or not step[0].solved) and sum(seconds for _, seconds in steps) >= _SHORTEST_S:
             break
     seconds = sum(seconds for _, seconds in steps)
     shares = np.array([each for _, each in steps]) / seconds

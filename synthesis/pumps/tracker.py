@@ -11,7 +11,7 @@ import numpy as np
 from networks.profile import Array
 from synthesis.pumps.roster import Roster
 
-_TICK_S = 60
+TICK_S = 60
 _MOST_TICKS = 60
 _USED = 0.01  # of a period
 _FEW = 6  # combinations, all of which are then tried
@@ -35,6 +35,7 @@ class Outlook:
     effects_m3: Array  # combinations × stores
     lower_m3: Array  # the floors, then the least volumes
     upper_m3: Array  # the ceilings, then the most volumes
+    harm: Array  # of passing those
     needed_m3: Array  # combinations × stores: to last out the day, if the period ends with each
     planned: Array  # shares of each combination
     next_choice: int
@@ -52,7 +53,7 @@ def choose_legs(
     able = roster.can_follow(first, second) & ((first == now) | (locked_s <= 0))
     first, second = first[able], second[able]
 
-    step_s = _TICK_S * -(-period_s // (_TICK_S * _MOST_TICKS))
+    step_s = TICK_S * -(-period_s // (TICK_S * _MOST_TICKS))
     seconds = np.append(np.arange(step_s, period_s, step_s), period_s)
     shares = (seconds / period_s)[None, :, None]
     rates_m3 = outlook.others_m3 + effects_m3
@@ -62,7 +63,9 @@ def choose_legs(
     scores = np.abs(end_m3 - outlook.opening_m3 - outlook.planned @ rates_m3)
     scores += _UNDER[1] * np.maximum(outlook.needed_m3[second, None] - end_m3, 0)
     for under, over, lower_m3, upper_m3 in zip(_UNDER, _OVER, outlook.lower_m3, outlook.upper_m3, strict=True):
-        scores += under * np.maximum(lower_m3 - lowest_m3, 0) + over * np.maximum(highest_m3 - upper_m3, 0)
+        scores += under * np.maximum(lower_m3 - lowest_m3, 0) + over * outlook.harm * np.maximum(
+            highest_m3 - upper_m3, 0
+        )
     starts = roster.starts_between @ start_m3
     # A pump that is started and stopped within the period has spent a start on very little.
     wasted = np.minimum(roster.starts_between[now, first], roster.starts_between[second, first]) @ waste_m3
