@@ -13,6 +13,7 @@ import numpy as np
 from matplotlib import cycler, font_manager, style  # type: ignore[attr-defined]
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
+from matplotlib.text import Text
 from PIL import Image
 
 from networks.profile import HOUR_S, clock
@@ -22,12 +23,11 @@ BLUE, ORANGE, GREEN, RED, PINK, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 INK, GREY = "#1c2530", "#6b7580"
 MARKERS = "osD^vP<>h"
 LIMIT: dict[str, Any] = {"color": INK, "linestyle": (0, (1, 1.5)), "linewidth": 1.2}
-WIDTH_IN = 8.6
 
+_WIDTH_IN = 8.6
 _DPI = 170
 _OTHER_SCRIPTS = ("Noto Sans CJK SC", "Microsoft YaHei", "PingFang SC", "Malgun Gothic", "Arial Unicode MS")
 _STYLE = {
-    "text.parse_math": False,  # a name with dollar signs stays a name
     "font.size": 9,
     "text.color": INK,
     "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, PINK, SKY, RED, INK]),
@@ -71,14 +71,13 @@ class Chart:
     def file(self) -> str:
         return f"{self.name}.png"
 
-    def draw_on(self, figure: FigureBase) -> None:
-        figure.suptitle(self.title, x=0.006, ha="left")
-        self.paint(figure)
-
     def figure(self) -> Figure:
         with _styled():
-            figure = _Figure(figsize=(WIDTH_IN, self.height_in), layout="constrained")
-            self.draw_on(figure)
+            figure = _Figure(figsize=(_WIDTH_IN, self.height_in), layout="constrained")
+            figure.suptitle(self.title, x=0.006, ha="left")
+            self.paint(figure)
+            for text in figure.findobj(Text):  # a name with dollar signs stays a name
+                text.set_parse_math(False)
         return figure
 
     @cached_property
@@ -130,7 +129,8 @@ def legend(figure: FigureBase, most: int = 16) -> None:
             if not (label := str(each.get_label() or "_child")).startswith(("_child", "_nolegend")):
                 named.setdefault(label, each)
     if labels := list(named)[:most]:
-        fits = len(labels) if sum(len(label) + 8 for label in labels) < 135 else 125 // (max(map(len, labels)) + 8)
+        room, letters = 15 * figure.bbox.width / figure.dpi, [len(label) + 8 for label in labels]  # type: ignore[attr-defined]
+        fits = len(labels) if sum(letters) < room else int(2 * room // (max(letters) + np.median(letters)))
         figure.legend([named[label] for label in labels], labels, loc="outside lower center", ncols=max(fits, 1))
 
 

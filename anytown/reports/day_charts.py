@@ -34,6 +34,11 @@ def over_days(profile: Profile, days: Iterable[int], step_s: int = _PRICE_STEP_S
     return profile.mean(np.add.outer((np.array(list(days)) - 1) * DAY_S, np.arange(0, DAY_S, step_s)), step_s)
 
 
+def prices_on(price: Profile, days: Iterable[int]) -> Array:
+    """Days × steps so short that no price is blurred."""
+    return over_days(price, days, max(math.gcd(price.step_s, HOUR_S), 60))
+
+
 def dearness(run: Validation) -> Array:
     """Through the mean day, from 0 at the lowest price to 1 at the highest. All 0 where the price is flat."""
     profiles = dict.fromkeys(pump.price for pump in run.network.pumps)
@@ -55,7 +60,7 @@ def tariff(network: Network, days: Sequence[int]) -> Chart:
     for pump in network.pumps:
         users.setdefault(pump.price, []).append(pump.name)
     shown = list(users)[:_MOST_FLOWS]
-    by_day = [over_days(each, days, max(math.gcd(each.step_s, HOUR_S), 60)) for each in shown]
+    by_day = [prices_on(each, days) for each in shown]
     varies = any(np.ptp(each, axis=0).max() > 1e-9 for each in by_day)
 
     def paint(figure: FigureBase) -> None:
@@ -67,7 +72,7 @@ def tariff(network: Network, days: Sequence[int]) -> Chart:
         if varies:
             legend(figure)
 
-    caption = f"Prices differ among the {len(days)} days." if varies else "The price of energy on every day."
+    caption = f"Prices differ among the {len(days)} days." if varies else "The price of energy on every simulated day."
     caption = caption if len(days) > 1 else "The price of energy on the first day."
     caption += f" These are the first {len(shown)} of {len(users)} tariffs." if len(shown) < len(users) else ""
     caption += " A charge on peak power comes on top." if network.demand_charges else ""
@@ -116,7 +121,9 @@ def flows(result: Result, run: Validation) -> Chart:
             first, *others = groups[at]
             name = "+".join(groups[at])
             axes.set_title(
-                titled("Pump", name) if len(name) <= 18 or not others else f"{short(first, 12)} and {len(others)} more"
+                titled("Pumps" if others else "Pump", name)
+                if len(name) <= 18 or not others
+                else f"{short(first, 12)} and {len(others)} more"
             )
             _from_zero(axes)
         legend(figure)

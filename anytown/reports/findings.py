@@ -4,12 +4,15 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from analysis.events import FAILURES
 from analysis.intervals import rate_interval
 from analysis.loop import EVERYWHERE
 from analysis.validation import Validation
+from anytown.reports.day_charts import prices_on
 from anytown.reports.outcome_charts import contenders, cost_label, day_costs, runs_own_controls
-from anytown.reports.overview import demand_scenario
+from anytown.reports.overview import IDEAL_PUMPS, demand_scenario
 from anytown.reports.page import Block, Facts, Note, Part, Tone
 from anytown.reports.tables import Table
 from anytown.result import Result
@@ -69,6 +72,8 @@ def _figures(result: Result) -> Iterator[Block]:
         return lambda run: number(run.by_day(key).sum() / len(run.complete_days))
 
     measures: dict[str, Callable[[Validation], str]] = {f"{cost}, as paid": mean("cost")}
+    if result.network and result.network.demand_charges:
+        measures["of which for peak power"] = mean("demand_charge")
     if result.comparison:
         measures[f"{cost}, with stored water priced"] = lambda run: number(day_costs(result, run).mean())
     measures["Energy a day, kWh"] = mean("energy_kwh")
@@ -83,7 +88,12 @@ def _figures(result: Result) -> Iterator[Block]:
     ]
     yield Table(["", *runs], rows, ["text", *("number" for _ in runs)])
     if result.fixed_schedule:
-        yield "The fixed schedule is the cheapest for the forecast, played every day whatever the demand."
+        text = "The fixed schedule is the cheapest for the forecast, played every day whatever the demand."
+        ours, fixed = result.validation, result.fixed_schedule
+        if ours and ours.complete_days and not fixed.failed_days:
+            cheaper = day_costs(result, fixed).mean() < day_costs(result, ours).mean()
+            text += " On these days it held, and cost less; but it has no guarantee." * bool(cheaper)
+        yield text
 
 
 def _sureness(result: Result, run: Validation) -> Iterator[Block]:
@@ -146,6 +156,8 @@ def _lowered(policy: Policy) -> dict[str, float | None]:
 
 def cautions(result: Result) -> Iterator[str]:
     """All that qualifies the finding."""
+    if result.comparison and result.comparison.better and not result.comparison.saving_interval[0] > 0:
+        yield "The saving is not sure: over these days, it may be chance. Simulate more with --days."
     yield from result.notes
     policy, scenario = result.policy, result.settings.scenario()
     if result.validation and policy and isinstance(policy.demands, Box) and not result.settings.uncertainty:
@@ -162,22 +174,26 @@ def cautions(result: Result) -> Iterator[str]:
 def _assumptions(result: Result) -> Iterator[tuple[str, str]]:
     run, policy, network, settings = result.validation, result.policy, result.network, result.settings
     if run:
-        days = "Each day starts where the last ended." if run.continuous else "The tanks are reset between days."
-        yield "Demand", f"The INP's, varied at random: {demand_scenario(settings)}. {days}"
+        days = "Each day starts where the last ended." if run.continuous else "The tanks are reset after each horizon."
+        yield "Demand", f"The INP's, varied: {demand_scenario(settings)}. {days}"
     if network and network.pumps:
-        prices = [price for profile in {pump.price for pump in network.pumps} for price in profile.values]
-        text = " to ".join(dict.fromkeys(f"{pick(prices):.4g}" for pick in (min, max)))
+        profiles, simulated = {pump.price for pump in network.pumps}, run and run.complete_days
+        prices = np.concatenate([prices_on(each, simulated).ravel() if simulated else each.values for each in profiles])
+        text = " to ".join(dict.fromkeys(f"{pick(prices):.4g}" for pick in (np.min, np.max)))
         charge = "and a charge" if network.demand_charges else "with no charge"
         source = ", from the tariff that was given," if settings.tariff else ","
         yield "Prices", f"{' '.join(filter(None, [text, network.currency]))} for a kWh{source} {charge} on peak power."
     if policy:
-        but = ", except as noted above" if _lowered(policy) else ""
-        text = f"On the linear model, storage keeps its limits for all demand within {_band(policy)}{but}."
+        stores, lowered = len(policy.model.stores), len(_lowered(policy))
+        text = f"On the linear model, storage keeps its limits for all demand within {_band(policy)}"
+        text += "" if policy.cyclic else ", for one horizon from the initial volume"
+        text += f", in {stores - lowered} of {stores} stores; the others are noted above." if lowered else "."
+        text = "Less than was asked for, as noted above." if lowered == stores else text
         if result.mode == "pumps":
-            text += " That is proved for the affine rule, not for the switched pumps: only EPANET tests those."
+            text += " Any guarantee is for the affine rule, not for the switched pumps: only EPANET tests those."
         yield "Guarantee", text
     if network and (policy or run) and result.mode == "injection":
-        yield "Pumps", "Ideal: a station delivers any flow under its curve, at one efficiency."
+        yield "Pumps", IDEAL_PUMPS
     elif network and policy:
         limits = f"at most {count(settings.max_starts, 'start')} a day, for {settings.min_run_minutes} min or more"
         yield "Pumps", f"The INP's real pumps, each planned for {limits}."

@@ -61,7 +61,7 @@ def _finding(fit: Fit) -> tuple[list[str], Tone]:
     sentences = [
         f"The {fit.kind} set holds {percent(coverage['held_out'])} of the days that the fit did not see; "
         f"{100 * coverage['asked']:g} % was asked for.",
-        f"For {main.name}, an hour's demand may stray ±{percent(hour)} on average, and a weekday's ±{percent(day)}.",
+        f"For {main.name}, an hour may stray ±{percent(hour)} on average, and a weekday's total ±{percent(day)}.",
     ]
     if len(fitted.districts) > 1:
         worst = min(fitted.districts, key=lambda each: np.divide(*each.held_out()))

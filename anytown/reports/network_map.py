@@ -19,6 +19,7 @@ from networks.profile import Array
 from networks.words import count
 
 _MOST_NAMES = 30
+_PIPES = "#aab2ba"
 _AT_JUNCTIONS = ("negative_pressure", "low_pressure")
 
 
@@ -63,7 +64,7 @@ def _paint(
         name: np.array([places[a], *(() if {a, b} & layout.guessed else network.vertices.get(name, ())), places[b]])
         for name, a, b in ends
     }
-    axes.add_collection(LineCollection(list(paths.values()), colors="#aab2ba", linewidths=0.5 + size / 90, zorder=1))
+    axes.add_collection(LineCollection(list(paths.values()), colors=_PIPES, linewidths=0.5 + size / 90, zorder=1))
     names = sorted((name for name in values if np.isfinite(values[name])), key=lambda name: -values[name])
     if names:  # the lowest come last, and lie on top
         shades = np.array([values[name] for name in names])
@@ -73,6 +74,8 @@ def _paint(
         figure.colorbar(
             dots, label=unit, shrink=0.7, aspect=25, extend="max" if shades.max() > max(high, low + 10) else "neither"
         )
+    plain = [places[junction.name] for junction in network.junctions if junction.name not in values]
+    mark(plain, "no demand", "o", s=size / 4, color=_PIPES, linewidths=0, zorder=2)
     pumps = {pump.name: _middle(paths[pump.name]) for pump in network.pumps}
     mark([places[tank.name] for tank in network.tanks], "tank", "s")
     mark([places[reservoir.name] for reservoir in network.reservoirs], "reservoir", "v")

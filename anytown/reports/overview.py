@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 Section = tuple[str, list[tuple[str, str]]]
 
+IDEAL_PUMPS = "Ideal: a station delivers any flow under its curve, at one efficiency."
+
 _RIVALS = {
     "baseline": "Baseline: the INP's own controls on the same demands",
     "fixed_schedule": "The fixed schedule that is optimal for the forecast, on the same demands",

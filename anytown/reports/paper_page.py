@@ -17,7 +17,7 @@ from anytown.reports.page import Command, Page, Part
 from anytown.reports.tables import Table
 from anytown.result import Result
 from networks.profile import HOUR_S
-from networks.words import count
+from networks.words import count, percent
 
 _FIGURE_7_SIZES = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7)
 
@@ -57,9 +57,18 @@ def paper_page(
         ),
     ]
     parts = [
-        Part("What was assumed", ["The paper does not print its network; AnyTown Modified stands in.", scale_note]),
+        Part(
+            "What was assumed",
+            ["The paper does not print its network; AnyTown Modified stands in.", scale_note.replace("_", " ")],
+        ),
         *(
-            Part(title, [*filter(None, [text.replace("`", "")]), Table.of(tables[name][GLANCE[name]])])
+            Part(
+                title,
+                [
+                    *filter(None, [text.replace("`", "").replace("_", " ")]),
+                    Table.of(tables[name][GLANCE[name]].round(2)).headed(),
+                ],
+            )
             for name, (title, text) in CAPTIONS.items()
         ),
         Part("Figures", charts),
@@ -79,17 +88,20 @@ def _finding(tables: Mapping[str, pd.DataFrame], days: int) -> list[str]:
     agreed = int((cases["status"] == cases["paper_status"]).sum())
     off = cases.assign(off=cases["difference_percent"].abs()).dropna(subset="off").sort_values("off")
     worst, shocks = off.iloc[-1], tables["table4"]
-    ours, theirs = shocks["negative_pressure_days"] > 0, shocks["paper_days"] > 0
+    ours = shocks["negative_pressure_days"].sum() / shocks["days"].sum()
+    theirs = shocks["paper_days"].mean() / printed.TABLE_4_DAYS
     sentences = [
         f"We agree with the paper on whether a policy exists in {agreed} of {len(cases)} cases, and on its cost to "
         f"{off['off'].iloc[-2]:.1f} % in all but one.",
         f"That one is θ = {worst['theta']:g} at lag {worst['lag']}, which differs by {worst['off']:.1f} %. "
         "Costs are compared after scaling by one factor.",
-        f"On whether large fluctuations cause negative pressure, we agree in {(ours == theirs).sum()} of the "
-        f"{len(shocks)} cases of Table 4.",
+        f"Under the large fluctuations of Table 4, {percent(ours)} of our days have negative pressure, against the "
+        f"paper's {percent(theirs)}.",
     ]
     if days != printed.TABLE_4_DAYS:
-        sentences.append(f"Our EPANET runs have {count(days, 'day')}, and the paper's {printed.TABLE_4_DAYS}.")
+        sentences.append(
+            f"Our runs have {count(days, 'day')}, and the paper's {printed.TABLE_4_DAYS}; differences are at its rate."
+        )
     return sentences
 
 
@@ -137,7 +149,8 @@ def _shocks(shocks: pd.DataFrame, figure: FigureBase) -> None:
     axes = figure.subplots()
     for at, size in enumerate(_FIGURE_7_SIZES):
         rows = shocks[shocks["shock_size"] == size]
-        axes.plot(rows["shock_prob"], rows["mean_cost"], f"{MARKERS[at]}-", color=f"C{at}", label=f"κ = {size}")
-        axes.vlines(rows["shock_prob"], rows["mean_cost_low"], rows["mean_cost_high"], color=f"C{at}", alpha=0.5)
+        shares = rows["shock_prob"] + 0.004 * (at - 2.5)  # the bars would hide each other
+        axes.plot(shares, rows["mean_cost"], f"{MARKERS[at]}-", color=f"C{at}", label=f"κ = {size}")
+        axes.vlines(shares, rows["mean_cost_low"], rows["mean_cost_high"], color=f"C{at}", alpha=0.5)
     axes.set(xlabel="ε, the share of periods with a fluctuation of ±κ", ylabel="Cost, on the paper's scale")
     legend(figure)

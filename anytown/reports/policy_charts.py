@@ -75,7 +75,7 @@ def gains(policy: Policy) -> Chart | None:
         )
 
     caption = (
-        "Read down a column: a m³ more demand at that time is made up by pumping at the times in blue; red is less "
+        "Read down a column: a m³ more demand at that time is made up by pumping at the times in blue; orange is less "
         "pumping. The strip on the left is for a m³ that is missing from storage at the start. Above the diagonal "
         "all is blank, as no period knows a later demand."
     )

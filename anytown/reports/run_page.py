@@ -3,6 +3,8 @@
 import shlex
 from collections.abc import Iterator
 
+import pandas as pd
+
 from analysis.events import FAILURES
 from analysis.validation import Validation
 from anytown.reports import day_charts, outcome_charts, policy_charts
@@ -82,8 +84,12 @@ def _subject(result: Result) -> str:
     return subject
 
 
+def _faults(run: Validation) -> pd.DataFrame:
+    return run.events[run.events["kind"].isin(list(FAILURES))]
+
+
 def _worst_days(run: Validation) -> Iterator[Block]:
-    faults = run.events[run.events["kind"].isin(list(FAILURES))]
+    faults = _faults(run)
     days = run.daily.assign(fault_h=faults.groupby("day")["duration_h"].sum())
     failed = days[days["failed"]].sort_values(["broke_down", "unmet_m3", "fault_h"], ascending=False, kind="stable")
     why: dict[int, list[str]] = {day: [] for day in failed.index[:_MOST_FAILED_DAYS]}
@@ -129,8 +135,7 @@ def _repeat(result: Result) -> Iterator[Block]:
 
 
 def _events(run: Validation) -> Iterator[Block]:
-    faults = run.events[run.events["kind"].isin([*FAILURES, "curtailed"])]
-    if len(faults):
+    if len(faults := _faults(run)):
         shown = f"The first {_MOST_EVENTS} of {len(faults):,} faults" if len(faults) > _MOST_EVENTS else "All faults"
-        yield f"{shown} and curtailments; events.csv has every event. Sizes are in m or m³, or a warning's code."
-        yield Table.of(faults.head(_MOST_EVENTS))
+        yield f"{shown}; events.csv has every event. Sizes are in m or m³, or a warning's code."
+        yield Table.of(faults.head(_MOST_EVENTS)).headed()

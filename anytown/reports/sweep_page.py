@@ -8,7 +8,7 @@ from matplotlib.figure import FigureBase
 
 from anytown.grid import Grid
 from anytown.reports.charts import MARKERS, Chart, legend, short
-from anytown.reports.overview import demand_scenario
+from anytown.reports.overview import IDEAL_PUMPS, demand_scenario
 from anytown.reports.page import Block, Facts, Page, Part, Tone
 from anytown.reports.tables import Table
 from networks.words import count, number, some
@@ -24,46 +24,47 @@ def sweep_page(
     """`found` takes the place of a sweep's own finding."""
     keys, where = grid.keys, "in EPANET" if grid.on == "epanet" else "on the linear model"
     caption = "Bars are 95 % intervals. Costs are as paid, with stored water not priced."
-    caption += " Cells without a policy are left out." if table["days"].isna().any() else ""
+    caption += " Combinations without a result are left out." if table["days"].isna().any() else ""
     chart = Chart("sweep", "Cost and failed days", caption, partial(_plot, table, keys), 4.8)
-    cells: list[Block] = [Table.of(table[[*keys, *(column for column in _COLUMNS if column in table)]])]
+    cells: list[Block] = [Table.of(table[[*keys, *(column for column in _COLUMNS if column in table)]]).headed()]
     if reasons := [(_name(row, keys), row["reason"]) for _, row in table.dropna(subset="reason").iterrows()]:
-        cells.append(Facts(reasons, "Why some cells have no result, or broke down"))
-    repeat = "sweep.csv has more figures for each cell, and run.json every setting and each network's SHA-256."
+        cells.append(Facts(reasons[:_MOST_LINES], "Why some have no result, or broke down"))
+    repeat = "sweep.csv has more figures, and run.json every setting and each network's SHA-256."
     parts = [
         Part("What was assumed", [Facts(list(_assumptions(grid, table)))]),
         Part("Costs and failures", [chart]),
-        Part("Cells", [*cells, repeat]),
+        Part("Each combination", [*cells, repeat]),
     ]
     subject = f"anytown {command}: {some(dict.fromkeys(cell.network.name for cell in grid.cells))}, {where}"
     return Page(subject, *(found or _finding(table, keys)), notes, parts)
 
 
 def _name(row: pd.Series, keys: Sequence[str]) -> str:
-    return ", ".join(f"{key} {row[key]}" for key in keys)
+    return " and ".join(f"{key} = {row[key]}" for key in keys)
 
 
 def _finding(table: pd.DataFrame, keys: Sequence[str]) -> tuple[list[str], Tone]:
     ran = table.dropna(subset="days")
     held, failed = ran[ran["failed_days"] == 0], ran[ran["failed_days"] > 0]
-    counts = {"had failed days": len(failed), "had no policy or result": len(table) - len(ran)}
+    counts = {"had failed days": len(failed), "gave no result": len(table) - len(ran)}
     rest = "".join(f"; {cells} {what}" for what, cells in counts.items() if cells)
-    sentences = [f"{len(held) or 'None'} of {count(len(table), 'cell')} held on every day{rest}."]
+    sentences = [f"{len(held) or 'None'} of {count(len(table), 'combination')} held on every day{rest}."]
     for _, rows in held.groupby("network", sort=False):  # the costs of two networks say nothing of each other
         best, dearest = (rows.loc[at] for at in (rows["mean_cost"].idxmin(), rows["mean_cost"].idxmax()))
         text = f"{_name(best, keys)}, at {number(best['mean_cost'])} a day"
+        text += f" (but curtailed on {count(best['curtailed_days'], 'day')})" if best["curtailed_days"] else ""
         if len(rows) == 1:
             sentences.append(f"It held with {text}.")
             continue
         text += f"; the dearest is {_name(dearest, keys)}, at {number(dearest['mean_cost'])}."
         sentences.append(f"Of those that held, the cheapest is {text}")
         if not best["mean_cost_high"] < dearest["mean_cost_low"]:
-            sentences.append("Their 95 % intervals do not set them apart; sweep.csv compares cells day by day.")
+            sentences.append("Their 95 % intervals do not set them apart; sweep.csv compares them day by day.")
     if len(failed):
         worst = failed.loc[failed["failure_rate"].idxmax()]
         sentences.append(f"The worst is {_name(worst, keys)}: {worst['failed_days']} of {worst['days']} days failed.")
     if "mode_used" in ran and ran["mode_used"].nunique() > 1:
-        sentences.append("Some cells ran real pumps and others ideal flows, whose costs are lower for that alone.")
+        sentences.append("Some ran real pumps and others ideal flows, whose costs are lower for that alone.")
     return sentences, "good" if len(held) == len(table) else "mixed" if len(held) else "bad"
 
 
@@ -71,11 +72,12 @@ def _assumptions(grid: Grid, table: pd.DataFrame) -> Iterator[tuple[str, str]]:
     for key in grid.keys:
         yield "Varied", f"{key}: {some(dict.fromkeys(table[key].astype(str)), 12)}"
     varied = [key for key in grid.keys if key in _SCENARIO and (key != "theta" or grid.base.temporal is None)]
-    yield "Demand", demand_scenario(grid.base) + (f"; but this changes with {some(varied)}." if varied else ".")
+    base = grid.base.model_copy(update={"shock_prob": 0}) if {"shock_prob", "shock_size"} & {*varied} else grid.base
+    yield "Demand", demand_scenario(base) + (f"; then varied by {some(varied)}." if varied else ".")
     if len(days := table["days"].dropna()):
-        yield "Days", f"{' to '.join(dict.fromkeys(map(str, (days.min(), days.max()))))} for each cell."
-    if "mode_used" in table and (table["mode_used"] == "injection").all():
-        yield "Pumps", "Ideal: a station delivers any flow under its curve, at one efficiency."
+        yield "Days", f"{' to '.join(dict.fromkeys(map(str, (days.min(), days.max()))))} for each combination."
+    if "mode_used" in table and set(table["mode_used"].dropna()) == {"injection"}:
+        yield "Pumps", IDEAL_PUMPS
 
 
 def _plot(table: pd.DataFrame, keys: Sequence[str], figure: FigureBase) -> None:

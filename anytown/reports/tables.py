@@ -1,13 +1,24 @@
 """Tables with their cells as text."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from networks.words import number
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+_HEADINGS = {
+    "theta": "θ",
+    "mean_cost_low": "95 % from",
+    "mean_cost_high": "to",
+    "min_pressure_m": "Lowest pressure, m",
+    "duration_h": "Hours",
+    "difference_percent": "Difference, %",
+    "epanet_warning_days": "EPANET warning days",
+}
 
 
 @dataclass(frozen=True)
@@ -22,6 +33,12 @@ class Table:
 
         rows = [["" if pd.isna(value) else _cell(value) for value in row] for row in frame.astype(object).to_numpy()]
         return cls(list(frame.columns), rows, ["number" if each.kind in "iuf" else "text" for each in frame.dtypes])
+
+    def headed(self) -> "Table":
+        """With words in place of the names that a CSV file's columns have."""
+        return replace(
+            self, columns=[_HEADINGS.get(name, name.replace("_", " ").capitalize()) for name in self.columns]
+        )
 
     def __str__(self) -> str:
         rows = [self.columns, *self.rows]

@@ -1,0 +1,24 @@
+"""python scripts/readme_picture.py draws docs/anytown.png from a run of AnyTown with its real pumps."""
+
+from pathlib import Path
+
+from matplotlib.figure import FigureBase
+
+import anytown
+from anytown.reports.charts import Chart
+from anytown.reports.day_charts import flows
+from anytown.reports.outcome_charts import cost_distribution
+
+if __name__ == "__main__":
+    result = anytown.run(mode="pumps")
+    assert result.validation is not None
+    charts = [flows(result, result.validation), cost_distribution(result)]
+
+    def paint(figure: FigureBase) -> None:
+        titles = ("Pumping moves out of the dear hours (grey)", "What a day costs")
+        for chart, title, part in zip(charts, titles, figure.subfigures(1, 2), strict=True):
+            part.suptitle(title, x=0.012, ha="left", size=9.5)
+            chart.paint(part)
+
+    picture = Chart("anytown", result.verdict[0], "", paint, height_in=4.1)
+    (Path(__file__).parents[1] / "docs" / picture.file).write_bytes(picture.png)
