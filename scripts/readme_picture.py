@@ -16,7 +16,9 @@ if __name__ == "__main__":
 
     def paint(figure: FigureBase) -> None:
         titles = ("Pumping moves out of the dear hours (grey)", "What a day costs")
-        for chart, title, part in zip(charts, titles, figure.subfigures(1, 2), strict=True):
+        grid = figure.add_gridspec(1, 2)
+        for at, (chart, title) in enumerate(zip(charts, titles, strict=True)):
+            part = figure.add_subfigure(grid[at])
             part.suptitle(title, x=0.012, ha="left", size=9.5)
             chart.paint(part)
 

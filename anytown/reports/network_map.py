@@ -85,7 +85,7 @@ def _paint(
         faults = {(event.kind, event.element) for event in run.log if event.kind in FAILURES and event.element}
         low_at = sorted({name for kind, name in faults if kind in _AT_JUNCTIONS})
         others = {(kind == "epanet_warning", name) for kind, name in faults if kind not in _AT_JUNCTIONS}
-        ring = {"color": "none", "edgecolors": RED, "s": 2.2 * size + 14, "linewidths": 0.7 + size / 70, "zorder": 2}
+        ring = {"color": "none", "edgecolors": RED, "s": 2.2 * size + 14, "linewidths": 0.7 + size / 70, "zorder": 3}
         mark([places[name] for name in low_at], f"pressure failed at {count(len(low_at), 'junction')}", "o", **ring)
         spots = [(pumps if at_pump else places)[name] for at_pump, name in sorted(others)]
         mark(spots, "fault at a tank or pump", "X", color=RED, edgecolors="white", linewidths=0.5, zorder=5)

@@ -25,7 +25,13 @@ def sweep_page(
     keys, where = grid.keys, "in EPANET" if grid.on == "epanet" else "on the linear model"
     caption = "Bars are 95 % intervals. Costs are as paid, with stored water not priced."
     caption += " Combinations without a result are left out." if table["days"].isna().any() else ""
-    chart = Chart("sweep", "Cost and failed days", caption, partial(_plot, table, keys), 4.8)
+    chart = Chart(
+        "sweep",
+        "Cost and failed days",
+        caption,
+        partial(_plot, table, keys),
+        4.8 if table["days"].notna().any() else 1.0,
+    )
     cells: list[Block] = [Table.of(table[[*keys, *(column for column in _COLUMNS if column in table)]]).headed()]
     if reasons := [(_name(row, keys), row["reason"]) for _, row in table.dropna(subset="reason").iterrows()]:
         cells.append(Facts(reasons[:_MOST_LINES], "Why some have no result, or broke down"))
@@ -36,28 +42,29 @@ def sweep_page(
         Part("Each combination", [*cells, repeat]),
     ]
     subject = f"anytown {command}: {some(dict.fromkeys(cell.network.name for cell in grid.cells))}, {where}"
-    return Page(subject, *(found or _finding(table, keys)), notes, parts)
+    return Page(subject, *(found or _finding(table, keys, where)), notes, parts)
 
 
 def _name(row: pd.Series, keys: Sequence[str]) -> str:
     return " and ".join(f"{key} = {row[key]}" for key in keys)
 
 
-def _finding(table: pd.DataFrame, keys: Sequence[str]) -> tuple[list[str], Tone]:
+def _finding(table: pd.DataFrame, keys: Sequence[str], where: str) -> tuple[list[str], Tone]:
     ran = table.dropna(subset="days")
     held, failed = ran[ran["failed_days"] == 0], ran[ran["failed_days"] > 0]
     counts = {"had failed days": len(failed), "gave no result": len(table) - len(ran)}
     rest = "".join(f"; {cells} {what}" for what, cells in counts.items() if cells)
-    sentences = [f"{len(held) or 'None'} of {count(len(table), 'combination')} held on every day{rest}."]
-    for _, rows in held.groupby("network", sort=False):  # the costs of two networks say nothing of each other
+    sentences = [f"{len(held) or 'None'} of {count(len(table), 'combination')} held on every day {where}{rest}."]
+    own = [key for key in keys if key != "network"] or keys
+    for network, rows in held.groupby("network", sort=False):  # the costs of two networks say nothing of each other
         best, dearest = (rows.loc[at] for at in (rows["mean_cost"].idxmin(), rows["mean_cost"].idxmax()))
-        text = f"{_name(best, keys)}, at {number(best['mean_cost'])} a day"
+        text = f"{_name(best, own)}, at {number(best['mean_cost'])} a day"
         text += f" (but curtailed on {count(best['curtailed_days'], 'day')})" if best["curtailed_days"] else ""
         if len(rows) == 1:
             sentences.append(f"It held with {text}.")
             continue
-        text += f"; the dearest is {_name(dearest, keys)}, at {number(dearest['mean_cost'])}."
-        sentences.append(f"Of those that held, the cheapest is {text}")
+        text += f"; the dearest is {_name(dearest, own)}, at {number(dearest['mean_cost'])}."
+        sentences.append(f"Of those that held{f' on {network}' * ('network' in keys)}, the cheapest is {text}")
         if not best["mean_cost_high"] < dearest["mean_cost_low"]:
             sentences.append("Their 95 % intervals do not set them apart; sweep.csv compares them day by day.")
     if len(failed):
@@ -82,6 +89,9 @@ def _assumptions(grid: Grid, table: pd.DataFrame) -> Iterator[tuple[str, str]]:
 
 def _plot(table: pd.DataFrame, keys: Sequence[str], figure: FigureBase) -> None:
     """The setting with the most values runs along the axis, and the others make the lines."""
+    if table["days"].isna().all():
+        figure.text(0.5, 0.5, "No combination has a result.", ha="center")
+        return
     cost, failures = figure.subplots(2, sharex=True)
     along = max(keys, key=lambda key: (key != "seed", table[key].nunique()))
     others = [key for key in keys if key != along]
@@ -103,6 +113,7 @@ def _plot(table: pd.DataFrame, keys: Sequence[str], figure: FigureBase) -> None:
             axes.vlines(x, rows[f"{column}_low"] * scale, rows[f"{column}_high"] * scale, color=f"C{at}", alpha=0.5)
     if not numeric:
         failures.set_xticks(range(len(places)), list(map(short, places)))
+        failures.set_xlim(-0.5, len(places) - 0.5)
     elif len(places) <= 10:
         failures.set_xticks(table["place"].unique(), places)
     cost.set(ylabel="Mean cost a day")

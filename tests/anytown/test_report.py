@@ -154,5 +154,5 @@ def test_a_sweep_opens_with_its_finding(inp):
     )
     held = pd.read_csv("o/sweep.csv").query("min_pressure == 0")
     text = words(Path("o"))
-    assert "2 of 4 combinations held on every day; 2 had failed days." in text
+    assert "2 of 4 combinations held on every day in EPANET; 2 had failed days." in text
     assert f"the cheapest is min_pressure = 0 and lag = {held.loc[held['mean_cost'].idxmin(), 'lag']}," in text
