@@ -51,7 +51,12 @@ def tune(strategy: Strategy, measurement: Measurement, trials: Trials) -> tuple[
         if clean == _CLEAN_ROUNDS:
             break
         strategy = mend.strategy() if mend.changed else strategy
-    return min(reversed(tried), key=lambda each: (bool(each[1].broken_days), each[1].failed_days))
+    return min(reversed(tried), key=lambda each: _badness(each[1]))
+
+
+def _badness(trial: Validation) -> tuple[bool, int, int]:
+    unmet = trial.by_day("unmet_m3").sum() / (trial.network.daily_demand_m3 * trial.days)
+    return bool(trial.broken_days), round(100 * unmet), trial.failed_days
 
 
 class _Pressures:

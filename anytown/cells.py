@@ -19,7 +19,6 @@ from networks.files import plain
 from networks.network import Network
 from synthesis.errors import InfeasibleError, NoPolicyError, SolverError
 from synthesis.policy import Policy
-from synthesis.pumps.policy_file import any_policy_table
 
 On = Literal["epanet", "model"]
 Outcome = dict[str, Any]
@@ -36,7 +35,7 @@ class Cell:
 
     @cached_property
     def key(self) -> str:
-        policy = self.policy and [any_policy_table(self.policy), sorted(self.settings.model_fields_set)]
+        policy = self.policy and [self.policy.table(), sorted(self.settings.model_fields_set)]
         return fingerprint([network_identity(self.network), self.settings.table(), self.on, policy, engine()])[:24]
 
 

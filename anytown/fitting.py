@@ -145,6 +145,11 @@ class Fit:
     def __repr__(self) -> str:
         return f"<Fit of {self.meters.name}: {', '.join(self.uncertainty.names)}>"
 
+    def _repr_html_(self) -> str:
+        from anytown.reports.fit_page import fit_page
+
+        return fit_page(self).html(whole=False)
+
     @property
     def kind(self) -> SetKind:
         return self.uncertainty.districts[0].kind

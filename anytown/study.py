@@ -24,7 +24,6 @@ from synthesis.model_file import read_model
 from synthesis.overrides import Overrides
 from synthesis.policy import Policy
 from synthesis.pumps.policy import PumpPolicy
-from synthesis.pumps.policy_file import any_policy_table
 
 PolicySource: TypeAlias = Policy | Result | PathArgument
 Config: TypeAlias = PathArgument | Settings | None
@@ -104,7 +103,7 @@ class Study:
     def _fingerprint(self, command: str, policy: Policy | None = None) -> str:
         source = self._source
         identity = asdict(source) if isinstance(source, LinearModel) else network_identity(source)
-        return fingerprint([command, identity, self.settings.table(), policy and any_policy_table(policy), engine()])
+        return fingerprint([command, identity, self.settings.table(), policy and policy.table(), engine()])
 
     def _begin(self, command: str, settings: Settings, policy: Policy | None = None) -> Result:
         seconds = {"read": self._read_s, "synthesis": 0.0, "analysis": 0.0}

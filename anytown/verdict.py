@@ -23,29 +23,36 @@ def verdict(result: "Result") -> list[str]:
     run, against = result.validation, result.comparison
     if run is None:
         return []
-    who = "The policy" if result.policy else "The controller"
-    failed = f"{who} failed on {run.failed_days} of {count(run.days, 'day')}"
+    who = _subject(result)
     if against is None:
-        return [
-            f"{failed}." if run.failed_days else f"{who} held on every one of {count(run.days, 'day')}.",
-            *_faults(run),
-        ]
-    rival = against.rival
-    theirs = f"the INP's own controls on {rival.failed_days or 'none'}"
-    theirs += f" of the {rival.days} that they ran" if rival.days != run.days else ""
-    failures = f"{failed.replace(' on 0 of', ' on none of')}, and {theirs}."
+        outcome = f"failed on {run.failed_days}" if run.failed_days else "held on every one"
+        return [f"{who} {outcome} of {count(run.days, 'day')}.", *_faults(run)]
     if not against.better:
+        failures = [_failures(against)] * against.as_safe
         return [
             f"{who} is no better than the INP's own controls.",
             *reasons(result),
             *_costs(result, against),
-            failures,
+            *failures,
         ]
-    headline = f"{who} saves {100 * against.saving_share:.1f} % against the INP's own controls"
-    if not math.isfinite(against.saving_share):
-        headline = f"{who} is cheaper than the INP's own controls"
+    by = f"{100 * against.saving_share:.1f} %" if math.isfinite(against.saving_share) else number(against.saving)
+    sure = against.saving_interval[0] > 0
+    headline = f"{who} {'saves' if sure else 'seems to save'} {by} against the INP's own controls"
     headline += f", but fails on {count(run.failed_days, 'day')}." if run.failed_days else ", with no failed day."
-    return [headline, *_costs(result, against), failures, *_faults(run)]
+    doubt = ["Over so few days, that may be chance."] * (not sure)
+    return [headline, *doubt, *_costs(result, against), _failures(against), *_faults(run)]
+
+
+def _subject(result: "Result") -> str:
+    script = result.validation.script if result.validation else None
+    own = script is not None and script.drive == "controls"
+    return "The policy" if result.policy else "The network under its own controls" if own else "The controller"
+
+
+def _failures(against: Comparison) -> str:
+    run, rival = against.run, against.rival
+    theirs = f"{rival.failed_days or 'none'}" + f" of the {rival.days} that they ran" * (rival.days != run.days)
+    return f"It failed on {run.failed_days or 'none'} of {count(run.days, 'day')}, and they on {theirs}."
 
 
 def reasons(result: "Result") -> list[str]:
@@ -71,15 +78,14 @@ def _costs(result: "Result", against: Comparison) -> Iterator[str]:
 
 
 def _faults(run: Validation) -> Iterator[str]:
-    places = Counter((kind, place) for kind, place, _ in {(e.kind, e.element or e.detail, e.day) for e in run.log})
-    found = [
-        (key, days) for key, days in sorted(places.items(), key=lambda each: (-each[1], each[0])) if key[0] in FAILURES
-    ]
-    if found:
-        listed = [
-            f"{FAILURES[kind]}{f' ({place})' if place else ''} on {count(days, 'day')}"
-            for (kind, place), days in found[:3]
-        ]
+    listed = []
+    for kind in sorted(FAILURES, key=lambda kind: -len(run.days_with([kind])))[:3]:
+        places = Counter(event.element or event.detail for event in run.log if event.kind == kind)
+        if named := [place for place, _ in places.most_common() if place]:
+            where = f" ({some(named, 2)})" if kind in ("epanet_warning", "breakdown") else f" at {some(named, 2)}"
+        if places:
+            listed.append(f"{FAILURES[kind]}{where if named else ''} on {count(len(run.days_with([kind])), 'day')}")
+    if listed:
         yield f"The commonest faults: {'; '.join(listed)}."
 
 
@@ -91,7 +97,8 @@ def _why_less_safe(result: "Result", against: Comparison) -> Iterator[str]:
             yield "To go on past such a step, raise Trials or write UNBALANCED CONTINUE in the INP's [OPTIONS]."
         return
     if run.failed_days * rival.days > rival.failed_days * run.days:
-        yield "It fails on more days."
+        cheaper = f"It costs {100 * against.saving_share:.1f} % less, but is less safe. " * (against.saving_share > 0)
+        yield cheaper + _failures(against)
     else:
         yield f"It leaves more demand unmet: {number(run.by_day('unmet_m3').mean())} m³ a day."
     yield from _faults(run)
@@ -102,13 +109,15 @@ def _why_less_safe(result: "Result", against: Comparison) -> Iterator[str]:
     if emptied:
         name, days = min(emptied.items(), key=lambda each: (-each[1], each[0]))
         yield f"Tank {name} ran empty on {days} of the failed days."
+    if not emptied:
+        return
     yield from _flat_out(rival)
-    if result.policy and run.switches_pumps and failed:
+    if result.policy and run.switches_pumps:
         limit, rows = result.settings.max_starts, [run.complete_days.index(day) for day in failed]
         spent = (run.by_day("starts")[rows] >= limit).mean(axis=0) > 0.5
         if spent.any():
             names = some(name for name, used in zip(run.sources, spent, strict=True) if used)
-            yield f"Pump {names} had used all {limit} starts on most of the failed days; try a higher --max-starts."
+            yield f"On most failed days, all {limit} starts were used by: {names}. Try a higher --max-starts."
 
 
 def _why_dearer(result: "Result", against: Comparison) -> Iterator[str]:
@@ -141,4 +150,4 @@ def _flat_out(rival: Validation) -> Iterator[str]:
         24 * len(rival.complete_days)
     )
     if len(busy := shares[shares > _FLAT_OUT]):
-        yield f"Under its own controls, pump {some(busy.index)} runs over {_FLAT_OUT:.0%} of the time already."
+        yield f"Under their own controls, these pumps run over {_FLAT_OUT:.0%} of the time: {some(busy.index)}."

@@ -23,8 +23,8 @@ _FOREVER_S = 2**31 - 2 * DAY_S  # EPANET's clock is a 32-bit long on Windows
 _FINEST_PRICE_S = 900
 _IDLE_LINK = "~idle"
 # Within EPANET's head tolerance (0.15 mm) of a full tank's surface, the tank flips between open and shut and draws
-# the warning "unstable", about once in 1,000 days of AnyTown. An INP's own HTOL comes later, and wins. Real pumps
-# keep EPANET's value, which acts as a dead band that stops them from cycling each second against a full tank.
+# the warning "unstable", about once in 1,000 days of AnyTown. An INP's own HTOL comes later, and wins. Pumps that
+# no policy switches keep EPANET's value: as a dead band, it stops them from cycling each second against a full tank.
 _FINE_TOLERANCE = "[OPTIONS]\nHTOL 0.000001\n"
 
 
@@ -61,7 +61,9 @@ class Hydraulics:
         self.scheduled, self._districts = scheduled, districts or [0] * len(network.junctions)
         self.stations = find_stations(network) if drive == "flows" else ()
         self.taps = [_taps(network, station, at) for at, station in enumerate(self.stations)]
-        self._project = Project((_FINE_TOLERANCE if drive == "flows" else "") + network.inp + self._additions(1))
+        self._project = Project(
+            (_FINE_TOLERANCE if drive == "flows" or scheduled else "") + network.inp + self._additions(1)
+        )
         self.solve = self._project.solve
         try:
             self._set_up(period_s, max_step_s)

@@ -133,7 +133,9 @@ class BandTariff(_Saved):
             )
             for charge, window in zip(self.demand_charges, windows, strict=True)
         )
-        notes = [*self.notes, *_currency_note(self.currency)]
+        notes = [
+            *self.notes,
+        ]
         if any(charge.monthly_from for charge in charges) or max(map(_cycle, (grid, *windows))) > 1:
             told = "" if start_date else " Choose another with --start-date."
             notes.append(f"The tariff goes by the calendar, and the first day is {_spelled(start)}.{told}")
@@ -181,7 +183,7 @@ class DatedTariff(_Saved):
             f"{self.start + timedelta(days=days):%Y-%m-%d at %H:%M}, and then repeat from their beginning.{told}"
         )
         price = Profile.starting_at(self.prices, step_s, day * DAY_S + offset_s)
-        return Pricing(price, (), start, (*self.notes, *_currency_note(self.currency), note))
+        return Pricing(price, (), start, (*self.notes, note))
 
 
 AnyTariff = Tariff | BandTariff | DatedTariff
@@ -240,7 +242,3 @@ def _moment(month: int, weekday: int, minute: int) -> str:
 
 def _spelled(day: date) -> str:
     return f"{WEEKDAYS[day.weekday()].title()} {day}"
-
-
-def _currency_note(currency: str | None) -> list[str]:
-    return [f"Costs are in {currency}."] if currency else []

@@ -4,11 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from networks.errors import InputError
+from networks.files import write_json
 from synthesis.certificate import Certificate, certify
 from synthesis.follower import Follower
 from synthesis.model import LinearModel
@@ -122,10 +124,14 @@ class Policy:
             follower.observe(demand_m3)
         return dict(zip(self.model.controls, follower.decide(), strict=True))
 
-    def save(self, path: str | PathLike[str]) -> None:
-        from synthesis.policy_file import write_policy
+    def table(self) -> dict[str, Any]:
+        """As its file has it."""
+        from synthesis.policy_file import policy_table
 
-        write_policy(self, path)
+        return policy_table(self)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        write_json(Path(path), self.table())
 
     @staticmethod
     def load(path: str | PathLike[str]) -> "Policy":

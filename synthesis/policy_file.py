@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from networks.errors import InputError
-from networks.files import read_json, write_json
+from networks.files import read_json
 from networks.profile import Array
 from synthesis.daily_sets import DailySet, set_from_table
 from synthesis.model import Limit, LinearModel, PeakCharge, frozen_array
@@ -18,7 +18,7 @@ from synthesis.rule import Band, Rule
 from synthesis.tolerance import Tolerance
 from synthesis.uncertainty import Box
 
-_REMEDY = "Use a policy.json as `anytown solve` wrote it."
+REMEDY = "Use a policy.json as `anytown solve` wrote it."
 
 
 def policy_table(policy: Policy) -> dict[str, Any]:
@@ -46,21 +46,17 @@ def policy_table(policy: Policy) -> dict[str, Any]:
 def policy_from_table(table: Mapping[str, Any], source: object) -> Policy:
     """The policy of a `policy_table`, with its guarantee checked again. Errors name `source`."""
     if not isinstance(table, Mapping) or table.get("kind") != "policy":
-        raise InputError(f"{source}: this is not a policy. {_REMEDY}")
+        raise InputError(f"{source}: this is not a policy. {REMEDY}")
     try:
         policy = _policy(table)
         violations = policy.violations
     except KeyError as error:
-        raise InputError(f"{source}: the entry {error} is missing. {_REMEDY}") from None
+        raise InputError(f"{source}: the entry {error} is missing. {REMEDY}") from None
     except (TypeError, ValueError, IndexError, OverflowError) as error:
-        raise InputError(f"{source}: the policy is damaged: {str(error).rstrip('.')}. {_REMEDY}") from None
+        raise InputError(f"{source}: the policy is damaged: {str(error).rstrip('.')}. {REMEDY}") from None
     if violations:
-        raise InputError(f"{source}: the policy does not keep its guarantee: {'; '.join(violations)}. {_REMEDY}")
+        raise InputError(f"{source}: the policy does not keep its guarantee: {'; '.join(violations)}. {REMEDY}")
     return policy
-
-
-def write_policy(policy: Policy, path: str | PathLike[str]) -> None:
-    write_json(Path(path), policy_table(policy))
 
 
 def read_policy(path: str | PathLike[str]) -> Policy:
@@ -77,25 +73,25 @@ def _model_table(model: LinearModel, compact: bool) -> dict[str, Any]:
     if not model.peak_charges:
         del table["peak_charges"]  # so that versions without them can read the file
     if compact:
-        table["B"] = _sparse(model.B)
+        table["B"] = sparse_table(model.B)
         for limit in table["limits"]:
-            limit["weights"] = _sparse(limit["weights"])
+            limit["weights"] = sparse_table(limit["weights"])
     return table
 
 
 def _rule_table(rule: Rule, compact: bool) -> dict[str, Any]:
     gains = {"demand_gains": rule.demand_gains, "opening_gains": rule.opening_gains}
-    saved = {key: _sparse(values) if compact else values for key, values in gains.items()}
+    saved = {key: sparse_table(values) if compact else values for key, values in gains.items()}
     return {"opening": asdict(rule.opening), "nominal": rule.nominal, **saved}
 
 
-def _sparse(array: Array) -> dict[str, Any]:
+def sparse_table(array: Array) -> dict[str, Any]:
     """The entries that are not zero, and their places counted row by row."""
     places = np.flatnonzero(array)
     return {"at": places.tolist(), "values": np.ravel(array)[places]}
 
 
-def _array(saved: Any, shape: tuple[int, ...], what: str) -> Array:
+def read_array(saved: Any, shape: tuple[int, ...], what: str) -> Array:
     if not isinstance(saved, Mapping):
         return frozen_array(saved, shape, what)
     array = np.zeros(shape)
@@ -121,14 +117,16 @@ def _model(table: dict[str, Any]) -> LinearModel:
     stores, controls, periods = tuple(table["stores"]), tuple(table["controls"]), len(table["demand_m3"])
     limits = tuple(
         Limit(
-            each["name"], _array(each["weights"], (periods, len(controls)), "weights"), np.array(each["bounds"], float)
+            each["name"],
+            read_array(each["weights"], (periods, len(controls)), "weights"),
+            np.array(each["bounds"], float),
         )
         for each in table["limits"]
     )
     read: dict[str, Any] = {
         "stores": stores,
         "controls": controls,
-        "B": _array(table["B"], (periods, len(stores), len(controls)), "The model's B"),
+        "B": read_array(table["B"], (periods, len(stores), len(controls)), "The model's B"),
         "limits": limits,
         "peak_charges": tuple(PeakCharge(**each) for each in table.get("peak_charges", ())),
     }
@@ -139,7 +137,7 @@ def _rule(table: dict[str, Any], model: LinearModel) -> Rule:
     each, stores = model.cost.shape, model.initial_m3.shape
     shapes = {"nominal": each, "demand_gains": each + model.demand_m3.shape, "opening_gains": each + stores}
     band = Band(*(frozen_array(table["opening"][key], stores, key) for key in ("low_m3", "high_m3")))
-    return Rule(band, **{key: _array(table[key], shape, key) for key, shape in shapes.items()})
+    return Rule(band, **{key: read_array(table[key], shape, key) for key, shape in shapes.items()})
 
 
 def _tolerance(table: dict[str, Any], model: LinearModel) -> Tolerance:

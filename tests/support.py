@@ -60,3 +60,14 @@ def random_model(seed):
         initial_m3=50 + room * random.uniform(0.2, 0.8),
         period_hours=hours,
     )
+
+
+# Above the village, a booster fills a tank of 100 m² for a hill of 20 m³/h.
+HILL = {
+    "more_JUNCTIONS": "hill 50 20",
+    "more_TANKS": f"top 70 3 1 5 {math.sqrt(400 / math.pi)} 0",
+    "more_PIPES": "climb hill top 100 300 130",
+    "more_PUMPS": "booster town hill HEAD small",
+    "more_CURVES": "small 60 30",
+}
+LEVEL_CONTROLS = "LINK pump OPEN IF NODE tower BELOW 2\nLINK pump CLOSED IF NODE tower ABOVE 4.5"

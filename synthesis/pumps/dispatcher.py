@@ -12,7 +12,7 @@ from synthesis.pumps.planner import Plan
 from synthesis.pumps.strategy import Strategy
 
 _FADING = 0.85  # of a surprise, from one period to the next
-_RELUCTANCE = np.array([1.0, 0.5, 0.25])  # to switch, in the coming periods
+_RELUCTANCE = np.array([1.0, 0.7, 0.5, 0.3])  # to switch, in the coming periods
 
 
 @dataclass(frozen=True, eq=False)

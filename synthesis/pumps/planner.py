@@ -21,7 +21,8 @@ _OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "solver": "simplex",
     "presolve": "off",
-    "simplex_dual_edge_weight_strategy": 1,
+    "simplex_scale_strategy": 0,  # it is scaled already
+    "simplex_dual_edge_weight_strategy": 2,  # steepest edge, whose weights last from one period to the next
 }
 
 

@@ -2,14 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from os import PathLike
-from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
 
 from networks.errors import InputError
-from networks.files import write_json
 from networks.profile import Array
 from synthesis.certificate import demand_slopes
 from synthesis.model import LinearModel
@@ -43,10 +40,10 @@ class PumpPolicy(Policy):
             "This policy switches real pumps and sets no flows. Use anytown.next_setting(policy, readings)."
         )
 
-    def save(self, path: str | PathLike[str]) -> None:
+    def table(self) -> dict[str, Any]:
         from synthesis.pumps.policy_file import pump_policy_table
 
-        write_json(Path(path), pump_policy_table(self))
+        return pump_policy_table(self)
 
 
 def solve_pump_policy(

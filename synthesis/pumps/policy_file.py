@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, fields
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
 from networks.errors import InputError
 from networks.network import Tank
 from networks.profile import DAY_S, Profile
+from networks.schema import Schema
 from synthesis.model import frozen_array
-from synthesis.policy import Policy
-from synthesis.policy_file import _REMEDY, _array, _sparse, policy_from_table, policy_table
+from synthesis.policy_file import REMEDY, policy_from_table, policy_table, read_array, sparse_table
 from synthesis.pumps.forecast import Forecast
 from synthesis.pumps.groups import PumpGroup
 from synthesis.pumps.model import Course, PumpModel, spans_of
@@ -23,11 +24,43 @@ from synthesis.pumps.strategy import Strategy
 KIND = "pump policy"
 
 
+class _Store(Schema):
+    name: str
+    tanks: list[str]
+    usable_m3: Annotated[float, Field(gt=0)]
+    daily_demand_m3: float
+    rms_error_m3: float
+    error_bound_m3: float
+
+
+class _Group(Schema):
+    pumps: list[str]
+    equal: list[list[str]]
+    combinations: list[list[str]]
+
+
+class _Error(Schema):
+    samples: int
+    held_out: int
+    worst_share_of_range: float
+    power_share: float
+
+
+class _Measured(Schema):
+    """As `Measurement.summary` gives it."""
+
+    stores: list[_Store]
+    groups: list[_Group]
+    unscheduled: dict[str, str]
+    unmodelled: dict[str, str]
+    error: _Error
+
+
 def pump_policy_table(policy: PumpPolicy) -> dict[str, Any]:
     strategy, model = asdict(policy.strategy), policy.strategy.model
     prices = list(dict.fromkeys(model.prices))
     strategy["model"] |= {
-        "inflows": {"terms": _sparse(model.inflows.terms), "by_period": model.inflows.by_period},
+        "inflows": {"terms": sparse_table(model.inflows.terms), "by_period": model.inflows.by_period},
         "prices": [asdict(price) for price in prices],
         "price_of_pump": [prices.index(price) for price in model.prices],
     }
@@ -43,10 +76,6 @@ def pump_policy_table(policy: PumpPolicy) -> dict[str, Any]:
     }
 
 
-def any_policy_table(policy: Policy) -> dict[str, Any]:
-    return pump_policy_table(policy) if isinstance(policy, PumpPolicy) else policy_table(policy)
-
-
 def pump_policy_from_table(table: Mapping[str, Any], source: object) -> PumpPolicy:
     try:
         affine, strategy = policy_from_table(table["affine"], source), _strategy(table["strategy"])
@@ -56,16 +85,14 @@ def pump_policy_from_table(table: Mapping[str, Any], source: object) -> PumpPoli
             **{field.name: getattr(affine, field.name) for field in fields(affine)},
             strategy=strategy,
             fixed_cost=float(frozen_array(table["fixed_cost"], (), "fixed_cost")),
-            measured={
-                key: table["measured"][key] for key in ("stores", "groups", "unscheduled", "unmodelled", "error")
-            },
+            measured=_Measured.check(table["measured"], "measured").model_dump(),
         )
     except KeyError as error:
-        raise InputError(f"{source}: the entry {error} is missing. {_REMEDY}") from None
+        raise InputError(f"{source}: the entry {error} is missing. {REMEDY}") from None
     except (TypeError, ValueError, IndexError, OverflowError, ZeroDivisionError) as error:
         if str(error).startswith(str(source)):
             raise
-        raise InputError(f"{source}: the policy is damaged: {str(error).rstrip('.')}. {_REMEDY}") from None
+        raise InputError(f"{source}: the policy is damaged: {str(error).rstrip('.')}. {REMEDY}") from None
 
 
 def _whole(value: Any, least: int, what: str) -> int:
@@ -134,7 +161,7 @@ def _model(table: Mapping[str, Any]) -> PumpModel:
         stores=stores,
         forecast=Forecast(demands_m3h, others),
         inflows=Response(
-            _array(table["inflows"]["terms"], (len(stores), 1 + combinations, features), "the inflows' terms"),
+            read_array(table["inflows"]["terms"], (len(stores), 1 + combinations, features), "the inflows' terms"),
             frozen_array(table["inflows"]["by_period"], (DAY_S // period_s, len(stores)), "the inflows by_period"),
         ),
         prices=tuple(prices[at] for at in table["price_of_pump"]),

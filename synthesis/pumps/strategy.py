@@ -14,8 +14,9 @@ _AVOID = 10.0  # the cost of a combination to avoid, in costs of its group at it
 _WIDEST_MARGIN = 0.2  # of what lies between floor and top
 _HIGHEST_FLOOR = 0.65
 _SPELL = 0.4  # of the radius, which demand may keep up for hours
+_FIRST_HEADROOM = 0.4  # of the margin: a full tank does no harm until a trial shows that it does
 _HEADROOM = 0.02  # of a store's range
-_PATIENCE = 0.12
+_PATIENCE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +102,8 @@ class Strategy:
 
     @cached_property
     def ceilings_m3(self) -> Array:
-        headroom_m3 = np.maximum(self._margins_m3, _HEADROOM * (self.max_m3 - self.min_m3))
+        shares = np.minimum(_FIRST_HEADROOM * np.maximum(self.harm, 1), 1)
+        headroom_m3 = np.maximum(self._margins_m3 * shares, _HEADROOM * (self.max_m3 - self.min_m3))
         return np.asarray(self.max_m3 - headroom_m3)
 
     @cached_property

@@ -12,7 +12,7 @@ from networks.profile import Array
 from synthesis.pumps.roster import Roster
 
 TICK_S = 60
-_MOST_TICKS = 60
+_MOST_TICKS = 30
 _USED = 0.01  # of a period
 _FEW = 6  # combinations, all of which are then tried
 # What a m³ weighs: under the floor, under the least volume, over the ceiling, over the most volume.
