@@ -13,8 +13,8 @@ from networks.errors import InputError
 from networks.hydraulics import Drive
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array
-from synthesis.daily_prices import DailyPolicies
 from synthesis.follower import Follower
+from synthesis.injection.daily_prices import DailyPolicies
 from synthesis.policy import Policy
 from synthesis.pumps.dispatcher import Decision, Dispatcher
 from synthesis.pumps.stores import membership

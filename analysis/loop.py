@@ -16,7 +16,7 @@ from networks.errors import EpanetError, InputError
 from networks.hydraulics import Hydraulics
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S
-from synthesis.aggregate import Injector
+from synthesis.injection.aggregate import Injector
 
 EVERYWHERE = "*"  # in place of a node's name: every consumer that has no minimum pressure of its own
 

@@ -10,8 +10,8 @@ import numpy as np
 from networks.errors import InputError
 from networks.profile import DAY_S, Array, Profile
 from networks.words import number, some
-from synthesis.daily_prices import DailyPolicies
 from synthesis.follower import Follower
+from synthesis.injection.daily_prices import DailyPolicies
 from synthesis.policy import Policy
 from synthesis.pumps.dispatcher import Decision, Dispatcher
 from synthesis.pumps.policy import PumpPolicy

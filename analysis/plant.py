@@ -10,7 +10,7 @@ from networks.hydraulics import Hydraulics
 from networks.network import Tank
 from networks.profile import HOUR_S
 from networks.stations import MAX_LIFT_M
-from synthesis.aggregate import Injector
+from synthesis.injection.aggregate import Injector
 
 _CURVE_TOLERANCE = 0.02  # of the flow: capacities are measured at nominal demand
 _PRECISION = 5e-4  # of a throttled flow

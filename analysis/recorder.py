@@ -8,8 +8,8 @@ from analysis.audit import Audit, DayLog
 from analysis.events import Event
 from analysis.plant import Plant
 from analysis.validation import Script, Validation
-from networks.charges import DemandCharge
 from networks.profile import DAY_S, Array, Profile
+from networks.tariffs.charges import DemandCharge
 
 _BATCH_BYTES = 500_000
 

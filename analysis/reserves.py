@@ -9,8 +9,8 @@ from analysis.controllers import PolicyController
 from analysis.trials import Trials
 from analysis.validation import Validation
 from networks.profile import Array
-from synthesis.aggregate import Injector
 from synthesis.errors import InfeasibleError
+from synthesis.injection.aggregate import Injector
 from synthesis.model import LinearModel
 from synthesis.policy import Policy
 

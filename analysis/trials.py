@@ -12,7 +12,7 @@ from analysis.scenario import Demands
 from analysis.validation import Validation
 from networks.network import Network
 from networks.profile import DAY_S, Array
-from synthesis.aggregate import Injector
+from synthesis.injection.aggregate import Injector
 
 _FIRST_SEED = 2**63  # above any that a user can set
 _WORK = 12_000  # days × junctions in a trial

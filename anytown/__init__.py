@@ -1,23 +1,26 @@
 """Robust pump scheduling under uncertain water demand, validated in EPANET."""
 
-# ruff: noqa: E402
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from anytown import _shadowing
+from anytown._version import VERSION as __version__
 
 _shadowing.check()
 
-from analysis import Observation, OwnControls, PumpController, Validation
-from anytown.breaking import BreakingPoint, breaking_point
-from anytown.exporting import export
-from anytown.fitting import Fit, fit
-from anytown.operating import Setting, next_setting
-from anytown.provenance import VERSION as __version__
-from anytown.reproduction import Reproduction, paper
-from anytown.result import Result
-from anytown.settings import Settings
-from anytown.study import Study, inspect, run, solve, validate
-from anytown.sweeps import sweep
-from networks import InputError, Network, Tariff, read_network
-from synthesis import InfeasibleError, NoPolicyError, Policy, UnfitNetworkError
+if TYPE_CHECKING:
+    from analysis import Observation, OwnControls, PumpController, Validation
+    from anytown.exporting import export
+    from anytown.fitting import Fit, fit
+    from anytown.operating import NextSetting, next_setting
+    from anytown.reproduction.experiments import Reproduction, paper
+    from anytown.result import Result
+    from anytown.settings import Settings
+    from anytown.study import Study, inspect, run, solve, validate
+    from anytown.sweeps.breaking import BreakingPoint, breaking_point
+    from anytown.sweeps.sweep import sweep
+    from networks import InputError, Network, Tariff, read_network
+    from synthesis import InfeasibleError, NoPolicyError, Policy, UnfitNetworkError
 
 __all__ = [
     "BreakingPoint",
@@ -25,6 +28,7 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "Network",
+    "NextSetting",
     "NoPolicyError",
     "Observation",
     "OwnControls",
@@ -32,7 +36,6 @@ __all__ = [
     "PumpController",
     "Reproduction",
     "Result",
-    "Setting",
     "Settings",
     "Study",
     "Tariff",
@@ -51,3 +54,31 @@ __all__ = [
     "sweep",
     "validate",
 ]
+
+# Each is imported when first used: all together take longer than `anytown --help` may.
+_HOMES = {
+    "analysis": "Observation OwnControls PumpController Validation",
+    "anytown.exporting": "export",
+    "anytown.fitting": "Fit fit",
+    "anytown.operating": "NextSetting next_setting",
+    "anytown.reproduction.experiments": "Reproduction paper",
+    "anytown.result": "Result",
+    "anytown.settings": "Settings",
+    "anytown.study": "Study inspect run solve validate",
+    "anytown.sweeps.breaking": "BreakingPoint breaking_point",
+    "anytown.sweeps.sweep": "sweep",
+    "networks": "InputError Network Tariff read_network",
+    "synthesis": "InfeasibleError NoPolicyError Policy UnfitNetworkError",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for home, names in _HOMES.items():
+            if name in names.split():
+                return globals().setdefault(name, getattr(import_module(home), name))
+        raise AttributeError(f"module 'anytown' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from networks.demand_record import DemandRecord
 from networks.errors import InputError
 from networks.files import FORMAT, plain
-from networks.meters import Meters, read_meters
-from synthesis.fit_sets import DAY_KINDS, SET_KINDS, SetKind, days_needed
-from synthesis.fitted import LEAST_DAYS, FittedDistrict, FittedUncertainty, set_kind
+from networks.meters.demand_record import DemandRecord
+from networks.meters.districts import Meters, read_meters
+from synthesis.fitted.sets import DAY_KINDS, SET_KINDS, SetKind, days_needed
+from synthesis.fitted.uncertainty import LEAST_DAYS, FittedDistrict, FittedUncertainty, set_kind
 
 if TYPE_CHECKING:
     import pandas as pd

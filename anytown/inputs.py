@@ -10,7 +10,7 @@ from networks.errors import InputError
 from networks.network import Network
 from networks.stations import find_zones
 from networks.tariff import ANYTOWN_TARIFF
-from synthesis.aggregate import initial_storage_m3
+from synthesis.injection.aggregate import initial_storage_m3
 from synthesis.uncertainty import Box, UncertaintySet
 
 

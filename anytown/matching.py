@@ -12,8 +12,8 @@ from networks.network import Network
 from networks.profile import HOUR_S, clock
 from networks.stations import find_stations
 from networks.words import some
-from synthesis.aggregate import daily_prices
-from synthesis.layout import storage_zone
+from synthesis.injection.aggregate import daily_prices
+from synthesis.injection.layout import storage_zone
 from synthesis.overrides import Overrides
 from synthesis.policy import Policy
 from synthesis.pumps.policy import PumpPolicy

@@ -11,13 +11,13 @@ from anytown.settings import PathArgument, Settings, load_settings
 from anytown.study import PolicySource, load_policy
 from networks.errors import InputError
 from networks.files import FORMAT, plain
+from networks.meters.operator import Readings, read_readings
 from networks.network import Tank
-from networks.prices import DatedTariff
 from networks.profile import DAY_S, HOUR_S, Profile, clock
 from networks.reader import NetworkSource, read_network
-from networks.readings import Readings, read_readings
+from networks.tariffs.prices import DatedTariff
 from networks.words import count, number, some
-from synthesis.daily_prices import DailyPolicies, DailyPrices
+from synthesis.injection.daily_prices import DailyPolicies, DailyPrices
 from synthesis.policy import Policy
 from synthesis.pumps.policy import PumpPolicy
 from synthesis.pumps.policy_file import tank_from_table
@@ -30,7 +30,7 @@ _STUCK = 4  # equal readings in a row
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class NextSetting:
     """For a one-tank policy `flows_m3h` is filled, and for real pumps `runs`."""
 
     start: str
@@ -64,7 +64,7 @@ def next_setting(
     now: datetime | str | None = None,
     network: "NetworkSource | None" = None,
     **settings: Any,
-) -> Setting:
+) -> NextSetting:
     """What to pump in the period that the last reading opens, or in that of `now` if it is up to a day later.
 
     Readings with dates are held against this computer's clock unless `now` is given. `network` is for a policy that
@@ -107,7 +107,7 @@ def next_setting(
     else:
         flows_m3h, found = follow_flows(policy, course, _daily_policies(policy, price), when)
         setting = {"flows_m3h": dict(zip(sources, flows_m3h, strict=True))}
-    return Setting(
+    return NextSetting(
         when(course.last), when(course.last + 1), **setting, warnings=(*warnings, *stale, *found), notes=read.notes
     )
 

@@ -14,9 +14,9 @@ from anytown.result import Result
 from anytown.settings import Settings
 from networks.errors import InputError
 from networks.profile import HOUR_S
-from synthesis.aggregate import aggregate, daily_charges
 from synthesis.errors import InfeasibleError, NoPolicyError, UnfitNetworkError
-from synthesis.layout import require_pump_and_tank
+from synthesis.injection.aggregate import aggregate, daily_charges
+from synthesis.injection.layout import require_pump_and_tank
 from synthesis.model import LinearModel
 from synthesis.policy import Policy
 from synthesis.pumps.measurement import Measurement, measure

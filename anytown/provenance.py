@@ -8,10 +8,9 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from anytown._version import VERSION
 from networks.files import plain
 from networks.hydraulics import epanet_version
-
-VERSION = "0.1.0"
 
 
 def fingerprint(inputs: Any) -> str:

@@ -14,8 +14,8 @@ from anytown.settings import PathArgument, Settings
 from networks.files import FORMAT, plain
 from networks.network import Network
 from networks.profile import clock
-from synthesis.aggregate import Injector
 from synthesis.daily_sets import DailySet
+from synthesis.injection.aggregate import Injector
 from synthesis.model import LinearModel
 from synthesis.policy import Policy
 from synthesis.pumps.policy import PumpPolicy
@@ -104,7 +104,7 @@ class Result:
             "baseline": self.baseline and self.baseline.summary(),
             "fixed_schedule": self.fixed_schedule and self.fixed_schedule.summary(),
             "comparison": self._comparison(),
-            "seconds": self.seconds,
+            "seconds": {stage: s for stage, s in self.seconds.items() if stage != "comparison"},
             "notes": self.notes,
         }
         return dict(plain(table))
@@ -132,7 +132,7 @@ class Result:
             return None
         fixed = self._against(self.fixed_schedule)
         rivals = {"baseline": self.comparison.summary(), "fixed_schedule": fixed and fixed.summary()}
-        return {"water_price": self.comparison.water_price, **rivals}
+        return {"water_price": self.comparison.water_price, **rivals, "seconds": self.seconds.get("comparison")}
 
     def _network(self) -> dict[str, Any] | None:
         network = self.network

@@ -13,8 +13,8 @@ from analysis.validation import Validation
 from anytown import inputs
 from anytown.result import Result
 from anytown.settings import Settings
-from synthesis.aggregate import daily_prices
-from synthesis.daily_prices import DailyPolicies
+from synthesis.injection.aggregate import daily_prices
+from synthesis.injection.daily_prices import DailyPolicies
 from synthesis.policy import Policy
 from synthesis.pumps.policy import PumpPolicy
 

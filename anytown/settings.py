@@ -24,10 +24,10 @@ from networks.limits import MAX_DAYS
 from networks.schema import Amount, Number
 from networks.tariff import TariffSetting, read_tariff
 from networks.text import read_toml
-from synthesis.fit_sets import SetKind
-from synthesis.fitted import FittedUncertainty
-from synthesis.objectives import Objective
+from synthesis.fitted.sets import SetKind
+from synthesis.fitted.uncertainty import FittedUncertainty
 from synthesis.overrides import Overrides
+from synthesis.robust.objectives import Objective
 
 
 def _no_truth(value: Any) -> Any:

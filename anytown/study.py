@@ -18,7 +18,7 @@ from anytown.settings import PathArgument, Settings, load_settings
 from networks.errors import InputError
 from networks.network import Network
 from networks.reader import NetworkSource, read_network
-from synthesis.aggregate import find_injectors
+from synthesis.injection.aggregate import find_injectors
 from synthesis.model import LinearModel
 from synthesis.model_file import read_model
 from synthesis.overrides import Overrides

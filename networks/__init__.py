@@ -2,9 +2,9 @@
 
 from networks.errors import InputError
 from networks.network import Network
-from networks.prices import Band, BandTariff, DatedTariff, PeakCharge, Tariff
 from networks.reader import read_network
 from networks.tariff import read_tariff
+from networks.tariffs.prices import Band, BandTariff, DatedTariff, PeakCharge, Tariff
 
 __all__ = [
     "Band",

@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from networks.charges import DemandCharge
 from networks.errors import InputError
-from networks.prices import AnyTariff
 from networks.profile import DAY_S, Array, Profile
+from networks.tariffs.charges import DemandCharge
+from networks.tariffs.prices import AnyTariff
 from networks.units import KWH_PER_M3_PER_M, Units
 
 Point = tuple[float, float]

@@ -15,7 +15,6 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from networks import codes, rules
-from networks.charges import DemandCharge
 from networks.codes import Count, LinkType, Node, NodeType, Option, Time
 from networks.epanet import Project, RejectedInp, wntr_folder
 from networks.epanet23 import downgrade
@@ -25,6 +24,7 @@ from networks.inp_values import check_values
 from networks.limits import MAX_DAYS, MAX_PATTERN_VALUES, check_limit
 from networks.network import Demand, Junction, Link, Network, Point, Pump, Reservoir, Tank
 from networks.profile import DAY_S, Profile
+from networks.tariffs.charges import DemandCharge
 from networks.text import decode, is_unicode, read_bytes
 from networks.units import FLOW_M3H, HORSEPOWER_KW, Units
 

@@ -9,14 +9,14 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainSerializer, TypeAdapter
 
-from networks.band_table import ENDS, FORM, STARTS, TIMES, read_bands
-from networks.dated_table import read_dated
-from networks.intervals import date_columns, find_zone
-from networks.price_columns import is_price_name, parse_unit
-from networks.prices import AnyTariff, BandTariff, DatedTariff
-from networks.prices import Tariff as Tariff
-from networks.sheets import is_value
-from networks.tables import read_table
+from networks.tables.sheets import is_value
+from networks.tables.table import read_table
+from networks.tariffs.band_table import ENDS, FORM, STARTS, TIMES, read_bands
+from networks.tariffs.dated_table import read_dated
+from networks.tariffs.intervals import date_columns, find_zone
+from networks.tariffs.price_columns import is_price_name, parse_unit
+from networks.tariffs.prices import AnyTariff, BandTariff, DatedTariff
+from networks.tariffs.prices import Tariff as Tariff
 
 ANYTOWN_TARIFF = Tariff((0, 7, 17, 21), (0.1814, 0.3528, 0.8097, 0.1814))
 _KINDS: dict[str, type[AnyTariff]] = {"bands": BandTariff, "step_minutes": DatedTariff, "prices": Tariff}  # by a key

@@ -1,6 +1,7 @@
 """Speed and memory, as ratios to a peer in the same run. Exits 1 if a target is missed.
 
-After `python3 scripts/check.py`:  .venv/bin/python scripts/benchmark.py [solve] [validate] [length] [cores]
+After `python3 scripts/check.py`:  .venv/bin/python scripts/benchmark.py [PART...] [NETWORK.inp]
+The parts are solve, week, validate, start, length and cores. An INP, such as C-Town, is measured with real pumps.
 """
 
 import runpy
@@ -10,19 +11,23 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import chdir, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 import psutil
+import tomli_w
 import wntr
 
 import anytown
 from analysis.scenario import Demands
-from anytown.paper_data import SETTINGS
+from anytown.reproduction.printed import SETTINGS
+from networks.codes import Time
 from networks.epanet import Project
 from networks.reader import bundled_networks
+from networks.tariff import ANYTOWN_TARIFF
 from networks.units import KWH_PER_M3_PER_M
 from synthesis import Box, solve_policy
 
@@ -73,6 +78,14 @@ def command(*arguments: str) -> tuple[float, float]:
         return time.perf_counter() - started, peak / 1e6
 
 
+def bare_stepping(inp: str) -> None:
+    with Project(inp) as project:
+        project.set_time_s(Time.DURATION, DAYS * 86400)
+        project.restart()
+        while project.solve() >= 0 and project.advance():
+            pass
+
+
 def solve() -> Iterator[Figure]:
     """The paper's case at θ = 20 %: worst-case cost, then nominal cost. Both sides use HiGHS."""
     rsome_costs = runpy.run_path(str(ROOT / "tests" / "peers.py"))["rsome_costs"]
@@ -89,11 +102,54 @@ def solve() -> Iterator[Figure]:
             lambda: rsome_costs(model, 0.2, 1),
         )
         what = f"RSOME's time over ours, {periods} periods"
-        yield Figure(what, theirs / ours, f"{theirs:.3f} s / {ours:.3f} s", least=5)
+        yield Figure(what, theirs / ours, f"{theirs:.3f} s / {ours:.3f} s", least=10)
         yield Figure("  the same, with our smoothing on top", theirs / smoothed, f"{theirs:.3f} s / {smoothed:.3f} s")
 
     yield from compare(24, 15)
     yield from compare(96, 3)
+
+
+def week() -> Iterator[Figure]:
+    one, seven = (anytown.inspect(horizon_days=days).model for days in (1, 7))
+    assert one is not None
+    assert seven is not None
+    day_s, week_s = best_seconds(5, partial(solve_policy, one, Box(0.2)), partial(solve_policy, seven, Box(0.2)))
+    yield Figure(
+        "A week of hours over one day, default settings", week_s / day_s, f"{week_s:.3f} s / {day_s:.3f} s", most=200
+    )
+
+
+def start() -> Iterator[Figure]:
+    ours, theirs = best_seconds(
+        5, lambda: command("--help"), lambda: subprocess.run([sys.executable, "-c", "import wntr"], check=True)
+    )
+    yield Figure("`anytown --help` over `import wntr`", ours / theirs, f"{ours:.2f} s / {theirs:.2f} s", most=0.25)
+
+
+def real_pumps(path: Path) -> Iterator[Figure]:
+    """Bare stepping runs the INP as it is for 200 days, and reads nothing. The tariff is AnyTown's."""
+    Path("tariff.toml").write_text(tomli_w.dumps(anytown.Settings(tariff=ANYTOWN_TARIFF).table(only_given=True)))
+    config, network = Path("tariff.toml").resolve(), anytown.read_network(path)
+    policy = anytown.solve(network, config=config, mode="pumps").policy
+    stepping, own, planned = best_seconds(
+        2,
+        partial(bare_stepping, network.inp),
+        lambda: anytown.validate(network, controller=anytown.OwnControls(), days=DAYS),
+        lambda: anytown.validate(network, policy, days=DAYS, baseline=False),
+    )
+    whole, peak_mb = command("run", str(path), "--mode", "pumps", "--config", str(config))
+    for what, seconds, most in (
+        ("validation of its own controls", own, 2),
+        ("validation of the policy", planned, 2),
+        ("`anytown run`", whole, 60),
+    ):
+        yield Figure(
+            f"{path.stem}: {what} over bare stepping",
+            seconds / stepping,
+            f"{seconds:.1f} s / {stepping:.1f} s",
+            most=most,
+        )
+    yield Figure(f"{path.stem}: peak memory of `anytown run`, MB", peak_mb, "", most=2000)
 
 
 def validate() -> Iterator[Figure]:
@@ -101,7 +157,7 @@ def validate() -> Iterator[Figure]:
     network = anytown.read_network()
     solved = anytown.solve(network)
     policy = solved.policy
-    run = anytown.validate(network, policy, days=DAYS).validation
+    run = anytown.validate(network, policy, days=DAYS, baseline=False).validation
     assert run is not None
     flows_m3h = run.flows_m3h.iloc[:, 0].to_numpy()
     factors = run.periods["demand_m3"].to_numpy() / sum(node.demands[0].base_m3h for node in network.junctions)
@@ -117,12 +173,6 @@ def validate() -> Iterator[Figure]:
     model.options.time.duration = DAYS * 86400
     wntr.network.write_inpfile(model, "replay.inp")
     replay = Path("replay.inp").read_text()
-
-    def bare() -> None:
-        with Project(replay) as project:
-            project.restart()
-            while project.solve() >= 0 and project.advance():
-                pass
 
     def day_by_day() -> float:
         """The same job with WNTR alone: each day's demands in, its levels carried on, pressures and cost out."""
@@ -149,10 +199,12 @@ def validate() -> Iterator[Figure]:
     nominal, prices = network.junctions[0].demands[0].pattern.at(hours_s), network.pumps[0].price.at(hours_s)
     demands = Demands(network, solved.settings.scenario(), 3600)
     np.testing.assert_allclose(day_by_day(), run.mean_cost, rtol=0.01)  # it reads the heads only on the hour
-    ours, stepping = best_seconds(7, lambda: anytown.validate(network, policy, days=DAYS), bare)
+    ours, stepping = best_seconds(
+        7, lambda: anytown.validate(network, policy, days=DAYS, baseline=False), partial(bare_stepping, replay)
+    )
     (simulator,) = best_seconds(2, day_by_day)
     yield Figure(
-        "Our validation's time over bare EPANET stepping", ours / stepping, f"{ours:.3f} s / {stepping:.3f} s", most=2
+        "Our validation's time over bare EPANET stepping", ours / stepping, f"{ours:.3f} s / {stepping:.3f} s", most=1.5
     )
     yield Figure(
         "EpanetSimulator's time, day by day, over ours", simulator / ours, f"{simulator:.3f} s / {ours:.3f} s", least=4
@@ -173,7 +225,9 @@ def length() -> Iterator[Figure]:
     )
     policy = anytown.solve().policy
     short_s, long_s = best_seconds(
-        3, lambda: anytown.validate(policy=policy, days=200), lambda: anytown.validate(policy=policy, days=2000)
+        3,
+        lambda: anytown.validate(policy=policy, days=200, baseline=False),
+        lambda: anytown.validate(policy=policy, days=2000, baseline=False),
     )
     yield Figure(
         "2,000 days over 200: time of the validation alone",
@@ -189,7 +243,10 @@ def cores() -> Iterator[Figure]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (solve, validate, length, cores)}
+    parts: dict[str, Callable[[], Iterator[Figure]]] = {
+        part.__name__: part for part in (solve, week, validate, start, length, cores)
+    }
+    parts |= {name: partial(real_pumps, Path(name).resolve()) for name in sys.argv[1:] if name.lower().endswith(".inp")}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"Unknown: {', '.join(unknown)}. The parts are: {', '.join(parts)}.")
     missed = False

@@ -11,8 +11,8 @@ from anytown.fitting import fit, percent
 from networks.errors import InputError
 from networks.profile import HOUR_S
 from synthesis import InfeasibleError, LinearModel, ideal_cost, solve_policy
-from synthesis.fit_sets import SET_KINDS, FittedSet
-from synthesis.fitted import FittedDistrict
+from synthesis.fitted.sets import SET_KINDS, FittedSet
+from synthesis.fitted.uncertainty import FittedDistrict
 
 
 def show(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -5,9 +5,9 @@ from synthesis.errors import InfeasibleError, NoPolicyError, UnfitNetworkError
 from synthesis.model import Limit, LinearModel, PeakCharge, Source, one_tank_model
 from synthesis.model_file import read_model
 from synthesis.policy import Policy
-from synthesis.reprice import Repricer
+from synthesis.robust.reprice import Repricer
+from synthesis.robust.tolerant import solve_tolerant
 from synthesis.solve import ideal_cost, solve_policy
-from synthesis.tolerant import solve_tolerant
 from synthesis.uncertainty import Box
 
 __all__ = [

@@ -6,8 +6,8 @@ import numpy as np
 
 from networks.profile import Array
 from synthesis.model import LinearModel
+from synthesis.robust.spread import Spread
 from synthesis.rule import Band, Rule, visibility
-from synthesis.spread import Spread
 
 _TOLERANCE = 1e-6  # of a limit's size
 

@@ -14,9 +14,9 @@ from networks.files import write_json
 from synthesis.certificate import Certificate, certify
 from synthesis.follower import Follower
 from synthesis.model import LinearModel
+from synthesis.robust.spread import Spread
+from synthesis.robust.tolerance import Tolerance
 from synthesis.rule import Rule
-from synthesis.spread import Spread
-from synthesis.tolerance import Tolerance
 from synthesis.uncertainty import UncertaintySet
 
 

@@ -14,8 +14,8 @@ from networks.profile import Array
 from synthesis.daily_sets import DailySet, set_from_table
 from synthesis.model import Limit, LinearModel, PeakCharge, frozen_array
 from synthesis.policy import Policy
+from synthesis.robust.tolerance import Tolerance
 from synthesis.rule import Band, Rule
-from synthesis.tolerance import Tolerance
 from synthesis.uncertainty import Box
 
 REMEDY = "Use a policy.json as `anytown solve` wrote it."

@@ -8,17 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from networks.errors import InputError
-from synthesis.counterpart import Counterpart, Problem
-from synthesis.diagnosis import diagnose
 from synthesis.errors import SolverError
 from synthesis.model import LinearModel
-from synthesis.objectives import Goal, detour, nominal_cost, ranked
-from synthesis.objectives import Objective as Objective
-from synthesis.one_tank import has_short_cut, quick_rule
 from synthesis.policy import Policy
-from synthesis.ranking import Start, minimise_in_order
+from synthesis.robust.counterpart import Counterpart, Problem
+from synthesis.robust.diagnosis import diagnose
+from synthesis.robust.objectives import Goal, detour, nominal_cost, ranked
+from synthesis.robust.objectives import Objective as Objective
+from synthesis.robust.one_tank import has_short_cut, quick_rule
+from synthesis.robust.ranking import Start, minimise_in_order
+from synthesis.robust.spread import Spread
 from synthesis.rule import Rule
-from synthesis.spread import Spread
 from synthesis.uncertainty import Box, UncertaintySet
 
 _MAX_GAINS = 2_000_000  # beyond this the LP takes gigabytes and days

@@ -16,8 +16,8 @@ from anytown.reports.page import Command, Facts, Page, Part, Tone
 from anytown.reports.tables import Table
 from networks.files import write_json
 from networks.words import count
-from synthesis.fit_sets import DAY_KINDS, SET_KINDS
-from synthesis.fitted import FittedDistrict
+from synthesis.fitted.sets import DAY_KINDS, SET_KINDS
+from synthesis.fitted.uncertainty import FittedDistrict
 
 _MOST_PANELS = 12
 

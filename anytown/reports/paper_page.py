@@ -9,12 +9,12 @@ import pandas as pd
 from matplotlib.figure import FigureBase
 
 from analysis.sampling import sample
-from anytown import paper_data as printed
-from anytown.paper_tables import CAPTIONS, GLANCE
 from anytown.reports.charts import GREY, LIMIT, MARKERS, Chart, legend, time_axis
 from anytown.reports.day_charts import over_days, tank_levels
 from anytown.reports.page import Command, Page, Part
 from anytown.reports.tables import Table
+from anytown.reproduction import printed
+from anytown.reproduction.tables import CAPTIONS, GLANCE
 from anytown.result import Result
 from networks.profile import HOUR_S
 from networks.words import count, percent

@@ -6,11 +6,11 @@ from functools import partial
 import pandas as pd
 from matplotlib.figure import FigureBase
 
-from anytown.grid import Grid
 from anytown.reports.charts import MARKERS, Chart, legend, short
 from anytown.reports.overview import IDEAL_PUMPS, demand_scenario
 from anytown.reports.page import Block, Facts, Page, Part, Tone
 from anytown.reports.tables import Table
+from anytown.sweeps.grid import Grid
 from networks.words import count, number, some
 
 _MOST_LINES = 16

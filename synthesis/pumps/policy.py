@@ -10,12 +10,12 @@ from networks.errors import InputError
 from networks.profile import Array
 from synthesis.certificate import demand_slopes
 from synthesis.model import LinearModel
-from synthesis.objectives import Objective
 from synthesis.policy import Policy
 from synthesis.pumps.fitting import Fit, error_bound_m3
 from synthesis.pumps.linear import linear_model, split_controls
 from synthesis.pumps.strategy import Strategy
-from synthesis.tolerant import solve_tolerant
+from synthesis.robust.objectives import Objective
+from synthesis.robust.tolerant import solve_tolerant
 from synthesis.uncertainty import UncertaintySet
 
 

@@ -50,7 +50,7 @@ class Strategy:
             each * model.tops_m3,
             radius_m3,
             np.zeros((model.per_day, len(shares)), dtype=bool),
-            1.0 - model.self_filling(),
+            np.where(model.self_filling(), 0.0, 1.0),
             np.full(len(model.groups), _PATIENCE),
             max_starts,
             min_run_s,

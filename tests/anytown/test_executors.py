@@ -12,8 +12,8 @@ import psutil
 import pytest
 
 from anytown import InputError, Settings, read_network
-from anytown.cells import Cell, evaluate
 from anytown.provenance import engine
+from anytown.sweeps.cells import Cell, evaluate
 from networks.reader import bundled_networks
 
 CELLS = 12

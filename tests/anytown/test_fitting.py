@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from anytown.fitting import fit
 from networks.errors import InputError
-from synthesis.fitted import FittedUncertainty
+from synthesis.fitted.uncertainty import FittedUncertainty
 
 NAME = "=<b>$a$</b>"
 

@@ -26,7 +26,7 @@ def browser(tmp_path_factory):
 
 
 def test_the_report_alone_shows_its_verdict_and_charts(browser):
-    result = anytown.run(days=5)
+    result = anytown.run(days=30)
     alone = (result.save("out") / "report.html").rename("alone.html")
     page = browser.visit(alone)
     assert page.headline == result.verdict[0]

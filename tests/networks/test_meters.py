@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from networks.errors import InputError
-from networks.meter_units import parse_unit, split_unit
-from networks.meters import read_meters
+from networks.meters.districts import read_meters
+from networks.meters.units import parse_unit, split_unit
 
 DAYS = 21
 TIMES = pd.date_range("2024-03-04", periods=24 * DAYS, freq="h")

@@ -8,9 +8,9 @@ import openpyxl
 import pytest
 
 from networks import InputError, limits
-from networks.numerals import read_numbers
-from networks.tables import read_table
-from networks.timestamps import read_timestamps
+from networks.tables.numerals import read_numbers
+from networks.tables.table import read_table
+from networks.tables.timestamps import read_timestamps
 
 CLEAN = "time,Süd (L/s)\n2024-01-31 07:00,1234.5\n2024-01-31 08:00,-2\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")

@@ -103,7 +103,8 @@ def test_demand_charges_and_their_bills():
         (9, 28),
     ]
     assert daily.bill(5) == (5, 1)
-    assert [word in " ".join(network.notes) for word in ("customer charge", "gas", "in $", "2024-05-30")] == [True] * 4
+    assert [word in " ".join(network.notes) for word in ("customer charge", "gas", "2024-05-30")] == [True] * 3
+    assert network.currency == "$"
 
 
 def test_a_seasonal_charge_stays_within_its_bills_for_ever():

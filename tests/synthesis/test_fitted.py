@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 from scipy.stats import norm
 
-from networks.demand_record import DemandRecord
 from networks.errors import InputError
-from synthesis.fit_sets import SET_KINDS, DayGrid, nominal_demand
-from synthesis.fitted import FittedDistrict, FittedUncertainty
+from networks.meters.demand_record import DemandRecord
+from synthesis.fitted.sets import SET_KINDS, DayGrid, nominal_demand
+from synthesis.fitted.uncertainty import FittedDistrict, FittedUncertainty
 
 MONDAY = np.datetime64("2024-01-01")
 NOMINAL = np.outer([1, 0.8, 0.6], 100 + 40 * np.sin(np.arange(24) / 24 * 2 * np.pi))

@@ -78,7 +78,7 @@ def test_pumps_that_no_tank_stands_in_for_or_that_are_named_keep_their_controls(
     closed = inp(more_JUNCTIONS="hill 50 20", more_PUMPS="booster town hill HEAD small", more_CURVES="small 30 30")
     assert measured(closed).unscheduled == {"booster": "no tank can stand in for it"}
     assert measured(inp(**HILL), keep=["booster"]).model.pumps == ("pump",)
-    with pytest.raises(anytown.InputError, match="no pump 'boster'. Its pumps are: pump, booster"):
+    with pytest.raises(anytown.InputError, match=r"no pump 'boster'\. Its pumps are: pump, booster"):
         measured(inp(**HILL), keep=["boster"])
     with pytest.raises(anytown.NoPolicyError, match="no pump to schedule"):
         measured(inp(), keep=["pump"])

@@ -5,12 +5,12 @@ import pytest
 
 from synthesis import Box, Limit, Source, one_tank_model
 from synthesis.certificate import certify
-from synthesis.counterpart import Counterpart, Problem
-from synthesis.objectives import ranked
-from synthesis.one_tank import quick_rule
-from synthesis.ranking import minimise_in_order
+from synthesis.robust.counterpart import Counterpart, Problem
+from synthesis.robust.objectives import ranked
+from synthesis.robust.one_tank import quick_rule
+from synthesis.robust.ranking import minimise_in_order
+from synthesis.robust.spread import Spread
 from synthesis.rule import Band
-from synthesis.spread import Spread
 from tests.support import paper_model, random_model
 
 

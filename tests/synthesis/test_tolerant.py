@@ -8,7 +8,7 @@ import pytest
 
 from networks import InputError
 from synthesis import Box, Budget, Ellipsoid, Limit, LinearModel, PeriodBox, Policy, solve_policy
-from synthesis.tolerant import solve_tolerant
+from synthesis.robust.tolerant import solve_tolerant
 from tests.support import paper_model
 from tests.synthesis.models import zones
 

@@ -1,0 +1,165 @@
+"""What each command does. Results go to standard output; progress, notes and errors to standard error."""
+
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from anytown import exporting, fitting
+from anytown.cli.flags import Cluster, Output, parse_vary
+from anytown.folder import check_folder
+from anytown.operating import next_setting
+from anytown.reports.tables import Table
+from anytown.reproduction.experiments import Experiments
+from anytown.reproduction.tables import CAPTIONS, GLANCE
+from anytown.result import Result
+from anytown.running import Progress
+from anytown.settings import load_settings
+from anytown.study import Study, load_policy
+from anytown.sweeps.batch import Batch
+from anytown.sweeps.breaking import Search
+from anytown.sweeps.executors import Workers
+from anytown.sweeps.grid import Grid
+from anytown.sweeps.sweep import Sweep, brief
+from networks.errors import InputError
+from networks.files import to_json
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FAILED_DAYS, INTERRUPTED = 1, 130
+
+
+def study(command: str, network: str, settings: dict[str, Any], output: Output, policy: Path | None = None) -> None:
+    loaded = None if policy is None else load_policy(policy)
+    job = Study(network, **settings)
+    if output.folder is not None:  # before the work, not after it
+        files = ["summary.json", "settings.toml"]
+        check_folder(output.folder, job._fingerprint(command, loaded), files, output.overwrite)
+    if command in ("inspect", "solve"):
+        result = job.inspect() if command == "inspect" else job.solve()
+    else:
+        with _progress("Planning and simulating", "days") as progress:
+            result = job.validate(loaded, progress=progress) if loaded else job.run(progress)
+    _deliver(result, command, output)
+    if output.strict and result.validation and result.validation.failed_days:
+        raise typer.Exit(FAILED_DAYS)
+
+
+def sweep(network: str, vary: list[str], on: Any, settings: dict[str, Any], cluster: Cluster, output: Output) -> None:
+    base = load_settings(settings.pop("config", None), **settings)
+    job = Sweep(Grid(network, base, parse_vary(vary), on))
+    with _batch(job.batch, cluster, output) as (workers, progress):
+        table = job.run(workers, progress)
+    _tell(job.notes)
+    print(to_json({"cells": _records(table)}) if output.json else Table.of(brief(table, job.grid.keys)), end="")
+    if output.strict and table["failed_days"].sum():
+        raise typer.Exit(FAILED_DAYS)
+
+
+def breaking_point(
+    network: str, policy: Path | None, step: float, settings: dict[str, Any], cluster: Cluster, output: Output
+) -> None:
+    search = Search(Study(network, **settings), policy, step)
+    with _batch(search.batch, cluster, output) as (workers, progress):
+        found = search.run(workers, progress)
+    _tell(search.batch.notes)
+    print(to_json(found.summary()) if output.json else f"{found}\n", end="")
+
+
+def paper(days: int, seed: int, cluster: Cluster, output: Output) -> None:
+    experiments = Experiments(days, seed)
+    with _batch(experiments.batch, cluster, output) as (workers, progress):
+        found = experiments.run(workers, progress)
+    if output.json:
+        tables = {name: _records(table) for name, table in found.tables.items()}
+        print(to_json({"scale": found.scale, **tables}), end="")
+        return
+    for name, table in found.tables.items():
+        print(CAPTIONS[name][0], Table.of(table[GLANCE[name]]), sep="\n")
+    print(found.scale_note)
+
+
+def fit(meters: Path, options: dict[str, Any], output: Output) -> None:
+    _deliver(fitting.fit(meters, **options), "fit", output)
+
+
+def next_period(policy: Path, readings: Path, options: dict[str, Any], output: Output) -> None:
+    setting = next_setting(policy, readings, **options)
+    _tell([*setting.notes, *(setting.warnings if output.json else ())])
+    print(to_json(setting.summary()) if output.json else f"{setting}\n", end="")
+    if output.strict and setting.warnings:
+        raise typer.Exit(FAILED_DAYS)
+
+
+def export(run: Path, day: int, path: Path, overwrite: bool) -> None:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        exporting.export(run, day, path, overwrite=overwrite)
+    _tell(str(warning.message) for warning in caught)
+    print(f"Day {day} is in {path}.", file=sys.stderr)
+
+
+def _new_folder(command: str) -> Path:
+    stem = f"anytown-{command}-{datetime.now():%Y%m%d-%H%M%S}"
+    for attempt in count(1):
+        folder = Path(stem if attempt == 1 else f"{stem}-{attempt}")
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be made ({error.strerror}). Choose a place with --out.") from None
+        break
+    return folder
+
+
+def _deliver(result: Result | fitting.Fit, command: str, output: Output) -> None:
+    _tell(result.notes)
+    print(to_json(result.summary()) if output.json else f"{result}\n\n", end="", flush=True)
+    if output.folder is not None or command != "inspect":
+        folder = result.save(output.folder or _new_folder(command), overwrite=output.overwrite)
+        print(f"Results are in {folder}; see report.html.", file=sys.stderr)
+
+
+def _tell(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"Note: {note}", file=sys.stderr)
+
+
+@contextmanager
+def _batch(batch: Batch, cluster: Cluster, output: Output) -> Iterator[tuple[Workers, Progress]]:
+    try:
+        with Workers(*cluster) as workers:
+            batch.open(output.folder or batch.usual_folder, output.overwrite)
+            resumed = f", going on from {len(batch.outcomes)} saved cells" if batch.outcomes else ""
+            print(f"Results go to {batch.folder}{resumed}.", file=sys.stderr, flush=True)
+            with _progress("Running", "cells") as progress:
+                yield workers, progress
+    except KeyboardInterrupt:
+        print(
+            f"Interrupted with {len(batch.outcomes)} cells saved. The same command goes on from there.", file=sys.stderr
+        )
+        raise typer.Exit(INTERRUPTED) from None
+
+
+@contextmanager
+def _progress(doing: str, unit: str) -> Iterator[Progress]:
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    columns = (doing, progress.BarColumn(), progress.MofNCompleteColumn(), unit, progress.TimeRemainingColumn())
+    with progress.Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _records(table: "pd.DataFrame") -> Any:
+    return table.astype(object).where(table.notna(), None).to_dict("records")

@@ -1,0 +1,1 @@
+"""Readings: districts' meters over months, and an operator's tanks and pumps today."""

@@ -1,0 +1,1 @@
+"""Users' tables, from CSV and xlsx: headers, numbers and times."""

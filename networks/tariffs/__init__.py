@@ -1,0 +1,1 @@
+"""Electricity prices: by hour, by band or by date, with charges on peak power."""

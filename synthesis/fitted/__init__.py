@@ -1,0 +1,1 @@
+"""Uncertainty learnt from meter readings."""

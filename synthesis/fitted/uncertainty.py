@@ -1,0 +1,204 @@
+"""Uncertainty learnt from meter readings: sets for a policy, and days of demand to test it on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from networks.errors import InputError
+from networks.files import read_json, write_json
+from networks.meters.demand_record import Dates, DemandRecord
+from networks.profile import HOUR_S, Array, clock
+from synthesis.fitted.draws import ErrorProcess
+from synthesis.fitted.sets import DAY_KINDS, SET_KINDS, DayGrid, FittedSet, SetKind, day_kinds, fit_set, nominal_demand
+from synthesis.model import frozen_array
+
+LEAST_DAYS = 20
+_HELD_OUT_SHARE = 0.25
+_LEAST_GRID_DAYS = 9
+
+
+def set_kind(kind: str) -> SetKind:
+    for known in SET_KINDS:
+        if kind == known:
+            return known
+    raise InputError(f"The kind of set is {kind!r}, but it should be one of: {', '.join(SET_KINDS)}.")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FittedDistrict:
+    """The nominal and the sets come from the first `fitted_days` recorded days alone. The rest check them."""
+
+    name: str
+    coverage: float  # as asked for
+    kind: SetKind  # to use where none is named
+    dates: Dates
+    demand_m3h: Array  # days × hours
+    fitted_days: int
+    nominal_m3h: Array  # DAY_KINDS × hours
+    sets: Mapping[SetKind, FittedSet]  # for the hours from midnight
+    _views: dict[DayGrid, tuple[Array, ErrorProcess]] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        for name, rows in (("demand_m3h", len(self.dates)), ("nominal_m3h", len(DAY_KINDS))):
+            object.__setattr__(self, name, frozen_array(getattr(self, name), (rows, 24), name))
+
+    def __repr__(self) -> str:
+        return f"<FittedDistrict {self.name}: {self.fitted_days} of {len(self.dates)} days, {self.kind}>"
+
+    @classmethod
+    def fit(cls, record: DemandRecord, coverage: float, kind: SetKind) -> "FittedDistrict":
+        """Raises InputError where the record is too poor, with the reason alone."""
+        dates = record.dates
+        if len(dates) < LEAST_DAYS:
+            raise InputError(f"it has {len(dates)} whole days of usable readings, and a fit needs {LEAST_DAYS}")
+        days = len(dates) - int(_HELD_OUT_SHARE * len(dates))
+        # Six figures are more than any meter has, and keep the file small.
+        demand_m3h = np.char.mod("%.6g", record.demand_m3h).astype(float)
+        earlier = dates[:days], demand_m3h[:days]
+        nominal_m3h = nominal_demand(*earlier)
+        if not nominal_m3h.any():
+            raise InputError("it has no demand on the days to fit")
+        sets = {each: fit_set(*earlier, each, coverage, DayGrid()) for each in SET_KINDS}
+        if sets["box"].theta > 100:
+            hour = clock(int(sets["box"].widths.argmax()) * HOUR_S)
+            raise InputError(f"its demand at {hour} is nil for long and then is not, which no relative error describes")
+        return cls(record.name, coverage, kind, dates, demand_m3h, days, nominal_m3h, sets)
+
+    def uncertainty_set(self, kind: str | None = None, period_s: int = HOUR_S, clock_start_s: int = 0) -> FittedSet:
+        """The set of relative errors for a day that starts at this clock time, in periods of this length.
+
+        For hours from midnight it is the saved set. Any other is fitted in the same way to the same days, cut
+        anew. The record is hourly, so it holds no variation within an hour: a set for shorter periods, or for a
+        start off the hour, is too narrow by that much.
+        """
+        chosen, grid = set_kind(kind or self.kind), DayGrid(period_s, clock_start_s)
+        if grid == DayGrid():
+            return self.sets[chosen]
+        self._earlier(grid)
+        return fit_set(self.dates[: self.fitted_days], self.demand_m3h[: self.fitted_days], chosen, self.coverage, grid)
+
+    def held_out(self, kind: str | None = None, period_s: int = HOUR_S, clock_start_s: int = 0) -> tuple[int, int]:
+        """How many of the later days lie in that set, and how many there are."""
+        later = slice(self.fitted_days, None)
+        _, errors = DayGrid(period_s, clock_start_s).errors(self.dates[later], self.demand_m3h[later], self.nominal_m3h)
+        return int(self.uncertainty_set(kind, period_s, clock_start_s).contains(errors).sum()), len(errors)
+
+    def reach(self, kind: str | None = None) -> tuple[float, float]:
+        """How far the set lets an hour stray, as a mean over the hours, and how far a weekday's total."""
+        demands = self.uncertainty_set(kind)
+        weights = self.nominal_m3h[0] if self.nominal_m3h[0].any() else self.nominal_m3h.sum(axis=0)
+        return float(demands.widths.mean()), float(demands.reach(demands.widths * weights / weights.sum())[0])
+
+    def errors(self, period_s: int = HOUR_S, clock_start_s: int = 0) -> Array:
+        """Of every recorded day, relative to the nominal of its kind: days × periods."""
+        return self._view(DayGrid(period_s, clock_start_s))[0]
+
+    @property
+    def process(self) -> ErrorProcess:
+        return self._view(DayGrid())[1]
+
+    @property
+    def unseen_day_kinds(self) -> list[str]:
+        seen = day_kinds(self.dates[: self.fitted_days])
+        return [name for at, name in enumerate(DAY_KINDS) if at not in seen]
+
+    def multipliers(
+        self, seed: int, day: int, period_s: int = HOUR_S, clock_start_s: int = 0, replay: bool = False
+    ) -> Array:
+        """One day's demand over nominal in each period (the first day is 0), never negative.
+
+        Draws resemble the fitted days. `replay` takes all recorded days in order, and starts again after the last.
+        """
+        errors, process = self._view(DayGrid(period_s, clock_start_s))
+        return np.asarray(np.maximum(1 + (errors[day % len(errors)] if replay else process.draw(seed, day)), 0))
+
+    def _view(self, grid: DayGrid) -> tuple[Array, ErrorProcess]:
+        if grid not in self._views:
+            _, errors = grid.errors(self.dates, self.demand_m3h, self.nominal_m3h)
+            errors.flags.writeable = False
+            self._views[grid] = errors, ErrorProcess.fit(*self._earlier(grid))
+        return self._views[grid]
+
+    def _earlier(self, grid: DayGrid) -> tuple[Dates, Array]:
+        rows, errors = grid.errors(
+            self.dates[: self.fitted_days], self.demand_m3h[: self.fitted_days], self.nominal_m3h
+        )
+        if len(rows) < _LEAST_GRID_DAYS:
+            raise InputError(
+                f"{self.name}: a day from {clock(grid.clock_start_s)} needs two recorded days in a row, and the fitted "
+                f"days have {len(rows)} such pairs, not {_LEAST_GRID_DAYS}. Fit more readings, or with fewer gaps."
+            )
+        return self.dates[rows], errors
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FittedUncertainty:
+    """What uncertainty.json holds. All districts have one coverage and one default kind of set."""
+
+    districts: tuple[FittedDistrict, ...]
+    total: FittedDistrict | None = None  # of several districts, if they share enough whole days
+
+    def __repr__(self) -> str:
+        return f"<FittedUncertainty of {', '.join(self.names)}>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, FittedUncertainty) and self.table() == other.table()
+
+    def __hash__(self) -> int:
+        return hash(self.names)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(district.name for district in self.districts)
+
+    @property
+    def everything(self) -> tuple[FittedDistrict, ...]:
+        return (*self.districts, self.total) if self.total else self.districts
+
+    def district(self, name: str | None = None) -> FittedDistrict:
+        """With no name: the only district, or else the total."""
+        if name is None:
+            found, problem = self.everything[-1:], "The districts share too few whole days to have a total"
+            found = found if self.total or len(self.districts) == 1 else ()
+        else:
+            problem = f"No district {name!r} was fitted"
+            found = tuple(each for each in self.everything if each.name == name)[:1] or tuple(
+                each for each in self.everything if each.name.casefold().split() == name.casefold().split()
+            )
+        if len(found) != 1:
+            raise InputError(f"{problem}. Name one with --district: {', '.join(self.names)}.")
+        return found[0]
+
+    def only(self, name: str | None = None) -> "FittedUncertainty":
+        """That district alone, which is all that a run needs to keep."""
+        return FittedUncertainty((self.district(name),))
+
+    def coverage(self) -> dict[str, float]:
+        """`held_out` is the share of all districts' later days that lie in their sets of the default kind."""
+        inside, days = np.sum([district.held_out() for district in self.districts], axis=0)
+        return {"asked": self.districts[0].coverage, "held_out": float(inside / days)}
+
+    def table(self) -> dict[str, Any]:
+        """In the types that JSON and TOML share."""
+        from synthesis.fitted.file import fitted_table
+
+        return fitted_table(self)
+
+    @classmethod
+    def from_table(cls, table: Mapping[str, Any], source: str = "uncertainty") -> "FittedUncertainty":
+        from synthesis.fitted.file import fitted_from_table
+
+        return fitted_from_table(table, source)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        write_json(Path(path), self.table())
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "FittedUncertainty":
+        """From uncertainty.json, or the folder that holds it."""
+        file = Path(path) / "uncertainty.json" if Path(path).is_dir() else Path(path)
+        return cls.from_table(read_json(file), str(file))
