@@ -43,6 +43,10 @@ class DayLog:
     links: dict[str, str | float] = field(default_factory=dict)  # as controls have left them, at the day's start
     speeds: list[list[float]] = field(default_factory=list)  # the second of each command to the pumps, then the command
 
+    def note_speeds(self, time_s: int, speeds: list[float]) -> None:
+        if not self.speeds or self.speeds[-1][1:] != speeds:
+            self.speeds.append([time_s, *speeds])
+
 
 class Audit:
     """Of a batch of whole days. Each part returns series with a row for each period, and adds to `events`."""
@@ -61,7 +65,7 @@ class Audit:
         steps = len(elapsed_s)
 
         table = np.frombuffer(b"".join(log.gauges for log in logs)).reshape(steps, -1) * plant.gauges.scale
-        self._read = {key: table[:, columns] for key, columns in plant.columns.items()}
+        self._read = {key: table.take(columns, axis=1) for key, columns in plant.columns.items()}
         self._flows_m3h = np.concatenate([log.flows_m3h for log in logs])
         self._pump_kw = np.frombuffer(b"".join(log.pumps for log in logs)).reshape(steps, -1)[:, len(plant.names) :]
 

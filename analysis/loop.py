@@ -48,8 +48,8 @@ def simulate(
         recorder = Recorder(plant, demands.patterns, required_m, period_s, days)
         for first in range(0, days, restart_days or days):
             meters = Meters(network, plant.names, period_s)
-            for day in range(first, min(first + (restart_days or days), days)):
-                log = DayLog(day, demands.on(day), restarted=day == first)
+            for day, demand in demands.each_day(range(first, min(first + (restart_days or days), days))):
+                log = DayLog(day, demand, restarted=day == first)
                 try:
                     hydraulics.load_day(day, log.demand.by_period, log.demand.by_junction)
                     if day == first:
@@ -67,17 +67,28 @@ def simulate(
 def _run_day(plant: Plant, controller: Controller, meters: Meters, log: DayLog, stops_if_unbalanced: bool) -> None:
     """Only writes down what the gauges show; the recorder makes sense of it, many days at a time."""
     period_s, log.links = meters.period_s, plant.hydraulics.link_settings()
+    # Looked up once: the steps below are the hot path of every validation.
+    day, names, switching, gauges, real = (
+        log.day + 1,
+        plant.names,
+        controller.drive == "pumps",
+        plant.gauges.raw,
+        not plant.injecting,
+    )
+    steps, codes, rows, flows_m3h = log.seconds, log.codes, log.gauges, log.flows_m3h
     volumes_m3 = plant.volumes_m3()
     log.volumes_m3.append(volumes_m3)
     for period in range(DAY_S // period_s):
-        asked = controller.decide(Observation(log.day + 1, period, volumes_m3, meters), plant.names)
-        first, left_s, later = len(log.seconds), period_s, [(0, asked), *controller.later]
+        asked = controller.decide(Observation(day, period, volumes_m3, meters), names)
+        first, left_s, later = len(steps), period_s, list(controller.later) if switching else None
+        plant.command(asked)
+        if switching:
+            log.note_speeds(period * period_s, asked)
         while left_s:
             if later and later[0][0] == period_s - left_s:
-                after_s, values = later.pop(0)
-                plant.command(values)
-                if controller.drive == "pumps" and (not log.speeds or log.speeds[-1][1:] != values):
-                    log.speeds.append([period * period_s + after_s, *values])
+                after_s, speeds = later.pop(0)
+                plant.command(speeds)
+                log.note_speeds(period * period_s + after_s, speeds)
             code = plant.settle()
             # With every tank empty there is no solution to converge to. That fails the day, and the run goes on.
             if code == UNBALANCED and stops_if_unbalanced and not plant.storage_empty():
@@ -86,11 +97,11 @@ def _run_day(plant: Plant, controller: Controller, meters: Meters, log: DayLog, 
             if not 0 < seconds <= left_s:
                 raise EpanetError(f"EPANET's clock moved by {seconds} s with {left_s} s of the period left")
             left_s -= seconds
-            log.seconds.append(seconds)
-            log.codes.append(code)
-            log.gauges += plant.gauges.raw
-            log.flows_m3h.append(plant.flows_m3h)
-            if not plant.injecting:
+            steps.append(seconds)
+            codes.append(code)
+            rows += gauges
+            flows_m3h.append(plant.flows_m3h)
+            if real:
                 log.pumps += plant.pumps.raw
         opening_m3, volumes_m3 = volumes_m3, plant.volumes_m3()
         log.volumes_m3.append(volumes_m3)

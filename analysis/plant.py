@@ -45,11 +45,14 @@ class Plant:
             "outflow": (Node.DEMAND, junctions if self.measures_outflow else []),
             "deficit": (Node.DEFICIT, [node.name for node in network.consumers] if network.pressure_driven else []),
         }
-        ends = np.cumsum([0, *(len(names) for _, names in groups.values())]).tolist()
-        self.columns = {key: slice(*span) for key, *span in zip(groups, ends, ends[1:], strict=False)}
-        self.gauges = hydraulics.node_gauges(*groups.values())
+        # Each value is read once, though a station's outlet may be a consumer too.
+        wanted = list(dict.fromkeys((what, name) for what, names in groups.values() for name in names))
+        places = {each: at for at, each in enumerate(wanted)}
+        self.columns = {key: [places[what, name] for name in names] for key, (what, names) in groups.items()}
+        self.gauges = hydraulics.node_gauges(*((what, [name]) for what, name in wanted))
+        self._solve_network, self._read_gauges = hydraulics.solve, self.gauges.read
         self._volumes = hydraulics.node_gauges(groups["volume"])
-        self._volume_m3 = network.units.volume_m3
+        self._volume_m3, self._flow_m3h = network.units.volume_m3, network.units.flow_m3h
         self.pumps = hydraulics.pump_gauges()
         reservoirs = {reservoir.name for reservoir in network.reservoirs}
         self.from_reservoir = [each.station.suction in reservoirs for each in injectors]
@@ -62,9 +65,9 @@ class Plant:
         self.throttled_by = ""
         self._resume_m3h: list[float] | None = None
         self._lifts: list[tuple[int, int, int, float]] = []
-        discharge, suction = self.columns["discharge"].start, self.columns["suction"].start
+        discharge, suction = self.columns["discharge"], self.columns["suction"]
         self._curves = [
-            (at, discharge + at, suction + at, *_lift_table(injector, network.units.length_m))
+            (at, discharge[at], suction[at], *_lift_table(injector, network.units.length_m))
             for at, injector in enumerate(injectors if interlock else ())
         ]
         self._full = [
@@ -75,7 +78,8 @@ class Plant:
 
     def volumes_m3(self) -> list[float]:
         self._volumes.read()
-        return [volume * self._volume_m3 for volume in self._volumes.raw]
+        raw = self._volumes.raw
+        return list(raw) if self._volume_m3 == 1 else [volume * self._volume_m3 for volume in raw]
 
     def storage_empty(self) -> bool:
         tanks = zip(self.hydraulics.network.tanks, self.volumes_m3(), strict=True)
@@ -84,7 +88,8 @@ class Plant:
     def command(self, values: list[float]) -> None:
         self.throttled_by, self._resume_m3h = "", None
         if self.injecting:
-            self._inject(values)
+            if values != self.flows_m3h:
+                self._inject(values)
         elif self.hydraulics.drive == "pumps":
             self.hydraulics.switch(values)
 
@@ -97,9 +102,11 @@ class Plant:
         if self._resume_m3h:
             self._inject(self._resume_m3h)
             self._resume_m3h = None
-        code = self._solve()
+        code = self._solve_network()
+        self._read_gauges()
         if not self.injecting:
-            self.flows_m3h = self.pumps.values()[: len(self.names)].tolist()
+            self.pumps.read()
+            self.flows_m3h = [flow * self._flow_m3h for flow in self.pumps.raw[: len(self.names)]]
         elif not self._lifts:
             pass  # no station runs, or the interlock is off
         elif self._storage_full():
@@ -117,13 +124,13 @@ class Plant:
         if not self._resume_m3h:
             return self.hydraulics.advance(self.gauges, max_s)
         network = self.hydraulics.network
-        outflow_m3h = -sum(self.gauges.raw[self.columns["inflow"]]) * network.units.flow_m3h
+        outflow_m3h = -sum(self.gauges.raw[at] for at in self.columns["inflow"]) * network.units.flow_m3h
         hours = _DEAD_BAND * network.usable_storage_m3 / max(outflow_m3h, 1e-6)
         return self.hydraulics.advance(self.gauges, max(round(hours * HOUR_S), 1))
 
     def _solve(self) -> int:
-        code = self.hydraulics.solve()
-        self.gauges.read()
+        code = self._solve_network()
+        self._read_gauges()
         return code
 
     def _inject(self, flows_m3h: list[float]) -> None:

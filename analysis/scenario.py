@@ -1,6 +1,6 @@
 """Random demand, in time and in space."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,8 @@ from networks.errors import InputError
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array
 from networks.stations import find_zones
+
+_AT_ONCE = 50  # days
 
 
 @dataclass(frozen=True)
@@ -38,9 +40,10 @@ class Scenario:
         """
         random = np.random.default_rng([self.seed, day])
         uniform, chance, side = random.random((3, periods))
-        shock = np.where(side < 0.5, -self.shock_size, self.shock_size)
-        spread = self.temporal * (2 * uniform - 1) if usual is None else usual - 1
-        by_period = 1 + np.where(chance < self.shock_prob, shock, spread)
+        by_period = 1 + self.temporal * (2 * uniform - 1) if usual is None else usual
+        if self.shock_prob:
+            shock = np.where(side < 0.5, -self.shock_size, self.shock_size)
+            by_period = np.where(chance < self.shock_prob, 1 + shock, by_period)
         return by_period, 1 + self.spatial * (2 * random.random(junctions) - 1)
 
 
@@ -71,36 +74,42 @@ class Demands:
         zones, tanks = find_zones(network), {tank.name for tank in network.tanks}
         by_zone = {zones[tank]: scale for tank, scale in (spreads or {}).items()}
         scales = [by_zone.get(zones[junction.name], 1.0) for junction in network.junctions]
-        self._scales, districts = np.unique(scales, return_inverse=True)
+        distinct, districts = np.unique(scales, return_inverse=True)
+        self._wider = distinct[:, None] - 1
         self.districts: list[int] = districts.tolist()
         bases = {
             (pattern, district): column * (districts == district)
             for pattern, column in network.base_demands_m3h().items()
-            for district in range(len(self._scales))
+            for district in range(len(distinct))
         }
         self.patterns = list(bases)
         """(pattern, district)"""
-        self._in_district = np.equal.outer([district for _, district in bases], range(len(self._scales))).astype(float)
+        self._in_district = np.equal.outer([district for _, district in bases], range(len(distinct))).astype(float)
         self._bases_m3h = np.reshape(list(bases.values()), (len(bases), self._junctions))
         # The total to keep is the one that a policy answers for: without consumers upstream of the pumps.
         sources = {reservoir.name for reservoir in network.reservoirs}
         upstream = {zone for zone in set(zones.values()) if tanks and zone & sources and not zone & tanks}
         self._kept_m3h = self._bases_m3h * [zones[junction.name] not in upstream for junction in network.junctions]
         self._cycle_days = network.demand_cycle_days
-        self._means: dict[int, Array] = {}
+        self._days: dict[int, tuple[Array, Array]] = {}
 
     def on(self, day: int) -> DayDemand:
         usual = None if self._multipliers is None else self._multipliers(day)
         common, by_junction = self._scenario.draw(day, DAY_S // self.period_s, self._junctions, usual)
-        by_period = np.maximum(common + np.outer(self._scales - 1, common - 1), 0)
+        by_period = np.maximum(common + self._wider * (common - 1), 0) if self._wider.any() else common[None].copy()
         if self._scenario.keep_total:
-            nominal, drawn = self._kept_total_m3h(day, 1.0), self._kept_total_m3h(day, by_junction)
-            by_period *= np.divide(nominal, drawn, out=np.ones_like(drawn), where=nominal * drawn > 0)
-        return DayDemand(by_period, by_junction, (self._bases_m3h * by_junction).sum(axis=1))
+            (_, nominal), drawn = self._day_of_cycle(day), self._kept_total_m3h(day, by_junction)
+            by_period *= np.divide(nominal, drawn, out=np.ones(drawn.shape), where=nominal * drawn > 0)
+        return DayDemand(by_period, by_junction, np.einsum("pj,j", self._bases_m3h, by_junction))
+
+    def each_day(self, days: range) -> Iterator[tuple[int, DayDemand]]:
+        """Drawn some weeks at a time, which is twice as quick as between simulated days."""
+        for first in range(0, len(days), _AT_ONCE):
+            yield from [(day, self.on(day)) for day in days[first : first + _AT_ONCE]]
 
     def asked_m3(self, day: int) -> float:
         """By all consumers."""
-        demand, means = self.on(day), self._pattern_means(day % self._cycle_days)
+        demand, means = self.on(day), self._day_of_cycle(day)[0]
         return float(
             (means * demand.bases_m3h * (self._in_district @ demand.by_period).T).sum() * self.period_s / HOUR_S
         )
@@ -111,15 +120,17 @@ class Demands:
         totals_m3h = (demand.by_period * self._kept_total_m3h(day, demand.by_junction)).sum(axis=0)
         return np.asarray(totals_m3h * self.period_s / HOUR_S)
 
-    def _kept_total_m3h(self, day: int, by_junction: Array | float) -> Array:
+    def _kept_total_m3h(self, day: int, by_junction: Array) -> Array:
         """Districts × periods."""
-        means = self._pattern_means(day % self._cycle_days)
-        return np.asarray((means * (self._kept_m3h * by_junction).sum(axis=1)) @ self._in_district).T
+        return np.asarray(
+            (self._day_of_cycle(day)[0] * np.einsum("pj,j", self._kept_m3h, by_junction)) @ self._in_district
+        ).T
 
-    def _pattern_means(self, day: int) -> Array:
-        """Periods × patterns."""
-        if day not in self._means:
+    def _day_of_cycle(self, day: int) -> tuple[Array, Array]:
+        """The patterns' means (periods × patterns), and the nominal total to keep (districts × periods)."""
+        day %= self._cycle_days
+        if day not in self._days:
             starts_s = np.arange(day * DAY_S, (day + 1) * DAY_S, self.period_s)
-            means = [pattern.mean(starts_s, self.period_s) for pattern, _ in self.patterns]
-            self._means[day] = np.reshape(means, (len(means), len(starts_s))).T
-        return self._means[day]
+            means = np.reshape([each.mean(starts_s, self.period_s) for each, _ in self.patterns], (-1, len(starts_s))).T
+            self._days[day] = means, ((means * self._kept_m3h.sum(axis=1)) @ self._in_district).T
+        return self._days[day]

@@ -14,6 +14,7 @@ from networks.stations import find_stations
 from networks.words import some
 from synthesis.injection.aggregate import daily_prices
 from synthesis.injection.layout import storage_zone
+from synthesis.injection.measure import Duty
 from synthesis.overrides import Overrides
 from synthesis.policy import Policy
 from synthesis.pumps.policy import PumpPolicy
@@ -38,10 +39,22 @@ def origin_of(result: Result) -> dict[str, Any]:
     if network.start_date:
         origin["start_date"] = network.start_date.isoformat()
     if result.injectors:
+        origin["duties"] = {each.station.name: [each.lift_m, each.efficiency] for each in result.injectors}
         origin["kwh_per_m3"] = {e.station.name: e.kwh_per_m3(network.specific_gravity) for e in result.injectors}
         if (prices := daily_prices(network, result.injectors, result.settings, policy.model.horizon_days)).costs:
             origin["daily_prices"] = prices.table()
     return dict(plain(origin))
+
+
+def known_duties(policy: Policy | None, network: Network) -> dict[str, Duty]:
+    """The stations' lift and efficiency, where the policy was solved for this very file."""
+    if policy is None or policy.origin.get("sha256") != network.sha256:
+        return {}
+    try:
+        duties = {name: Duty(float(lift_m), float(share)) for name, (lift_m, share) in policy.origin["duties"].items()}
+    except (KeyError, TypeError, ValueError, AttributeError):
+        return {}
+    return {name: duty for name, duty in duties.items() if duty.lift_m > 0 and 0 < duty.efficiency <= 1}
 
 
 def fit_policy(

@@ -10,7 +10,7 @@ from analysis.controllers import ControlFunction, Controller, FlowController, Ow
 from analysis.loop import required_pressures_m
 from anytown import planning
 from anytown.inputs import priced
-from anytown.matching import fit_policy, origin_of
+from anytown.matching import fit_policy, known_duties, origin_of
 from anytown.provenance import engine, fingerprint
 from anytown.result import Result
 from anytown.running import Progress, policy_controller, validated
@@ -126,7 +126,8 @@ class Study:
 
 def _with_injectors(result: Result) -> Result:
     assert result.network is not None
-    return replace(result, injectors=find_injectors(result.network, result.settings))
+    known = known_duties(result.policy, result.network)
+    return replace(result, injectors=find_injectors(result.network, result.settings, known))
 
 
 def load_policy(source: PolicySource) -> Policy:

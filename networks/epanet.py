@@ -145,8 +145,9 @@ class Project:
 
     def demand_setter(self, node: int, category: int) -> Callable[[float], object]:
         """A quick way to set one base demand again and again."""
-        setter = partial(self._library.EN_setbasedemand, self._pointer, node, category)
-        return lambda value: setter(c_double(value))
+        setter = self._library["EN_setbasedemand"]
+        setter.argtypes, setter.restype = (c_void_p, c_int, c_int, c_double), None
+        return partial(setter, self._handle.value, node, category)
 
     def restart(self) -> None:
         """Set the clock to 0 and the tanks, links and flows to their initial state."""
@@ -176,7 +177,11 @@ class Project:
         """
         pairs = list(wanted)
         buffer = (c_double * len(pairs))()
-        calls = [(self._pointer, index, int(what), byref(buffer, 8 * at)) for at, (index, what) in enumerate(pairs)]
-        getter = getattr(self._library, "EN_" + function)
+        whole = c_int.from_param
+        calls = [
+            (self._pointer, whole(i), whole(int(what)), byref(buffer, 8 * at)) for at, (i, what) in enumerate(pairs)
+        ]
+        getter = self._library["EN_" + function]  # a copy of its own, which need not make an int of each return code
+        getter.restype = None
         view: Any = memoryview(buffer).cast("B").cast("d") if pairs else memoryview(b"").cast("d")
-        return lambda: sum(starmap(getter, calls)), view
+        return lambda: any(starmap(getter, calls)), view

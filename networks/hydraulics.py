@@ -64,7 +64,7 @@ class Hydraulics:
         self._project = Project(
             (_FINE_TOLERANCE if drive == "flows" or scheduled else "") + network.inp + self._additions(1)
         )
-        self.solve = self._project.solve
+        self.solve, self._advance = self._project.solve, self._project.advance
         try:
             self._set_up(period_s, max_step_s)
         except BaseException:
@@ -138,9 +138,9 @@ class Hydraulics:
             elif change > 1e-6 and high - change < raw[volume] < high:
                 max_s = 1
         if max_s >= self.step_s:
-            return self._project.advance()
+            return self._advance()
         self._project.set_time_s(Time.HYDRAULIC_STEP, max_s)
-        seconds = self._project.advance()
+        seconds = self._advance()
         self._project.set_time_s(Time.HYDRAULIC_STEP, self.step_s)
         return seconds
 

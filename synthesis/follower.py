@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
-from operator import le, mul, sub
+from operator import mul, sub
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from networks.errors import InputError
 from networks.profile import HOUR_S
 from synthesis.certificate import demand_slopes, volumes_of
+from synthesis.model import LinearModel
 from synthesis.rule import Rule
 
 if TYPE_CHECKING:
@@ -40,6 +41,7 @@ class Follower:
             raise InputError("Only a policy for one tank, one demand and sources that fill the tank can be followed.")
         self._policy, self._periods, self._repriced = policy, model.periods, repriced
         self._safeguard = safeguard and policy.lag is not None
+        self._sources = len(model.controls)
         self._effect = model.B[:, 0].tolist()
         self._nominal_m3 = model.demand_m3[:, 0].tolist()
         self._inflow_m3 = model.c[:, 0].tolist()
@@ -72,20 +74,24 @@ class Follower:
         if t == 0:
             self._begin_horizon()
         self._catch_up(self._step - t)
-        planned: list[float] = self._table[t].dot(self._terms).tolist()
-        effect = self._effect[t]
-        pumped_m3 = planned_m3 = sum(map(mul, effect, planned))
+        values: list[float] = self._table[t].dot(self._terms).tolist()
+        planned, pumped_m3, inside = (
+            values[: self._sources],
+            values[self._sources],
+            min(values[self._sources + 1 :]) >= 0,
+        )
+        planned_m3, effect = pumped_m3, self._effect[t]
 
         self._expected_m3 += self._inflow_m3[t] - self._nominal_m3[t]
         self._doubt_m3 += self._radius_m3[t]
         change_m3 = 0.0
         if self._safeguard:
             ahead_m3 = self._expected_m3 + planned_m3
-            least_m3 = min(self._floor_m3[t] + self._doubt_m3, self._lowest_m3[t]) - ahead_m3
-            most_m3 = max(self._ceiling_m3[t] - self._doubt_m3, self._highest_m3[t]) - ahead_m3
-            change_m3 = max(least_m3, min(most_m3, self._owed_m3))
+            if self._owed_m3 or not self._lowest_m3[t] <= ahead_m3 <= self._highest_m3[t]:
+                least_m3 = min(self._floor_m3[t] + self._doubt_m3, self._lowest_m3[t]) - ahead_m3
+                most_m3 = max(self._ceiling_m3[t] - self._doubt_m3, self._highest_m3[t]) - ahead_m3
+                change_m3 = max(least_m3, min(most_m3, self._owed_m3))
         flows, self.departure_m3 = planned, 0.0
-        inside = all(map(le, self._least[t], planned)) and all(map(le, planned, self._most[t]))
         if self._limits or not inside or abs(change_m3) > self._rounding_m3:
             flows = self._within_limits(t, planned, planned_m3 + change_m3 if self._safeguard else None)
             pumped_m3 = sum(map(mul, effect, flows))
@@ -113,7 +119,7 @@ class Follower:
         self._opening_seen = False
 
     def _adopt(self, policy: "Policy", rule: Rule) -> None:
-        self._adopted, self._rule, self._table = (policy, rule), rule, _table(rule)
+        self._adopted, self._rule, self._table = (policy, rule), rule, _table(rule, policy.model)
         self._cheapest = np.argsort(policy.model.cost / policy.model.B[:, 0], kind="stable").tolist()
         self._lowest_m3, self._highest_m3 = _expected_range(policy, rule)
 
@@ -185,6 +191,13 @@ def _expected_range(policy: "Policy", rule: Rule) -> tuple[list[float], list[flo
     return (nominal_m3 - room_m3 - fall).tolist(), (nominal_m3 + room_m3 + rise).tolist()
 
 
-def _table(rule: Rule) -> list[np.ndarray]:
-    """For each period, the gains on the opening volume and on each demand, then the nominal flow."""
-    return list(np.concatenate([rule.opening_gains, rule.demand_gains[..., 0], rule.nominal[..., None]], axis=-1))
+def _table(rule: Rule, model: LinearModel) -> list[np.ndarray]:
+    """For each period, rows for the flows, the volume that they add, and their room above and under their limits.
+
+    A row has the gains on the opening volume and on each demand, then the nominal value.
+    """
+    flows = np.concatenate([rule.opening_gains, rule.demand_gains[..., 0], rule.nominal[..., None]], axis=-1)
+    above, under = flows.copy(), -flows
+    above[..., -1] -= model.control_min
+    under[..., -1] += model.control_max
+    return list(np.concatenate([flows, model.B @ flows, above, under], axis=1))

@@ -1,6 +1,7 @@
 """The paper's reduction of a network: one tank, one demand, and one source for each pumping station."""
 
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from networks.units import KWH_PER_M3_PER_M
 from synthesis.errors import UnfitNetworkError
 from synthesis.injection.daily_prices import DailyPrices
 from synthesis.injection.layout import REMEDY, storage_zone
-from synthesis.injection.measure import Bench, Duty, Stroke, bench
+from synthesis.injection.measure import Duty, Stroke, bench
 from synthesis.model import Limit, LinearModel, PeakCharge, Source, one_tank_model
 from synthesis.overrides import Overrides, StationOverrides
 
@@ -57,7 +58,7 @@ def aggregate(network: Network, overrides: Overrides) -> Reduction:
         min_m3, max_m3 = _volume_limits(network, stroke, grid, overrides)
         # Pumps deliver least against the highest levels, so this much they can deliver at any.
         capacities_m3h = pumps.capacities_m3h(grid.days, _volumes_at(stroke, float(max_m3.max())))
-        injectors = _injectors(pumps, overrides)
+        injectors = _injectors(network, overrides, pumps.duty)
     given = overrides.for_stations(find_stations(network))
     model = one_tank_model(
         grid.series("demand_m3", overrides.demand_m3, demand_m3),
@@ -86,10 +87,12 @@ def aggregate(network: Network, overrides: Overrides) -> Reduction:
     return Reduction(model, injectors, tuple(notes))
 
 
-def find_injectors(network: Network, overrides: Overrides) -> tuple[Injector, ...]:
-    """The stations alone, for a policy or a controller that was made elsewhere."""
+def find_injectors(network: Network, overrides: Overrides, known: Mapping[str, Duty]) -> tuple[Injector, ...]:
+    """The stations alone, for a policy or a controller that was made elsewhere. Those not `known` are measured."""
+    if {station.name for station in find_stations(network)} <= known.keys():
+        return _injectors(network, overrides, lambda station: known[station.name])
     with bench(network, overrides.period_s) as pumps:
-        return _injectors(pumps, overrides)
+        return _injectors(network, overrides, pumps.duty)
 
 
 def daily_charges(network: Network, period_s: int, days: int) -> list[tuple[NDArray[np.bool_], float]]:
@@ -227,11 +230,11 @@ def _volumes_at(stroke: Stroke, storage_m3: float) -> list[float]:
     return [float(np.interp(storage_m3, totals_m3, volumes)) for volumes in stroke.filling_m3.T]
 
 
-def _injectors(pumps: Bench, overrides: Overrides) -> tuple[Injector, ...]:
-    stations = find_stations(pumps.network)
+def _injectors(network: Network, overrides: Overrides, duty_of: Callable[[Station], Duty]) -> tuple[Injector, ...]:
+    stations = find_stations(network)
     injectors = []
     for station, given in zip(stations, overrides.for_stations(stations), strict=True):
-        duty = Duty(given.lift_m, given.efficiency) if given.lift_m and given.efficiency else pumps.duty(station)
+        duty = Duty(given.lift_m, given.efficiency) if given.lift_m and given.efficiency else duty_of(station)
         lift_m, efficiency = given.lift_m or duty.lift_m, given.efficiency or duty.efficiency
         injectors.append(Injector(station, lift_m, efficiency, on_curve=given.max_flow_m3h is None))
     return tuple(injectors)
