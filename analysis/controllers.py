@@ -148,7 +148,7 @@ class PolicyController(Controller):
     def __init__(
         self, policy: Policy, safeguard: bool = True, told: Demands | None = None, daily: DailyPolicies | None = None
     ) -> None:
-        self._policy, self._safeguard, self._told, self._daily = policy, safeguard, told, daily
+        self._policy, self._safeguard, self._told, self.daily = policy, safeguard, told, daily
         self._storage_m3 = 0.0
         self._true_m3: list[float] = []
 
@@ -156,7 +156,7 @@ class PolicyController(Controller):
         storage_m3 = now.storage_m3
         if now.elapsed_periods == 0:
             first = (now.day - 1) // self._policy.model.horizon_days
-            repriced = partial(self._daily.from_horizon, first) if self._daily else None
+            repriced = partial(self.daily.from_horizon, first) if self.daily else None
             self._follower = Follower(self._policy, storage_m3, self._safeguard, repriced)
             controls = self._policy.model.controls
             self._order = [controls.index(name) for name in names] if set(names) == set(controls) else None

@@ -1,5 +1,6 @@
 """Tighten a pump strategy until its trials hold: higher floors, lower ceilings, combinations to avoid, fewer starts."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from networks.profile import Array
 from synthesis.pumps.dispatcher import Decision
 from synthesis.pumps.forecast import number_zones
 from synthesis.pumps.measurement import Measurement
+from synthesis.pumps.power import Charge, with_charges
 from synthesis.pumps.stores import membership
 from synthesis.pumps.strategy import Strategy
 
@@ -22,6 +24,7 @@ _ROUNDS = 10
 _CLEAN_ROUNDS = 2  # in a row, which end the tightening
 _STEP = 0.06  # of a store's range
 _HIGHEST_FLOOR = 0.8  # of a store's range
+_LOWEST_CEILING = 0.94
 _FLOOR_FOR_PRESSURE = 0.6  # beyond this, running a pump is the better cure
 _NARROWEST = 0.15  # of a store's range, between its limits
 _MOST_PATIENCE = 0.9
@@ -52,6 +55,19 @@ def tune(strategy: Strategy, measurement: Measurement, trials: Trials) -> tuple[
             break
         strategy = mend.strategy() if mend.changed else strategy
     return min(reversed(tried), key=lambda each: _badness(each[1]))
+
+
+def cap_power(
+    strategy: Strategy, trial: Validation, charges: Sequence[Charge], trials: Trials
+) -> tuple[Strategy, Validation]:
+    """Of caps on power that allow for more and for less demand, that whose trial is cheapest and no less safe."""
+    tried = [(strategy, trials.run(StrategyController(strategy), _ROUNDS))]
+    for extra_m3 in (strategy.swing_m3, strategy.spell_m3, 0 * strategy.spell_m3):
+        candidate = with_charges(strategy, charges, extra_m3)
+        if not any(np.array_equal(candidate.avoided, known.avoided) for known, _ in tried):
+            tried.append((candidate, trials.run(StrategyController(candidate), _ROUNDS)))
+    worst = max(_badness(trial), _badness(tried[0][1]))
+    return min((each for each in tried if _badness(each[1]) <= worst), key=lambda each: each[1].mean_cost)
 
 
 def _badness(trial: Validation) -> tuple[bool, int, int]:
@@ -176,6 +192,8 @@ class _Mend:
             self._harm[store] = min(max(2.5 * self._harm[store], 1), _MOST_HARM)
             ceiling = min(self._most[rows & full[:, store], store].min(), self._was_high[:, store].max()) - _STEP / 2
             ceiling = max(ceiling, self._was_high[:, store].max() - 2 * _STEP)
+            if len(model.stores[store].tanks) == 1 or self._low[:, store].max() > 0.3:
+                ceiling = max(ceiling, _LOWEST_CEILING)  # an empty tank is worse than a full one
             self._high[:, store] = np.maximum(ceiling, self._low[:, store].max() + _NARROWEST)
         rows &= ~full.any(axis=1)
         if rows.any():

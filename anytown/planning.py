@@ -7,13 +7,14 @@ import numpy as np
 from analysis.controllers import OwnControls
 from analysis.loop import required_pressures_m
 from analysis.reserves import tighten
-from analysis.tuning import tune
+from analysis.tuning import cap_power, tune
 from analysis.validation import Validation
 from anytown import inputs
 from anytown.result import Result
 from anytown.settings import Settings
 from networks.errors import InputError
-from networks.profile import HOUR_S
+from networks.limits import MAX_PUMP_PERIODS, check_limit
+from networks.profile import DAY_S, HOUR_S
 from synthesis.errors import InfeasibleError, NoPolicyError, UnfitNetworkError
 from synthesis.injection.aggregate import aggregate, daily_charges
 from synthesis.injection.layout import require_pump_and_tank
@@ -137,6 +138,10 @@ def _for_injection(result: Result, why: str, tried: bool) -> tuple[Result, float
             result = result.noting("Trials in EPANET raised the least storage or flow, to keep the minimum pressures.")
         if tried:
             result = replace(result, mode_reason="one tank is a fair picture, and the policy held in a trial")
+    if policy.model.peak_charges:
+        result = result.noting(
+            "The expected cost is the nominal day's. Peak power is billed on the worst, so expect more."
+        )
     return _noting_lead_in(replace(result, model=policy.model, policy=policy)), failed_share
 
 
@@ -155,6 +160,9 @@ def _measure(result: Result) -> Measurement:
     network, settings = result.network, result.settings
     assert network is not None
     require_pump_and_tank(network)
+    check_limit(
+        DAY_S // settings.period_s, MAX_PUMP_PERIODS, "periods a day", "A model of real pumps", "Raise period_hours."
+    )
     watched = list(required_pressures_m(network, settings.min_pressure))
     return measure(network, settings.period_s, watched, settings.spatial, settings.keep_controls)
 
@@ -176,9 +184,13 @@ def _for_pumps(result: Result, why: str) -> tuple[Result, Validation | None]:
             raise InputError(f"settings: max_power_kw needs one value, or one for each of {model.per_day} periods.")
         strategy = capped(strategy, np.resize(settings.max_power_kw, model.per_day)).settled()
     charges = daily_charges(network, settings.period_s, 1)
-    strategy, trial = with_charges(strategy, charges), None
+    trial = None
     if settings.trials:
-        strategy, trial = tune(strategy, measurement, inputs.trials(network, settings))
+        trials = inputs.trials(network, settings)
+        strategy, trial = tune(strategy, measurement, trials)
+        strategy, trial = cap_power(strategy, trial, charges, trials) if charges else (strategy, trial)
+    else:
+        strategy = with_charges(strategy, charges, strategy.swing_m3)
     policy = solve_pump_policy(
         strategy,
         measurement.fit,

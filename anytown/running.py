@@ -1,8 +1,10 @@
 """A policy or a controller against EPANET, beside the INP's own controls and the fixed schedule."""
 
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from dataclasses import replace
-from typing import TypeAlias
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -11,14 +13,18 @@ from analysis.fixed import fixed_schedule
 from analysis.loop import simulate
 from analysis.validation import Validation
 from anytown import inputs
+from anytown.processes import cores, pool
 from anytown.result import Result
 from anytown.settings import Settings
+from networks.network import Network
 from synthesis.injection.aggregate import daily_prices
 from synthesis.injection.daily_prices import DailyPolicies
 from synthesis.policy import Policy
 from synthesis.pumps.policy import PumpPolicy
 
 Progress: TypeAlias = Callable[[int, int], object]
+
+_WORTH_A_PROCESS = 40_000  # days × junctions
 
 
 def is_continuous(settings: Settings, policy: Policy | None) -> bool:
@@ -37,42 +43,71 @@ def policy_controller(result: Result) -> Controller:
     return PolicyController(policy, settings.safeguard, told, daily)
 
 
-def validated(result: Result, controller: Controller, progress: Progress | None) -> Result:
+def validated(result: Result, controller: Controller, progress: Progress | None, jobs: int | None) -> Result:
+    """On a large network, and with cores to spare, the comparisons run meanwhile in other processes."""
     network, settings, policy = result.network, result.settings, result.policy
     assert network is not None
-    start_m3, rivals = inputs.start_volumes_m3(network, settings), {}
+    run = partial(_simulate, replace(result, policy=None, model=None), restart_days=_restart_days(settings, policy))
+    rivals: dict[str, Callable[..., Validation | None]] = {}
     if settings.baseline:
-        with result.timing("comparison"):
-            rivals = {"baseline": OwnControls(), "fixed_schedule": policy and fixed_schedule(policy, network, start_m3)}
-    controllers = {"validation": controller} | {key: each for key, each in rivals.items() if each}
-    runs: dict[str, Validation] = {}
+        rivals["baseline"] = partial(run, OwnControls())
+    if settings.baseline and policy:
+        rivals["fixed_schedule"] = partial(_fixed, run, policy, network, inputs.start_volumes_m3(network, settings))
+    spare = min(cores(jobs) - 1, len(rivals)) if len(network.junctions) * settings.days > _WORTH_A_PROCESS else 0
+    runs: dict[str, Any] = {}
 
     def report(done: int, days: int) -> None:
         if progress:
-            progress(len(runs) * days + done, len(controllers) * days)
+            progress(len(runs) * days + done, (1 + len(rivals)) * days)
 
-    for key, each in controllers.items():
-        with result.timing("comparison" if runs else "analysis"):
-            runs[key] = simulate(
-                network,
-                each,
-                inputs.demands(network, settings),
-                days=settings.days,
-                injectors=result.injectors if each.drive == "flows" else (),
-                interlock=settings.interlock,
-                restart_days=None if is_continuous(settings, policy) else policy.model.horizon_days if policy else 1,
-                start_m3=start_m3,
-                min_pressure_m=settings.min_pressure,
-                progress=report,
-            )
-    mode = "pumps" if runs["validation"].switches_pumps else "injection"
-    result = replace(result, mode=mode, **runs)  # type: ignore[arg-type]
+    with ExitStack() as stack:
+        workers = stack.enter_context(pool(spare)) if spare else None
+        futures = {key: workers.submit(rival) for key, rival in rivals.items()} if workers else {}
+        with result.timing("analysis"):
+            runs["validation"] = run(controller, progress=report)
+        for key, rival in rivals.items():
+            with result.timing("comparison"):
+                runs[key] = futures[key].result() if futures else rival(progress=report)
+            report(0, settings.days)
+    result = replace(result, mode="pumps" if runs["validation"].switches_pumps else "injection", **runs)
     return result.noting(*_remarks(settings, runs["validation"], controller))
+
+
+def _restart_days(settings: Settings, policy: Policy | None) -> int | None:
+    return None if is_continuous(settings, policy) else policy.model.horizon_days if policy else 1
+
+
+def _simulate(
+    result: Result, controller: Controller, restart_days: int | None, progress: Progress | None = None
+) -> Validation:
+    network, settings = result.network, result.settings
+    assert network is not None
+    return simulate(
+        network,
+        controller,
+        inputs.demands(network, settings),
+        days=settings.days,
+        injectors=result.injectors if controller.drive == "flows" else (),
+        interlock=settings.interlock,
+        restart_days=restart_days,
+        start_m3=inputs.start_volumes_m3(network, settings),
+        min_pressure_m=settings.min_pressure,
+        progress=progress,
+    )
+
+
+def _fixed(
+    run: Callable[..., Validation], policy: Policy, network: Network, start_m3: list[float] | None, **options: Any
+) -> Validation | None:
+    controller = fixed_schedule(policy, network, start_m3)
+    return None if controller is None else run(controller, **options)
 
 
 def _remarks(settings: Settings, validation: Validation, controller: Controller) -> Iterator[str]:
     if (settings.shock_prob or settings.shock_size) and not {"shock_prob", "shock_size"} <= settings.model_fields_set:
         yield "Shocks need both shock_prob and shock_size, and one of them is not set."
+    if isinstance(controller, PolicyController) and controller.daily and (days := controller.daily.unsolved):
+        yield f"The solver failed at the prices of {days} day(s). The policy for the mean prices ran, which is as safe."
     if not validation.complete_days:
         return
     if settings.max_power_kw:

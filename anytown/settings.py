@@ -114,6 +114,11 @@ class Settings(Overrides):
             return None
         return lag
 
+    @field_validator("mode", "objective", "set", mode="before")
+    @classmethod
+    def _any_case(cls, word: Any) -> Any:
+        return word.strip().lower() if isinstance(word, str) else word
+
     @field_validator("min_pressure", "zone_theta", mode="before")
     @classmethod
     def _by_name(cls, given: Any, field: ValidationInfo) -> Any:

@@ -65,17 +65,18 @@ class Study:
     def solve(self) -> Result:
         return self._solve(self._begin("solve", self.settings))
 
-    def run(self, progress: Progress | None = None) -> Result:
+    def run(self, progress: Progress | None = None, jobs: int | None = 1) -> Result:
         """Solve, then validate. `progress` is called with the days done and the days in all."""
         _ = self.network
         result = self._solve(self._begin("run", self.settings))
-        return validated(result, policy_controller(result), progress)
+        return validated(result, policy_controller(result), progress, jobs)
 
     def validate(
         self,
         policy: PolicySource | None = None,
         controller: ControlFunction | Controller | None = None,
         progress: Progress | None = None,
+        jobs: int | None = 1,
     ) -> Result:
         """Run a policy, or else a controller, against EPANET."""
         if (policy is None) == (controller is None):
@@ -89,7 +90,7 @@ class Study:
                 result = replace(result, measured=policy.measured)
             else:
                 result = _with_injectors(result)
-            return validated(result.noting(*notes), policy_controller(result), progress)
+            return validated(result.noting(*notes), policy_controller(result), progress, jobs)
         if not isinstance(controller, Controller):
             if not callable(controller) or isinstance(controller, type):
                 raise InputError("controller should be a function, PumpController(function) or OwnControls().")
@@ -98,7 +99,7 @@ class Study:
             raise InputError(f"{network.name}: there is no pump to control. Add one to [PUMPS].")
         settings = self.settings.comparing_if_asked() if isinstance(controller, OwnControls) else self.settings
         result = replace(self._begin("validate", settings), fingerprint=None)
-        return validated(_with_injectors(result) if controller.drive == "flows" else result, controller, progress)
+        return validated(_with_injectors(result) if controller.drive == "flows" else result, controller, progress, jobs)
 
     def _fingerprint(self, command: str, policy: Policy | None = None) -> str:
         source = self._source
@@ -155,10 +156,15 @@ def solve(network: "NetworkSource | LinearModel" = "anytown", *, config: Config 
 
 
 def run(
-    network: NetworkSource = "anytown", *, config: Config = None, progress: Progress | None = None, **settings: Any
+    network: NetworkSource = "anytown",
+    *,
+    config: Config = None,
+    progress: Progress | None = None,
+    jobs: int | None = 1,
+    **settings: Any,
 ) -> Result:
     """Find the robust policy, and validate it in EPANET beside the INP's own controls and a fixed schedule."""
-    return Study(network, config, **settings).run(progress)
+    return Study(network, config, **settings).run(progress, jobs)
 
 
 def validate(
@@ -168,7 +174,8 @@ def validate(
     controller: ControlFunction | Controller | None = None,
     config: Config = None,
     progress: Progress | None = None,
+    jobs: int | None = 1,
     **settings: Any,
 ) -> Result:
     """Run a policy or a controller against EPANET. A plain function sets each station's flow in m³/h."""
-    return Study(network, config, **settings).validate(policy, controller, progress)
+    return Study(network, config, **settings).validate(policy, controller, progress, jobs)

@@ -102,6 +102,7 @@ def _why_less_safe(result: "Result", against: Comparison) -> Iterator[str]:
     else:
         yield f"It leaves more demand unmet: {number(run.by_day('unmet_m3').mean())} m³ a day."
     yield from _faults(run)
+    yield from _lost_pressure(run, rival)
     failed = run.days_with(FAILURES)
     emptied = Counter(
         name for name, _ in {(e.element, e.day) for e in run.log if e.kind == "tank_empty" and e.day in failed}
@@ -151,3 +152,16 @@ def _flat_out(rival: Validation) -> Iterator[str]:
     )
     if len(busy := shares[shares > _FLAT_OUT]):
         yield f"Under their own controls, these pumps run over {_FLAT_OUT:.0%} of the time: {some(busy.index)}."
+
+
+def _lost_pressure(run: Validation, rival: Validation) -> Iterator[str]:
+    """A junction that is dry as a rule is another matter than one that is dry when a tank runs out."""
+    if not (run.complete_days and rival.complete_days):
+        return
+    ours_m, theirs_m = run.pressures_m.median(), rival.pressures_m.median()
+    if len(lost := ours_m[(ours_m < 0) & (theirs_m > 0)]):
+        name, full = lost.idxmin(), len(rival.days_with(["storage_full"]))
+        text = (
+            f"Junction {name} has a median pressure of {ours_m[name]:.0f} m, and of {theirs_m[name]:.0f} m under them"
+        )
+        yield text + (f", which pump against full tanks on {count(full, 'day')}." if full else ".")

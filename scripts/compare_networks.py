@@ -12,10 +12,9 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-import loky
-
 import anytown
 from anytown.inputs import is_flat
+from anytown.processes import cores, pool
 from anytown.verdict import reasons
 from networks.tariff import ANYTOWN_TARIFF
 from networks.words import number
@@ -56,7 +55,7 @@ def compare(source: str, days: int, seed: int) -> Row:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("sources", nargs="+", help="folders of INP files, INP files, or bundled names")
-    for flag, default in (("--days", 200), ("--seed", 0), ("--jobs", loky.cpu_count())):
+    for flag, default in (("--days", 200), ("--seed", 0), ("--jobs", cores(None))):
         parser.add_argument(flag, type=int, default=default)
     given = parser.parse_args()
     sources: list[str] = []
@@ -66,8 +65,8 @@ def main() -> None:
 
     print(f"| {' | '.join(COLUMNS)} |\n|---|{'--:|' * (len(COLUMNS) - 1)}")
     rows = []
-    with loky.ProcessPoolExecutor(given.jobs, env={"OPENBLAS_NUM_THREADS": "1"}) as pool:
-        for row in pool.map(partial(compare, days=given.days, seed=given.seed), sources):
+    with pool(given.jobs) as workers:
+        for row in workers.map(partial(compare, days=given.days, seed=given.seed), sources):
             cells = row.cells or ("",) * (len(COLUMNS) - 1)
             print(f"| {row.name.replace('|', ' ')}{' *' * (row.saving is None)} | {' | '.join(cells)} |", flush=True)
             rows.append(row)

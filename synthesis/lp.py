@@ -42,6 +42,15 @@ class Basis:
     rows: list[Any]
 
 
+def is_optimal(highs: Any) -> bool:
+    """HiGHS calls a basis that is primal and dual feasible unknown if its two objectives differ by rounding."""
+    status, kinds = highs.getModelStatus(), highspy.HighsModelStatus
+    if status != kinds.kUnknown:
+        return bool(status == kinds.kOptimal)
+    info = highs.getInfo()
+    return bool(info.num_primal_infeasibilities == info.num_dual_infeasibilities == 0)
+
+
 class Program:
     def __init__(self) -> None:
         self._highs: Any = highspy.Highs()  # its stubs lack calls that it has
@@ -124,7 +133,7 @@ class Program:
             self._highs.clearSolver()
         if status in (kinds.kInfeasible, kinds.kUnboundedOrInfeasible):  # no objective here is unbounded
             return Status.INFEASIBLE
-        if status != kinds.kOptimal:
+        if not is_optimal(self._highs):
             raise SolverError(f"HiGHS stopped with '{self._highs.modelStatusToString(status)}'.")
         solution = self._highs.getSolution()
         self._values, self._column_duals = np.array(solution.col_value), np.array(solution.col_dual)

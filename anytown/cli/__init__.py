@@ -34,6 +34,7 @@ def _anytown(
 @with_settings(*_PLANNING, "Validation")
 def run(
     network: NetworkArgument = "anytown",
+    jobs: Jobs = None,
     out: Out = None,
     overwrite: Overwrite = False,
     json: Json = False,
@@ -43,7 +44,7 @@ def run(
     """Solve, validate, report."""
     from anytown.cli import actions
 
-    actions.study("run", network, settings, Output(out, overwrite, json, strict))
+    actions.study("run", network, settings, Output(out, overwrite, json, strict), jobs)
 
 
 @app.command()
@@ -81,6 +82,7 @@ def solve(
 def validate(
     policy: Annotated[Path, typer.Option(metavar="FILE", help="A policy.json from solve or run.")],
     network: NetworkArgument = "anytown",
+    jobs: Jobs = None,
     out: Out = None,
     overwrite: Overwrite = False,
     json: Json = False,
@@ -90,7 +92,7 @@ def validate(
     """A saved policy against EPANET."""
     from anytown.cli import actions
 
-    actions.study("validate", network, settings, Output(out, overwrite, json, strict), policy)
+    actions.study("validate", network, settings, Output(out, overwrite, json, strict), jobs, policy)
 
 
 @app.command()

@@ -15,6 +15,7 @@ from anytown import exporting, fitting
 from anytown.cli.flags import Cluster, Output, parse_vary
 from anytown.folder import check_folder
 from anytown.operating import next_setting
+from anytown.processes import cores
 from anytown.reports.tables import Table
 from anytown.reproduction.experiments import Experiments
 from anytown.reproduction.tables import CAPTIONS, GLANCE
@@ -36,9 +37,16 @@ if TYPE_CHECKING:
 FAILED_DAYS, INTERRUPTED = 1, 130
 
 
-def study(command: str, network: str, settings: dict[str, Any], output: Output, policy: Path | None = None) -> None:
+def study(
+    command: str,
+    network: str,
+    settings: dict[str, Any],
+    output: Output,
+    jobs: int | None = 1,
+    policy: Path | None = None,
+) -> None:
     loaded = None if policy is None else load_policy(policy)
-    job = Study(network, **settings)
+    job, jobs = Study(network, **settings), cores(jobs)
     if output.folder is not None:  # before the work, not after it
         files = ["summary.json", "settings.toml"]
         check_folder(output.folder, job._fingerprint(command, loaded), files, output.overwrite)
@@ -46,7 +54,7 @@ def study(command: str, network: str, settings: dict[str, Any], output: Output, 
         result = job.inspect() if command == "inspect" else job.solve()
     else:
         with _progress("Planning and simulating", "days") as progress:
-            result = job.validate(loaded, progress=progress) if loaded else job.run(progress)
+            result = job.validate(loaded, progress=progress, jobs=jobs) if loaded else job.run(progress, jobs)
     _deliver(result, command, output)
     if output.strict and result.validation and result.validation.failed_days:
         raise typer.Exit(FAILED_DAYS)

@@ -1,22 +1,17 @@
 """Where cells run: in this process, in local processes, or on a Dask cluster."""
 
-import os
-import signal
 import sys
-import threading
-import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, wait
 from contextlib import ExitStack
-from typing import Self, cast
+from typing import Self
 
+from anytown.processes import cores, pool
 from anytown.provenance import engine
 from anytown.sweeps.cells import Cell, Outcome, evaluate
 from networks.errors import InputError
 
 _RESTARTS = 3  # of a pool that keeps dying with no cell finished
-_IDLE_S = 60
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _RESUME = "The same command goes on from the cells that were saved."
 
 
@@ -24,11 +19,9 @@ class Workers:
     """Started when the first cell needs them, and stopped on leaving the `with` block."""
 
     def __init__(self, jobs: int | None = None, scheduler: str | None = None) -> None:
-        if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
-            raise InputError(f"jobs is {jobs!r}, but it should be 1 or more.")
         if jobs is not None and scheduler is not None:
             raise InputError("Give jobs or scheduler, not both: on a cluster, the workers decide how many run at once.")
-        self._jobs, self._scheduler = jobs, scheduler
+        self._jobs, self._scheduler = cores(jobs), scheduler
         self._executor: Executor | None = None
         self._stack = ExitStack()
 
@@ -81,15 +74,7 @@ class Workers:
         self._stack.close()
 
     def _pool(self, cells: int) -> Executor:
-        # Unlike the standard pool, loky neither forks nor runs the user's script again.
-        import loky
-
-        workers = min(self._jobs or loky.cpu_count(), cells)
-        pool = loky.ProcessPoolExecutor(
-            workers, timeout=_IDLE_S, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
-        )
-        self._stack.callback(pool.shutdown, kill_workers=True)
-        return cast(Executor, pool)
+        return self._stack.enter_context(pool(min(self._jobs, cells)))
 
     def _cluster(self, address: str) -> Executor:
         try:
@@ -113,16 +98,3 @@ def _as_completed(futures: set["Future[Outcome]"]) -> Iterator["Future[Outcome]"
     while futures:
         done, futures = wait(futures, timeout=0.5, return_when="FIRST_COMPLETED")
         yield from sorted(done, key=lambda future: future.cancelled() or future.exception() is not None)
-
-
-def _follow_parent(parent: int) -> None:
-    """A worker leaves Ctrl-C to its parent, and ends if the parent is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    if os.name == "posix":  # elsewhere the idle timeout ends it
-        threading.Thread(target=watch, daemon=True).start()

@@ -39,6 +39,10 @@ class DailyPolicies:
     def __init__(self, policy: Policy, prices: DailyPrices, objective: Objective, smooth: bool) -> None:
         self._model, self._prices, self._repricer = policy.model, prices, Repricer(policy, objective, smooth)
 
+    @property
+    def unsolved(self) -> int:
+        return self._repricer.unsolved
+
     def from_horizon(self, first: int, later: int) -> Policy:
         """The policy of the horizon that comes so many after the first of a run."""
         model, period_s = self._model, round(self._model.period_hours * HOUR_S)

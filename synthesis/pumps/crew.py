@@ -70,6 +70,8 @@ class Crew:
             self._upper_m3[t],
             self._strategy.harm[moved],
             self._needed_m3(t),
+            self._strategy.avoided[t, self.span],
+            self._strategy.avoided[(t + 1) % self._per_day, self.span],
             planned,
             int(later.argmax()),
         )
@@ -88,7 +90,7 @@ class Crew:
             if choice == roster.choice or not roster.possible[choice]:
                 continue
             after_s = max(after_s, self.locked_s(period))
-            while after_s in taken:
+            while after_s in taken and not outlook.avoided[roster.choice]:
                 after_s += TICK_S
             if after_s >= period_s:
                 break

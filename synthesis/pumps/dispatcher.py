@@ -9,7 +9,7 @@ from networks.profile import Array
 from synthesis.pumps.crew import Crew
 from synthesis.pumps.fitting import RECENCY
 from synthesis.pumps.planner import Plan
-from synthesis.pumps.strategy import Strategy
+from synthesis.pumps.strategy import BARRED, Strategy
 
 _FADING = 0.85  # of a surprise, from one period to the next
 _RELUCTANCE = np.array([1.0, 0.7, 0.5, 0.3])  # to switch, in the coming periods
@@ -96,11 +96,20 @@ class Dispatcher:
             reluctance[crew.span] = crew.reluctance(t, volumes_m3)
             most[t:, crew.span] = crew.roster.possible
             least[t, choice] = min(max(crew.locked_s(self.period) / model.period_s, 0), 1)
+        if strategy.avoided.any():
+            costs += strategy.avoidance * (1 if self._running_out(t, volumes_m3, unpumped_m3, rates_m3) else BARRED)
         weights = _RELUCTANCE[: model.per_day]
         costs[(t + self._ring[: len(weights)]) % model.per_day] += weights[:, None] * reluctance
         planner.set_shares(least, most)
         planner.set_costs(costs, self._volume_costs[t + ahead])
         return planner.solve()
+
+    def _running_out(self, t: int, volumes_m3: Array, unpumped_m3: Array, rates_m3: Array) -> bool:
+        """Whether a store may fall under its least volume in this period, with the best that is not to be avoided."""
+        strategy = self._strategy
+        allowed_m3 = np.where(strategy.avoided[t], -np.inf, rates_m3)
+        best_m3 = sum(allowed_m3[:, span].max(axis=1) for span in self.model.spans)
+        return bool((volumes_m3 + unpumped_m3 + best_m3 - strategy.spell_m3[t] < strategy.min_m3[t]).any())
 
     def _switch(
         self, plan: Plan, t: int, volumes_m3: Array, unpumped_m3: Array, rates_m3: Array

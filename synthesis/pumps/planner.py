@@ -13,6 +13,7 @@ from scipy import sparse
 
 from networks.profile import Array
 from synthesis.errors import SolverError
+from synthesis.lp import is_optimal
 from synthesis.pumps.model import PumpModel, Tangent
 
 _SHORTFALL = 30.0  # for a m³ under the floor in a period, in costs of a m³ at the dearest hour
@@ -100,7 +101,7 @@ class Planner:
     def solve(self) -> Plan:
         highs = self._highs
         highs.run()
-        if not self._solved():
+        if not is_optimal(highs):
             self._solve_cold()
         values = np.array(highs.getSolution().col_value)
         within, short = values[self._x + self._v :][: 2 * self._v].reshape(2, self._periods, -1) * self._units_m3
@@ -115,18 +116,10 @@ class Planner:
             self._set({"solver": solver, "presolve": "on"})
             highs.run()
             self._set(_OPTIONS)
-            if self._solved():
+            if is_optimal(highs):
                 return
         status = highs.modelStatusToString(highs.getModelStatus())
         raise SolverError(f"HiGHS stopped with '{status}' while planning the pumps.")
-
-    def _solved(self) -> bool:
-        """HiGHS calls a basis that is primal and dual feasible unknown if its two objectives differ by rounding."""
-        status, kinds = self._highs.getModelStatus(), highspy.HighsModelStatus
-        if status != kinds.kUnknown:
-            return bool(status == kinds.kOptimal)
-        info = self._highs.getInfo()
-        return bool(info.num_primal_infeasibilities == info.num_dual_infeasibilities == 0)
 
     def _set(self, options: dict[str, Any]) -> None:
         for option, value in options.items():

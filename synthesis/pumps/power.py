@@ -40,12 +40,12 @@ def capped(strategy: Strategy, caps_kw: Array) -> Strategy:
     return replace(strategy, avoided=avoided)
 
 
-def with_charges(strategy: Strategy, charges: Sequence[Charge]) -> Strategy:
-    """With the cap in each charge's window that makes a day of high demand cheapest, charges and all."""
+def with_charges(strategy: Strategy, charges: Sequence[Charge], extra_m3: Array) -> Strategy:
+    """With the cap in each charge's window that makes a day with this much more demand cheapest, charges and all."""
 
     def cost(candidate: Strategy) -> float:
         highest_kw = peaks_kw(candidate)
-        plan = candidate.repeating_day(candidate.spell_m3)
+        plan = candidate.repeating_day(extra_m3)
         return plan.objective + sum(price * highest_kw[window].max() for window, price in charges)
 
     for window, _ in sorted(charges, key=lambda charge: -charge[1]):

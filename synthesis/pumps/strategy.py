@@ -10,7 +10,8 @@ from networks.profile import Array
 from synthesis.pumps.model import Course, PumpModel, Tangent
 from synthesis.pumps.planner import Plan, Planner
 
-_AVOID = 10.0  # the cost of a combination to avoid, in costs of its group at its dearest
+_AVOID = 20.0  # the cost of a combination to avoid when a store runs out, in costs of its group at its dearest
+BARRED = 100.0  # the factor on that at other times
 _WIDEST_MARGIN = 0.2  # of what lies between floor and top
 _HIGHEST_FLOOR = 0.65
 _SPELL = 0.4  # of the radius, which demand may keep up for hours
@@ -62,9 +63,14 @@ class Strategy:
         return self.model.tangent(self.course)
 
     @cached_property
+    def swing_m3(self) -> Array:
+        """By how much demand may be higher in a period: by its radius, and by what moves between junctions."""
+        return self.radius_m3 + self.model.spread * self.model.mean_day(self.model.demand_m3)
+
+    @cached_property
     def spell_m3(self) -> Array:
         """By how much demand may be higher for hours on end."""
-        return _SPELL * self.radius_m3 + self.model.spread * self.model.mean_day(self.model.demand_m3)
+        return self.swing_m3 - (1 - _SPELL) * self.radius_m3
 
     @cached_property
     def gains_m3(self) -> Array:
@@ -82,7 +88,7 @@ class Strategy:
     @cached_property
     def _margins_m3(self) -> Array:
         """What demand and model error can do before the next reading; but a small store must keep room to cycle."""
-        wanted_m3 = ((1 - _SPELL) * self.radius_m3 + self.spell_m3 + self.model.error_m3) * (self.lag or 1)
+        wanted_m3 = (self.swing_m3 + self.model.error_m3) * (self.lag or 1)
         return np.asarray(np.minimum(wanted_m3, _WIDEST_MARGIN * (self.max_m3 - self.min_m3)))
 
     @cached_property
@@ -128,7 +134,7 @@ class Strategy:
     def costs(self, periods: NDArray[np.int64]) -> tuple[Array, Array]:
         """In these periods, counted from the first day: of each combination, and of each m³ more in a store."""
         prices, t = self.model.prices_at(periods) * self.model.hours, periods % self.model.per_day
-        of_shares = prices * self.tangent.power_kw[t] + self.avoided[t] * self._avoidance
+        of_shares = prices * self.tangent.power_kw[t]
         return of_shares, np.einsum("tk,tks->ts", prices, self.tangent.power_by_volume[t])
 
     def planner(self) -> Planner:
@@ -143,7 +149,7 @@ class Strategy:
         """The cheapest mean day that ends as it began, with this much more demand."""
         planner, model = self.planner(), self.model
         of_shares, of_volumes = self.costs(model.sampled_periods)
-        planner.set_costs(model.mean_day(of_shares), model.mean_day(of_volumes))
+        planner.set_costs(model.mean_day(of_shares) + BARRED * self.avoidance, model.mean_day(of_volumes))
         planner.set_stores(model.mean_day(self.tangent.c) - extra_m3, self.floors_m3, self.ceilings_m3)
         return planner.solve()
 
@@ -167,7 +173,10 @@ class Strategy:
         return float(self._usual_costs.mean()) or 1.0
 
     @cached_property
-    def _avoidance(self) -> Array:
-        spans = self.model.spans
-        dearest = [max(self._usual_costs[:, span].max(), self._scale) for span in spans]
-        return np.asarray(_AVOID * np.repeat(dearest, [span.stop - span.start for span in spans]))
+    def avoidance(self) -> Array:
+        """It grows faster than a combination's power, so that a cap which must be passed is passed by little."""
+        costs = []
+        for span in self.model.spans:
+            dearest = self._usual_costs[:, span].max(axis=0)
+            costs.append(max(dearest.max(), self._scale) * (0.25 + (dearest / (dearest.max() or 1.0)) ** 3))
+        return np.asarray(_AVOID * np.concatenate(costs) * self.avoided)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from networks.profile import Array
 from synthesis.pumps.roster import Roster
@@ -37,6 +38,8 @@ class Outlook:
     upper_m3: Array  # the ceilings, then the most volumes
     harm: Array  # of passing those
     needed_m3: Array  # combinations × stores: to last out the day, if the period ends with each
+    avoided: NDArray[np.bool_]  # combinations
+    avoided_next: NDArray[np.bool_]
     planned: Array  # shares of each combination
     next_choice: int
 
@@ -46,8 +49,10 @@ def choose_legs(
 ) -> Legs:
     """`start_m3` weighs a start of each kind of pump. For `locked_s` the group must stay as it is."""
     now, effects_m3 = roster.choice, outlook.effects_m3
-    worth = (outlook.planned > _USED) | (len(effects_m3) <= _FEW)
+    worth = np.full(len(effects_m3), len(effects_m3) <= _FEW)
     worth[[now, outlook.next_choice]] = True
+    worth = worth & ~outlook.avoided | (outlook.planned > min(_USED, outlook.planned.max() / 2))
+    worth[now] |= locked_s > 0
     options = np.flatnonzero(worth & roster.possible)
     first, second = (each.ravel() for each in np.meshgrid(options, options, indexing="ij"))
     able = roster.can_follow(first, second) & ((first == now) | (locked_s <= 0))
@@ -74,5 +79,7 @@ def choose_legs(
     totals += (starts[now, first] + starts[first, second] + starts[second, outlook.next_choice] + wasted)[:, None]
     shortest_s = np.minimum(np.where(first == now, locked_s, min_run_s), period_s)
     totals[(seconds < shortest_s[:, None]) | ((first == second)[:, None] != (seconds == period_s))] = np.inf
+    # A late switch holds the group into the next period.
+    totals[(outlook.avoided_next[second] & (first != second))[:, None] & (seconds + min_run_s > period_s)] = np.inf
     pair, tick = np.unravel_index(totals.argmin(), totals.shape)
     return Legs(int(first[pair]), int(second[pair]), int(seconds[tick]))

@@ -1,14 +1,19 @@
 """Tariffs by the calendar, week-long patterns and fitted uncertainty, from the file to the validation."""
 
 import json
+import shutil
+import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import anytown
-from tests.support import CALM
+from tests.support import CALM, village
 
 MODES = pytest.mark.parametrize("mode", ["injection", "pumps"])
 
@@ -39,8 +44,8 @@ def test_each_day_is_planned_at_its_own_prices_and_the_days_join(inp, mode):
 
     levels = run.tank_levels_m.iloc[:40].set_axis(pd.date_range("2025-06-02", periods=40, freq="h", name="time"))
     levels.to_csv("levels.csv")
-    for given in ({}, {"tariff": "market.csv"}):
-        setting = anytown.next_setting("run", "levels.csv", now="2025-06-03 15:00", **given)
+    for options in ({}, {"tariff": "market.csv"}):
+        setting = anytown.next_setting("run", "levels.csv", now="2025-06-03 15:00", **options)
         flow_m3h = sum(setting.flows_m3h.values()) if mode == "injection" else 300 * bool(setting.runs["pump"])
         assert flow_m3h == pytest.approx(run.flows_m3h.iloc[39, 0], rel=1e-4 if mode == "injection" else 0.5, abs=0.01)
     levels.shift(14, freq="D").to_csv("later.csv")
@@ -103,3 +108,62 @@ def test_recorded_days_are_replayed(inp, fitted, cli):
     errors = pd.read_csv("run/periods.csv")["demand_m3"] / 100 - 1
     assert np.corrcoef(errors, fitted[:240])[0, 1] > 0.97
     assert cli("export", "run", "--day", 4)[0] == 0
+
+
+def test_a_monthly_charge_caps_real_pumps_in_its_window(inp):
+    Path("bands.csv").write_text(
+        "type,hour_start,hour_end,charge,units\nenergy,0,24,0.1,$/kWh\ndemand,8,16,30,$/kW\n", encoding="utf-8"
+    )
+    run = anytown.run(inp(), mode="pumps", tariff="bands.csv", days=31, baseline=False).validation
+    assert (run.failed_days, run.daily["demand_charge"].sum()) == (0, 0)
+
+
+JUNK = [
+    "",
+    "nan",
+    "-1",
+    "1e999",
+    '"x"',
+    "[]",
+    "{}",
+    "[1, 2]",
+    "true",
+    "1e9",
+    "0",
+    '"none"',
+    "2024-01-01",
+    "[[",
+    "[0.5]",
+]
+
+
+@given(
+    st.dictionaries(
+        st.sampled_from(sorted(anytown.Settings.model_fields)), st.sampled_from(JUNK), min_size=1, max_size=2
+    )
+)
+def test_damaged_settings_end_in_a_result_or_our_error(values):
+    Path("village.inp").write_text(village())
+    Path("site.toml").write_text("".join(f"{key} = {value}\n" for key, value in values.items()))
+    with suppress(anytown.InputError, anytown.NoPolicyError):
+        assert anytown.run("village.inp", config="site.toml", days=1, trials=False).validation.days == 1
+
+
+@pytest.fixture(scope="module")
+def saved_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("saved")
+    return anytown.run("net1", mode="pumps", days=2, baseline=False, trials=False).save(folder)
+
+
+@given(st.data())
+def test_a_damaged_record_is_exported_or_refused(saved_run, data):
+    record = json.loads((saved_run / "replay.json").read_text(encoding="utf-8"))
+    holder = data.draw(st.sampled_from([record, record["days"]["2"]]))
+    holder[data.draw(st.sampled_from(sorted(holder)))] = data.draw(
+        st.sampled_from([None, "x", -1, [], {}, [1e300], [[], 1]])
+    )
+    Path("run").mkdir(exist_ok=True)
+    Path("run/replay.json").write_text(json.dumps(record), encoding="utf-8")
+    shutil.copy(saved_run / "settings.toml", "run")
+    with suppress(anytown.InputError), warnings.catch_warnings(action="ignore"):
+        assert "[JUNCTIONS]" in anytown.export("run", 2, "day.inp").read_text(encoding="utf-8")
