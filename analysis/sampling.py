@@ -44,6 +44,5 @@ def sample(policy: Policy, scenario: Scenario, horizons: int, *, continuous: boo
     ends_m3, slack_m3 = volumes_m3[:, 1:], 1e-6 * model.volume_max_m3.max()
     outside = (ends_m3 < model.volume_min_m3[:, 0] - slack_m3) | (ends_m3 > model.volume_max_m3[:, 0] + slack_m3)
     ideal = np.array([ideal_cost(model, demand_m3, cyclic=policy.cyclic) for demand_m3 in demands_m3])
-    return Samples(
-        demands_m3, flows, volumes_m3, (flows * model.cost).sum(axis=(1, 2)), ideal, curtailed, outside.any(axis=1)
-    )
+    costs = np.array([model.cost_of(each) for each in flows])
+    return Samples(demands_m3, flows, volumes_m3, costs, ideal, curtailed, outside.any(axis=1))

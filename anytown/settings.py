@@ -19,6 +19,7 @@ from pydantic import (
 
 from analysis.loop import EVERYWHERE
 from analysis.scenario import Scenario
+from networks.errors import InputError
 from networks.files import plain
 from networks.limits import MAX_DAYS
 from networks.schema import Amount, Number
@@ -51,8 +52,12 @@ def _fitted(given: Any) -> FittedUncertainty:
 
 
 _FILES = ("tariff", "uncertainty")
-_TARIFF_OPTIONS = {"unit": "price_unit", "column": "price_column"} | {
-    key: key for key in ("sheet", "day_first", "timezone")
+_TARIFF_OPTIONS = {  # the setting for each keyword of `read_tariff`
+    "unit": "price_unit",
+    "column": "price_column",
+    "sheet": "sheet",
+    "day_first": "day_first",
+    "timezone": "timezone",
 }
 
 Fitted = Annotated[FittedUncertainty, PlainValidator(_fitted)]
@@ -184,8 +189,20 @@ def load_settings(config: "PathArgument | Settings | None" = None, /, **given: A
         table = {key.replace("-", "_"): value for key, value in read_toml(Path(config)).items()}
         table |= {key: Path(config).parent / table[key] for key in _FILES if isinstance(table.get(key), str)}
     given = {key: value.item() if isinstance(value, np.generic) else value for key, value in given.items()}
+    _refuse_reading_again(table, given)
     from_file = set() if isinstance(config, Settings) else set(table) - set(given)
     return Settings.check(merged(table, given), lambda key: str(config) if key in from_file else "settings")
+
+
+def _refuse_reading_again(table: Mapping[str, Any], given: Mapping[str, Any]) -> None:
+    """Settings hold a tariff's prices and not its file, so another way to read it would change nothing."""
+    if isinstance(table.get("tariff"), Mapping) and "tariff" not in given:
+        for key in _TARIFF_OPTIONS.values():
+            if given.get(key) not in (None, table.get(key)):
+                raise InputError(
+                    f"settings: {key} says how to read a tariff's file, but these prices have been read already. "
+                    "Give the file again with it: --tariff FILE, or in a sweep --vary tariff=FILE."
+                )
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 from analysis.events import FAILURES
 from analysis.sampling import sample
 from analysis.validation import Validation
+from anytown.inputs import zone_scales
 from anytown.provenance import engine, fingerprint
 from anytown.result import Result
 from anytown.running import is_continuous
@@ -36,7 +37,8 @@ class Cell:
     @cached_property
     def key(self) -> str:
         policy = self.policy and [self.policy.table(), sorted(self.settings.model_fields_set)]
-        return fingerprint([network_identity(self.network), self.settings.table(), self.on, policy, engine()])[:24]
+        settings = self.settings.comparing_if_asked().table()
+        return fingerprint([network_identity(self.network), settings, self.on, policy, engine()])[:24]
 
 
 def evaluate(cell: Cell, expected_engine: dict[str, str]) -> Outcome:
@@ -72,7 +74,9 @@ def _outcome(result: Result, row: dict[str, Any], costs: Any, serial: bool) -> O
     settings, policy = result.settings, result.summary()["policy"]
     assert result.network is not None
     demands = [result.network.sha256, repr(settings.scenario()), settings.period_s, len(costs)]
-    demands += [settings.table().get(key) for key in ("uncertainty", "replay", "zone_theta")]
+    demands.append(zone_scales(result.network, settings))
+    if settings.uncertainty is not None and settings.temporal is None:
+        demands += [settings.table()["uncertainty"], settings.replay]
     planned = {key: policy[key] for key in ("worst_cost", "expected_cost", "ideal_cost")}
     row = {"status": "ok", **planned, **row, "mode_used": result.mode}
     return {"row": row, "costs": costs, "serial": serial, "demands": fingerprint(demands), "notes": result.notes}

@@ -91,3 +91,31 @@ def test_a_saved_policy_that_never_breaks(cli, inp):
     anytown.solve(path).policy.save("p.json")
     _, out, _ = cli("breaking-point", path, "--policy", "p.json", "--step", 0.5, "--days", 3, "--jobs", 1, "--json")
     assert (json.loads(out)["shock_size"], json.loads(out)["shock_prob"]) == (None, 0.1)
+
+
+def test_a_day_on_the_model_pays_for_its_peak_power(inp):
+    network = inp(more_ENERGY="Demand Charge 5")
+    row = anytown.sweep(network, {"theta": [0.0]}, on="model", days=2, jobs=1).iloc[0]
+    assert row["mean_cost"] == pytest.approx(row["expected_cost"])
+    assert row["cost_over_ideal"] == pytest.approx(0, abs=1e-4)
+
+
+def test_saved_cells_without_a_baseline_do_not_stand_in_for_those_with_one():
+    options = {"vary": {"seed": [0]}, "days": 2, "jobs": 1, "out": "grid", "overwrite": True}
+    assert "baseline_mean_cost" not in anytown.sweep(**options)
+    assert anytown.sweep(**options, baseline=True)["baseline_mean_cost"][0] > 0
+
+
+def test_cells_are_not_compared_where_a_zone_meets_other_demands(inp):
+    settings = {"zone_theta": {"tower": 0.1}, "temporal": 0.1, "trials": False, "days": 2, "jobs": 1}
+    table = anytown.sweep(inp(), {"theta": [0.1, 0.2], "max_starts": [3, 4]}, **settings)
+    assert table["compared_with"].tolist() == [pd.NA, 1, pd.NA, 3]
+
+
+def test_the_way_to_read_a_tariff_can_be_varied_only_with_its_file():
+    Path("prices.csv").write_text("start,low (EUR/kWh),high (EUR/kWh)\n00:00,0.1,0.2\n12:00,0.3,0.6\n")
+    columns, options = {"price_column": ["low", "high"]}, {"on": "model", "days": 2, "jobs": 1}
+    with pytest.raises(InputError, match="price_column"):
+        anytown.sweep(vary=columns, tariff="prices.csv", price_column="low", **options)
+    low, high = anytown.sweep(vary={"tariff": ["prices.csv"], **columns}, **options)["expected_cost"]
+    assert high == pytest.approx(2 * low)
