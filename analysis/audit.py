@@ -8,13 +8,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from analysis.events import Event, episodes
 from analysis.plant import Plant, level_margin_m3
 from analysis.scenario import DayDemand
 from networks.codes import UNBALANCED, WARNINGS
-from networks.profile import DAY_S, HOUR_S, Array, Profile
+from networks.profile import DAY_S, HOUR_S, Array, Mask, Profile
 from networks.stations import MAX_LIFT_M
 from networks.units import KWH_PER_M3_PER_M
 
@@ -110,7 +109,7 @@ class Audit:
         gap_m3 = self._volumes(read["inflow"]) - (closing - opening)
         rounding_m3 = np.add.reduceat(np.abs(read["inflow"]), self._firsts) * _ROUNDING_S / HOUR_S
         clear = np.abs(gap_m3) > rounding_m3 + _BALANCE_TOLERANCE * self._volumes(np.abs(read["inflow"])) + trickle_m3
-        names, spills = ([tank.name for tank in tanks], np.array([tank.can_overflow for tank in tanks], dtype=bool))
+        names, spills = [tank.name for tank in tanks], np.array([tank.can_overflow for tank in tanks], dtype=bool)
         self._period_events("overflow", gap_m3 * (clear & spills), names)
         self._period_events("water_vanishes", gap_m3 * (clear & ~spills), names)
         self._period_events("water_appears", -gap_m3 * clear, names)
@@ -134,7 +133,7 @@ class Audit:
         lowest_m = np.fmin.reduceat(pressure_m, self._firsts)
         return {"pressures_m": lowest_m.astype(np.float32), "min_pressure_m": np.fmin.reduce(lowest_m, axis=1)}
 
-    def energy(self, last_lifts_m: Array, last_running: NDArray[np.bool_]) -> dict[str, Array]:
+    def energy(self, last_lifts_m: Array, last_running: Mask) -> dict[str, Array]:
         """The arguments carry the state from one batch to the next, and are updated."""
         network, plant = self._network, self._plant
         lifts_m = self._read["discharge"] - self._read["suction"]
@@ -179,15 +178,13 @@ class Audit:
 
     def runs(self) -> Array:
         """Rows of the day, the pump's place, and the seconds at which it started and stopped within that day."""
-        found = (
-            ()
-            if self._plant.injecting
-            else episodes(self._flows_m3h > _RUNNING_M3H, self._day, self._flows_m3h, np.add)
-        )
+        if self._plant.injecting:
+            return np.zeros((0, 4))
+        found = episodes(self._flows_m3h > _RUNNING_M3H, self._day, self._flows_m3h, np.add)
         ends_s = self._time_s + self._seconds
         return np.reshape([(self._day[a] + 1, pump, self._time_s[a], ends_s[b]) for pump, a, b, _ in found], (-1, 4))
 
-    def _starts(self, last_running: NDArray[np.bool_]) -> Array:
+    def _starts(self, last_running: Mask) -> Array:
         running = self._flows_m3h > _RUNNING_M3H
         before = np.vstack([last_running, running[:-1]])
         restarted = np.array([log.restarted for log in self._logs])[self._batch_day] & (self._time_s == 0)
@@ -229,7 +226,7 @@ class Audit:
     def _step_events(
         self,
         kind: str,
-        happening: NDArray[np.bool_],
+        happening: Mask,
         names: list[str],
         sizes: Array,
         combine: np.ufunc,

@@ -192,10 +192,9 @@ class StrategyController(Controller):
         if self.decisions is not None:
             self.decisions.append(decision)
         self.departure_m3 = decision.shortfall_m3
-        (_, first), *self.later = [
-            (after_s, [float(name in running) for name in names]) for after_s, running in decision.legs
-        ]
-        return first
+        legs = [(after_s, [float(name in running) for name in names]) for after_s, running in decision.legs]
+        self.later = legs[1:]
+        return legs[0][1]
 
 
 class Timetable(Controller):
@@ -205,7 +204,8 @@ class Timetable(Controller):
 
     def __init__(self, commands: Array, period_s: int, lead_in_days: int, scheduled: tuple[str, ...]) -> None:
         """A row of `commands` has a second and the pumps' speeds from then on. The days after the lead-in repeat."""
-        self.scheduled, self._per_day, times_s = scheduled, DAY_S // period_s, commands[:, 0].astype(int)
+        times_s = commands[:, 0].astype(int)
+        self.scheduled, self._per_day = scheduled, DAY_S // period_s
         self._lead_in_days, self._days = lead_in_days, int(times_s[-1] // DAY_S) + 1
         self._periods = []
         for start_s in range(0, self._days * DAY_S, period_s):

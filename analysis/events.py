@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from networks.profile import Array
+from networks.profile import Array, Mask
 
 FAILURES = {
     "breakdown": "the simulation broke down",
@@ -31,7 +31,7 @@ class Event(NamedTuple):
 
 
 def episodes(
-    happening: NDArray[np.bool_], day: NDArray[np.int64], sizes: Array, combine: np.ufunc
+    happening: Mask, day: NDArray[np.int64], sizes: Array, combine: np.ufunc
 ) -> Iterator[tuple[int, int, int, float]]:
     """(column, first row, last row, combined size) of each unbroken run of true rows within a day."""
     columns, rows = np.nonzero(happening.T)

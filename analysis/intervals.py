@@ -14,11 +14,9 @@ def mean_interval(values: ArrayLike, *, serial: bool = False) -> tuple[float, fl
     sample = np.asarray(values, dtype=float)
     if len(sample) < 2:
         return math.nan, math.nan
-    batches = (
-        np.array([part.mean() for part in np.array_split(sample, max(math.isqrt(len(sample)), 2))])
-        if serial
-        else sample
-    )
+    batches = sample
+    if serial:
+        batches = np.array([part.mean() for part in np.array_split(sample, max(math.isqrt(len(sample)), 2))])
     half = stdtrit(len(batches) - 1, 1 - _TAIL) * batches.std(ddof=1) / math.sqrt(len(batches))
     return float(sample.mean() - half), float(sample.mean() + half)
 

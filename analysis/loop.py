@@ -66,21 +66,17 @@ def simulate(
 
 def _run_day(plant: Plant, controller: Controller, meters: Meters, log: DayLog, stops_if_unbalanced: bool) -> None:
     """Only writes down what the gauges show; the recorder makes sense of it, many days at a time."""
-    period_s, log.links = meters.period_s, plant.hydraulics.link_settings()
+    log.links = plant.hydraulics.link_settings()
     # Looked up once: the steps below are the hot path of every validation.
-    day, names, switching, gauges, real = (
-        log.day + 1,
-        plant.names,
-        controller.drive == "pumps",
-        plant.gauges.raw,
-        not plant.injecting,
-    )
+    period_s, day, names, gauges = meters.period_s, log.day + 1, plant.names, plant.gauges.raw
+    switching, real = controller.drive == "pumps", not plant.injecting
     steps, codes, rows, flows_m3h = log.seconds, log.codes, log.gauges, log.flows_m3h
     volumes_m3 = plant.volumes_m3()
     log.volumes_m3.append(volumes_m3)
     for period in range(DAY_S // period_s):
         asked = controller.decide(Observation(day, period, volumes_m3, meters), names)
-        first, left_s, later = len(steps), period_s, list(controller.later) if switching else None
+        first, left_s = len(steps), period_s
+        later = list(controller.later) if switching else None
         plant.command(asked)
         if switching:
             log.note_speeds(period * period_s, asked)

@@ -40,7 +40,8 @@ def sample(policy: Policy, scenario: Scenario, horizons: int, *, continuous: boo
             flows[at, t] = follower.decide()
             follower.observe(float(demand_m3[t]))
             curtailed[at] |= follower.departure_m3 > 0
-            volumes_m3[at, t + 1] = volume_m3 = volume_m3 + model.B[t, 0] @ flows[at, t] + model.c[t, 0] - demand_m3[t]
+            volume_m3 = volume_m3 + model.B[t, 0] @ flows[at, t] + model.c[t, 0] - demand_m3[t]
+            volumes_m3[at, t + 1] = volume_m3
     ends_m3, slack_m3 = volumes_m3[:, 1:], 1e-6 * model.volume_max_m3.max()
     outside = (ends_m3 < model.volume_min_m3[:, 0] - slack_m3) | (ends_m3 > model.volume_max_m3[:, 0] + slack_m3)
     ideal = np.array([ideal_cost(model, demand_m3, cyclic=policy.cyclic) for demand_m3 in demands_m3])

@@ -98,7 +98,7 @@ class Demands:
         common, by_junction = self._scenario.draw(day, DAY_S // self.period_s, self._junctions, usual)
         by_period = np.maximum(common + self._wider * (common - 1), 0) if self._wider.any() else common[None].copy()
         if self._scenario.keep_total:
-            (_, nominal), drawn = self._day_of_cycle(day), self._kept_total_m3h(day, by_junction)
+            nominal, drawn = self._day_of_cycle(day)[1], self._kept_total_m3h(day, by_junction)
             by_period *= np.divide(nominal, drawn, out=np.ones(drawn.shape), where=nominal * drawn > 0)
         return DayDemand(by_period, by_junction, np.einsum("pj,j", self._bases_m3h, by_junction))
 

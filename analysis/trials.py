@@ -4,20 +4,19 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from analysis.controllers import Controller
 from analysis.loop import required_pressures_m, simulate
 from analysis.scenario import Demands
 from analysis.validation import Validation
 from networks.network import Network
-from networks.profile import DAY_S, Array
+from networks.profile import DAY_S, Array, Mask
 from synthesis.injection.aggregate import Injector
 
 _FIRST_SEED = 2**63  # above any that a user can set
 _WORK = 12_000  # days × junctions in a trial
 _FEWEST_DAYS, _MOST_DAYS = 4, 28
-PRESSURE_MARGIN_M = 0.1
+_PRESSURE_MARGIN_M = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +48,7 @@ class Trials:
     def deficits_m(self, trial: Validation) -> Array:
         """Periods × junctions: by how much the pressure missed its minimum and a margin; negative where it did not."""
         required_m = np.array(list(required_pressures_m(self.network, self.min_pressure_m).values()))
-        return np.asarray(np.nan_to_num(required_m + PRESSURE_MARGIN_M - trial.series["pressures_m"], nan=-1.0))
+        return np.asarray(np.nan_to_num(required_m + _PRESSURE_MARGIN_M - trial.series["pressures_m"], nan=-1.0))
 
 
 def trial_days(network: Network) -> int:
@@ -60,15 +59,14 @@ def trial_days(network: Network) -> int:
 
 def periods_with(
     trial: Validation, kinds: set[str], names: tuple[str, ...] | None = None, throughout: bool = False
-) -> NDArray[np.bool_]:
+) -> Mask:
     """Periods × names: where an event of these kinds begins, or else lasts. Without names, one column for all."""
     per_day, first_rows = DAY_S // trial.period_s, {day: at for at, day in enumerate(trial.complete_days)}
     found = np.zeros((len(first_rows) * per_day, len(names) if names else 1), dtype=bool)
     for event in trial.log:
         if event.kind in kinds and event.day in first_rows and (names is None or event.element in names):
             start_s = first_rows[event.day] * DAY_S + event.time_s
-            last_s = start_s + throughout * max(event.duration_s - 1, 0)
-            found[
-                start_s // trial.period_s : last_s // trial.period_s + 1, names.index(event.element) if names else 0
-            ] = True
+            last_s = start_s + max(event.duration_s - 1, 0) if throughout else start_s
+            column = names.index(event.element) if names else 0
+            found[start_s // trial.period_s : last_s // trial.period_s + 1, column] = True
     return found

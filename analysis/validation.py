@@ -56,6 +56,11 @@ class Validation:
         return len(self.complete_days) + len(self.broken_days)
 
     @property
+    def own_controls(self) -> bool:
+        """Whether the INP's own controls ran the pumps."""
+        return self.script is not None and self.script.drive == "controls"
+
+    @property
     def failed_days(self) -> int:
         return len(self.days_with(FAILURES))
 
@@ -162,8 +167,8 @@ class Validation:
         table["opening_m3"] = self.periods["opening_m3"].to_numpy()[::per_day]
         table["closing_m3"] = self.periods["closing_m3"].to_numpy()[per_day - 1 :: per_day]
         table = table.reindex(pd.Index(sorted(self.complete_days + self.broken_days), name="day"))
-        for at, (column, kinds) in enumerate((("failed", FAILURES), ("curtailed", ["curtailed"])), 1):
-            table.insert(at, column, table.index.isin(self.days_with(kinds)))
+        table.insert(1, "failed", table.index.isin(self.days_with(FAILURES)))
+        table.insert(2, "curtailed", table.index.isin(self.days_with(["curtailed"])))
         table["broke_down"] = table.index.isin(self.broken_days)
         return table
 

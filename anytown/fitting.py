@@ -1,7 +1,7 @@
 """From meter readings to fitted uncertainty, and what the fit found."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from numbers import Real
@@ -15,6 +15,7 @@ from networks.errors import InputError
 from networks.files import FORMAT, plain
 from networks.meters.demand_record import DemandRecord
 from networks.meters.districts import Meters, read_meters
+from networks.words import count, fine_percent
 from synthesis.fitted.sets import DAY_KINDS, SET_KINDS, SetKind, days_needed
 from synthesis.fitted.uncertainty import LEAST_DAYS, FittedDistrict, FittedUncertainty, set_kind
 
@@ -84,18 +85,16 @@ def _tally(record: DemandRecord) -> list[dict[str, Any]]:
     counts: Counter[tuple[str, str, str]] = Counter()
     for finding in record.findings:
         counts[finding.action, finding.of, finding.reason] += finding.count
-    return [{"action": key[0], "count": count, "of": key[1], "reason": key[2]} for key, count in sorted(counts.items())]
+    return [
+        {"action": action, "count": total, "of": of, "reason": reason}
+        for (action, of, reason), total in sorted(counts.items())
+    ]
 
 
 def _losses(record: DemandRecord) -> str:
     return "; ".join(
-        f"{row['count']:,} {row['of'][: -1 if row['count'] == 1 else None]} {row['action']}: {row['reason']}"
-        for row in _tally(record)
+        f"{count(row['count'], row['of'].removesuffix('s'))} {row['action']}: {row['reason']}" for row in _tally(record)
     )
-
-
-def percent(share: float) -> str:
-    return f"{100 * share:.1f} %"
 
 
 def _cautions(fitted: FittedUncertainty) -> Iterator[str]:
@@ -104,28 +103,35 @@ def _cautions(fitted: FittedUncertainty) -> Iterator[str]:
         inside, days = each.held_out()
         if inside / days < asked:
             yield (
-                f"{each.name}: the set holds {inside} of the {days} later days ({percent(inside / days)}), short of "
-                f"the {100 * asked:g} % asked for. Expect more days outside it, or ask for a higher --coverage."
+                f"{each.name}: the set holds {inside} of the {days} later days ({fine_percent(inside / days)}), "
+                f"short of the {100 * asked:g} % asked for. Expect more days outside it, or ask for a higher "
+                "--coverage."
             )
-    cautions = {
+
+    def caution(text: str, applies: Callable[[FittedDistrict], bool]) -> Iterator[str]:
+        if districts := list(filter(applies, everything)):
+            yield f"{_names(districts)}: {text}"
+
+    yield from caution(
         f"too few days to size a set for {100 * asked:g} %, which takes {days_needed(asked):,}. The set is the one "
-        "that holds them all.": [each for each in everything if each.fitted_days < days_needed(asked)],
-        "the fitted days span less than a year, so the set knows nothing of the other seasons.": [
-            each for each in everything if (each.dates[each.fitted_days - 1] - each.dates[0]).astype(int) < _YEAR_DAYS
-        ],
-        "the set is wider than ±100 % in some hours, so a policy for it also provides for negative demand.": [
-            each for each in everything if each.uncertainty_set().theta > 1
-        ],
-        f"some hours are over {_HIGH} times their nominal. They are kept, as real demand.": [
-            each for each in everything if each.errors().max() > _HIGH - 1
-        ],
-    } | {
-        f"no {kind} was among the fitted days, so its nominal is the mean of other days.": [
-            each for each in everything if kind in each.unseen_day_kinds
-        ]
-        for kind in DAY_KINDS
-    }
-    yield from (f"{_names(districts)}: {text}" for text, districts in cautions.items() if districts)
+        "that holds them all.",
+        lambda each: each.fitted_days < days_needed(asked),
+    )
+    yield from caution(
+        "the fitted days span less than a year, so the set knows nothing of the other seasons.",
+        lambda each: (each.dates[each.fitted_days - 1] - each.dates[0]).astype(int) < _YEAR_DAYS,
+    )
+    yield from caution(
+        "the set is wider than ±100 % in some hours, so a policy for it also provides for negative demand.",
+        lambda each: each.uncertainty_set().theta > 1,
+    )
+    yield from caution(
+        f"some hours are over {_HIGH} times their nominal. They are kept, as real demand.",
+        lambda each: each.errors().max() > _HIGH - 1,
+    )
+    for kind in DAY_KINDS:
+        if unseen := [each for each in everything if kind in each.unseen_day_kinds]:
+            yield f"{_names(unseen)}: no {kind} was among the fitted days, so its nominal is the mean of other days."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -204,7 +210,7 @@ class Fit:
 
     def save(self, folder: str | PathLike[str], overwrite: bool = False) -> Path:
         """Write the fit's folder. Other results in it are replaced only with `overwrite`."""
-        from anytown.reports.fit_page import save_fit
+        from anytown.fit_folder import save_fit
 
         return save_fit(self, Path(folder), overwrite)
 

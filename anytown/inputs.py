@@ -41,9 +41,10 @@ def uncertainty_set(settings: Settings, period_s: int, clock_start_s: int) -> Un
 
 def zone_scales(network: Network, settings: Settings) -> dict[str, float]:
     """For every tank in a zone with a θ of its own, that θ over the general one."""
-    zones, by_zone = find_zones(network), dict[frozenset[str], float]()
+    zones, tanks = find_zones(network), [tank.name for tank in network.tanks]
+    by_zone: dict[frozenset[str], float] = {}
     for name, theta in settings.zone_theta.items():
-        if name not in (tanks := [tank.name for tank in network.tanks]):
+        if name not in tanks:
             raise InputError(f"zone_theta: {network.name} has no tank {name!r}. Its tanks are: {', '.join(tanks)}.")
         if by_zone.setdefault(zones[name], theta) != theta:
             raise InputError(f"zone_theta: tank {name} shares its zone with another that has a different θ. Give one.")
@@ -54,7 +55,8 @@ def zone_scales(network: Network, settings: Settings) -> dict[str, float]:
 
 def demands(network: Network, settings: Settings, scenario: Scenario | None = None) -> Demands:
     """Those of the validation, or else of a trial with this scenario."""
-    multipliers, trial, scenario = None, scenario is not None, scenario or settings.scenario()
+    trial = scenario is not None
+    scenario, multipliers = scenario or settings.scenario(), None
     if settings.uncertainty is not None and (trial or settings.temporal is None):
         multipliers = partial(
             settings.uncertainty.district(settings.district).multipliers,

@@ -74,7 +74,9 @@ def validated(result: Result, controller: Controller, progress: Progress | None,
 
 
 def _restart_days(settings: Settings, policy: Policy | None) -> int | None:
-    return None if is_continuous(settings, policy) else policy.model.horizon_days if policy else 1
+    if is_continuous(settings, policy):
+        return None
+    return policy.model.horizon_days if policy else 1
 
 
 def _simulate(

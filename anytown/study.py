@@ -41,7 +41,7 @@ class Study:
         self, source: "NetworkSource | LinearModel" = "anytown", config: Config = None, **settings: Any
     ) -> None:
         self.settings = load_settings(config, **settings)
-        self._keywords = set(settings)
+        self.keywords = set(settings)
         started = time.perf_counter()
         self._name = Path(source).name if isinstance(source, str | PathLike) else "model"
         if isinstance(source, str | PathLike) and Path(source).suffix.lower() == ".toml":
@@ -67,7 +67,7 @@ class Study:
 
     def run(self, progress: Progress | None = None, jobs: int | None = 1) -> Result:
         """Solve, then validate. `progress` is called with the days done and the days in all."""
-        _ = self.network
+        _ = self.network  # refuses a model by hand before it is solved
         result = self._solve(self._begin("run", self.settings))
         return validated(result, policy_controller(result), progress, jobs)
 
@@ -84,7 +84,7 @@ class Study:
         network = self.network
         if policy is not None:
             policy = load_policy(policy)
-            settings, notes = fit_policy(policy, network, self.settings, self._keywords)
+            settings, notes = fit_policy(policy, network, self.settings, self.keywords)
             result = replace(self._begin("validate", settings, policy), policy=policy, model=policy.model)
             if isinstance(policy, PumpPolicy):
                 result = replace(result, measured=policy.measured)
@@ -101,16 +101,18 @@ class Study:
         result = replace(self._begin("validate", settings), fingerprint=None)
         return validated(_with_injectors(result) if controller.drive == "flows" else result, controller, progress, jobs)
 
-    def _fingerprint(self, command: str, policy: Policy | None = None) -> str:
+    def fingerprint(self, command: str, policy: Policy | None = None) -> str:
         source = self._source
         identity = asdict(source) if isinstance(source, LinearModel) else network_identity(source)
         return fingerprint([command, identity, self.settings.table(), policy and policy.table(), engine()])
 
     def _begin(self, command: str, settings: Settings, policy: Policy | None = None) -> Result:
         seconds = {"read": self._read_s, "synthesis": 0.0, "analysis": 0.0}
-        result = Result(command, self._name, settings, self._fingerprint(command, policy), seconds)
+        result = Result(command, self._name, settings, self.fingerprint(command, policy), seconds)
         if isinstance(self._source, LinearModel):
-            for key in settings.changed(*_FOR_NETWORKS) + ["mode pumps"] * (settings.mode == "pumps"):
+            keys = settings.changed(*_FOR_NETWORKS)
+            if keys or settings.mode == "pumps":
+                key = keys[0] if keys else "mode pumps"
                 raise InputError(f"settings: {key} applies to a network, not to {self._name}. Leave it out.")
             return replace(result, model=self._source, mode="injection")
         network = priced(self._source, settings)

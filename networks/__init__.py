@@ -1,4 +1,4 @@
-"""What the user brings: INP and tariff files, read into one set of units."""
+"""What the user brings: INP files, tariffs and meter readings, read into one set of units."""
 
 from networks.errors import InputError
 from networks.network import Network

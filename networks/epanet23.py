@@ -111,11 +111,7 @@ def _pressures(inp: Inp) -> Iterator[Cell]:
 
 
 def _flows(inp: Inp) -> Iterator[Cell]:
-    curves = {row.words[5] for row in _valves(inp, "GPV") if len(row.words) > 5}
-    for row in inp.sections["PUMPS"]:
-        pairs = zip(row.words[3::2], row.words[4::2], strict=False)
-        curves.update(value for key, value in pairs if key.upper() == "HEAD")
-    curves.update(row.words[-1] for row in inp.sections["ENERGY"] if re.match(r"PUMP .* EFFI", row.upper))
+    curves = set().union(*inp.flow_curves())
     yield from ((row, 1) for row in inp.sections["CURVES"] if row.words[0] in curves)
     yield from ((row, 2) for row in inp.sections["JUNCTIONS"])
     yield from ((row, 1) for row in inp.sections["DEMANDS"] if row.words[0].upper() != "MULTIPLY")

@@ -9,8 +9,8 @@ import numpy as np
 
 from networks.codes import Node
 from networks.epanet import Project
-from networks.hydraulics import Drive, Hydraulics
-from networks.inp import epanet_id
+from networks.hydraulics import IDLE_LINK, Drive, Hydraulics
+from networks.inp import STAND_IN, epanet_id
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array, Profile
 from networks.statements import controls_for_day, rules_for_day
@@ -59,7 +59,7 @@ def with_names(inp: str, names: Mapping[str, str], title: Sequence[str], places:
     body = inp + "".join(
         f"[{section}]\n" + "".join(f"{row}\n" for row in rows) + "\n" for section, rows in places.items()
     )
-    body = re.sub(r"~[0-9a-f]{24}", lambda alias: usable.get(alias[0], alias[0]), body)
+    body = STAND_IN.sub(lambda alias: usable.get(alias[0], alias[0]), body)
     legend = [f"; {key} is {' '.join(name.split())[:200]}" for key, name in names.items() if key not in usable]
     return "\n".join(
         ["[TITLE]", *(" ".join(line.split()).replace(";", ",") for line in title), *legend, "", body, "[END]\n"]
@@ -154,7 +154,7 @@ class _Writer:
                 pairs = zip(row[3::2], row[4::2], strict=False)
                 row[3:] = [word for pair in pairs if not pair[0].upper().startswith("PATT") for word in pair]
         self.rows["CONTROLS"] = list(controls_for_day(self.rows["CONTROLS"], released, day.number))
-        self.rows["RULES"] = list(rules_for_day(self.rows["RULES"], released, day.number, self._hydraulics.idle_link))
+        self.rows["RULES"] = list(rules_for_day(self.rows["RULES"], released, day.number, IDLE_LINK))
         opening = {name: state if isinstance(state, str) else repr(state) for name, state in day.links.items()}
         commands = day.commands if day.drive == "pumps" else np.zeros((1, 1 + len(pumps)))
         for at in switched:

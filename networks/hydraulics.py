@@ -8,12 +8,12 @@ import numpy as np
 
 from networks import rules
 from networks.codes import Count, Link, LinkType, Node, Option, State, Time
+from networks.elements import read_pattern
 from networks.epanet import Project
 from networks.epanet import epanet_version as epanet_version
 from networks.inp import epanet_id
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array, Profile
-from networks.reader import read_pattern
 from networks.stations import Station, find_stations
 
 Drive = Literal["flows", "pumps", "controls"]
@@ -21,7 +21,7 @@ Drive = Literal["flows", "pumps", "controls"]
 
 _FOREVER_S = 2**31 - 2 * DAY_S  # EPANET's clock is a 32-bit long on Windows
 _FINEST_PRICE_S = 900
-_IDLE_LINK = "~idle"
+IDLE_LINK = "~idle"
 # Within EPANET's head tolerance (0.15 mm) of a full tank's surface, the tank flips between open and shut and draws
 # the warning "unstable", about once in 1,000 days of AnyTown. An INP's own HTOL comes later, and wins. Pumps that
 # no policy switches keep EPANET's value: as a dead band, it stops them from cycling each second against a full tank.
@@ -61,9 +61,8 @@ class Hydraulics:
         self.scheduled, self._districts = scheduled, districts or [0] * len(network.junctions)
         self.stations = find_stations(network) if drive == "flows" else ()
         self.taps = [_taps(network, station, at) for at, station in enumerate(self.stations)]
-        self._project = Project(
-            (_FINE_TOLERANCE if drive == "flows" or scheduled else "") + network.inp + self._additions(1)
-        )
+        tolerance = _FINE_TOLERANCE if drive == "flows" or scheduled else ""
+        self._project = Project(tolerance + network.inp + self._additions(1))
         self.solve, self._advance = self._project.solve, self._project.advance
         try:
             self._set_up(period_s, max_step_s)
@@ -221,7 +220,7 @@ class Hydraulics:
         lines += [f"{tap} {tap} {epanet_id(node)} {pipe}" for tap, node in stubs]
         if self.drive != "controls" and network.pumps and "[RULES]\n[" not in network.inp:
             ends = (epanet_id(network.pumps[0].suction), epanet_id(network.pumps[0].discharge))
-            lines.append(f"{_IDLE_LINK} {' '.join(ends)} {pipe} 0 CLOSED")
+            lines.append(f"{IDLE_LINK} {' '.join(ends)} {pipe} 0 CLOSED")
         self._added_pipes = [line.split()[0] for line in lines[lines.index("[PIPES]") + 1 :]]
         return "\n".join([*lines, ""])
 
@@ -230,7 +229,7 @@ class Hydraulics:
         self._pumps = [self._link(pump.name) for pump in network.pumps]
         # The added pipes were opened with a roughness of 1, which is valid in every headloss formula.
         roughness = (140.0, 0.01, 0.01)[int(project.number("getoption", Option.HEADLOSS_FORMULA))]
-        self.additions, self.idle_link = self._additions(roughness), _IDLE_LINK
+        self.additions = self._additions(roughness)
         self.rule_step_s = project.time_s(Time.RULE_STEP)
         for name in self._added_pipes:
             project.call("setlinkvalue", self._link(name), Link.ROUGHNESS, roughness)
@@ -241,9 +240,8 @@ class Hydraulics:
         self._take_patterns()
         # Where a policy switches pumps, steps end where prices change, so that EPANET's own cost is the same.
         prices = [pump.price for pump in network.pumps if self.scheduled and pump.price.step_s % _FINEST_PRICE_S == 0]
-        self.pattern_step_s = math.gcd(
-            period_s, *(each.step_s for each in (*prices, *(p for _, p, _ in self._patterns)))
-        )
+        patterns = [profile for _, profile, _ in self._patterns]
+        self.pattern_step_s = math.gcd(period_s, *(each.step_s for each in (*prices, *patterns)))
         self.step_s = min(network.hydraulic_step_s, self.pattern_step_s, max_step_s)
         for parameter, seconds in (
             (Time.DURATION, _FOREVER_S),
@@ -271,7 +269,7 @@ class Hydraulics:
         places = {index: at for at, index, _ in self._switched}
         bypasses = rules.bypasses(project, set(places)) if scheduled else {}
         self._bypasses = [(pipe, places[pump], opens) for pipe, (pump, opens) in bypasses.items()]
-        idle = self._link(_IDLE_LINK) if _IDLE_LINK in self._added_pipes else 0
+        idle = self._link(IDLE_LINK) if IDLE_LINK in self._added_pipes else 0
         if places:
             rules.release_pumps(project, {*places, *bypasses}, idle)
         kinds = {index: project.integer("getlinktype", index) for index in rules.switched_links(project) - {idle}}

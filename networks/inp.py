@@ -18,7 +18,9 @@ HYDRAULIC = (
     *("OPTIONS", "TIMES", "JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES"),
     *("PATTERNS", "CURVES", "DEMANDS", "EMITTERS", "STATUS", "CONTROLS", "RULES", "ENERGY"),
 )
-ELEMENTS = ("JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES")
+_NODES = ("JUNCTIONS", "RESERVOIRS", "TANKS")
+LINKS = ("PIPES", "PUMPS", "VALVES")
+ELEMENTS = (*_NODES, *LINKS)
 _NAMING = (*ELEMENTS, "PATTERNS", "CURVES")
 _INERT = {
     *("TITLE", "TAGS", "QUALITY", "SOURCES", "REACTIONS", "MIXING", "REPORT", "ROUGHNESS"),
@@ -45,8 +47,8 @@ _C_NUMBER = re.compile(
     r"[-+]?(?:((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf|infinity)|nan(\(\w*\))?|0x[\da-f.]+(p[-+]?\d+)?)", re.I | re.A
 )
 LARGEST = 1e15
-_PLACES = {"rule": ["RULES"], "tank": ["TANKS"], "pump": ["PUMPS"], "curve": ["CURVES"]}
-_PLACES |= {"node": ["JUNCTIONS", "RESERVOIRS", "TANKS"]}
+STAND_IN = re.compile(r"~[0-9a-f]{24}")  # as `epanet_id` makes them
+_PLACES = {"rule": ["RULES"], "tank": ["TANKS"], "pump": ["PUMPS"], "curve": ["CURVES"], "node": list(_NODES)}
 _MOST_WORDS = 28  # more than any row but a pattern's uses; a longer line would overflow EPANET's buffers
 _PATTERN_WIDTH = 12  # EPANET drops all but a line's first 40 words without a word
 
@@ -91,12 +93,21 @@ class Inp:
         """The user's name for each ID that EPANET holds."""
         return {epanet_id(row.words[0]): row.words[0] for name in HYDRAULIC for row in self.sections[name]}
 
+    def flow_curves(self) -> tuple[set[str], set[str]]:
+        """The curves whose x is a flow: those of a pump's or a valve's head, and those of efficiency."""
+        valves = [row.words for row in self.sections["VALVES"] if len(row.words) > 5]
+        heads = {words[5] for words in valves if words[4].upper() == "GPV"}
+        for row in self.sections["PUMPS"]:
+            pairs = zip(row.words[3::2], row.words[4::2], strict=False)
+            heads |= {word for key, word in pairs if key.upper() == "HEAD"}
+        return heads, {row.words[-1] for row in self.sections["ENERGY"] if re.match(r"PUMP .* EFFI", row.upper)}
+
     def points(self, section: str, names: Container[str]) -> Iterator[tuple[str, tuple[float, float]]]:
         """The sound rows of a map section. A map is no reason to refuse a file."""
         for row in self.sections[section]:
             with suppress(ValueError):
                 x, y = map(float, row.words[1:3])
-                if row.words[0] in names and abs(x) < 1e15 and abs(y) < 1e15:
+                if row.words[0] in names and abs(x) < LARGEST and abs(y) < LARGEST:
                     yield row.words[0], (x, y)
 
     def explain(self, report: str) -> InputError:
@@ -109,7 +120,7 @@ class Inp:
         errors = [error for error in errors if "one or more errors" not in error[0]]
         problems = []
         for message, echo in errors[:8]:
-            message = re.sub(r"~[0-9a-f]{24}", lambda alias: names.get(alias[0], "text"), message.strip(" :"))
+            message = STAND_IN.sub(lambda alias: names.get(alias[0], "text"), message.strip(" :"))
             echoed = re.search(r";@(\d+)", echo)
             if line := int(echoed[1]) if echoed else self._line_of(message):
                 problems.append(str(self.refuse(line, f"{' '.join(message.split())}.")))
@@ -188,7 +199,7 @@ def _part_at_odd_spaces(inp: Inp) -> None:
     odd = [row for row in rows if re.search(_ODD_SPACE, "".join(row.words))]
     if not odd:
         return
-    nodes = {row.words[0] for name in ("JUNCTIONS", "RESERVOIRS", "TANKS") for row in inp.sections[name]}
+    nodes = {row.words[0] for name in _NODES for row in inp.sections[name]}
     used = {word for row in rows for word in row.words[1:]}
 
     def is_name(word: str) -> bool:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from itertools import pairwise
 
 from networks.inp import ELEMENTS, HYDRAULIC, LARGEST, Inp, Row, c_number
 from networks.limits import MAX_CURVES, MAX_ELEMENTS, MAX_TRIALS, check_limit
@@ -75,11 +74,8 @@ def _check_curves(inp: Inp) -> None:
     """EPANET interpolates in a curve whatever its order, and divides by the step in flow of a pump's or a valve's."""
     tanks = [row.words for row in inp.sections["TANKS"] if len(row.words) > 7 and c_number(row.words[5])]
     volumes = {words[7] for words in tanks}
-    sloped = {row.words[5] for row in inp.sections["VALVES"] if _upper(row, 4, 5) == "GPV" and row.words[5:]}
-    for row in inp.sections["PUMPS"]:
-        sloped |= {word for key, word in pairwise(row.words[3:]) if key.upper() == "HEAD"}
-    used = volumes | sloped
-    used |= {row.words[-1] for row in inp.sections["ENERGY"] if re.match(r"PUMP .* EFFI", row.upper)}
+    sloped, efficiencies = inp.flow_curves()
+    used = volumes | sloped | efficiencies
     last: dict[str, list[float]] = {}
     for row in inp.sections["CURVES"]:
         name, point = row.words[0], [number for word in row.words[1:] if (number := c_number(word)) is not None]

@@ -13,6 +13,7 @@ MAX_TRIALS = 10_000  # of EPANET for one step; more are cut to this
 MAX_PATTERN_VALUES = 2_000_000  # in one pattern, or in a tariff laid out in time
 MAX_BANDS = 10_000  # of a tariff: more than one for each quarter hour of each weekday of each month
 MAX_PRICE = 10**9  # for a kWh or a kW
+MAX_DISTRICTS = 1_000  # in a file of meter readings
 MAX_PERIODS = 2_016  # in a policy's horizon: a week in steps of 5 minutes
 MAX_PUMP_PERIODS = 288  # in a day, for real pumps
 MAX_DAYS = 20_000  # EPANET's clock ends near 24,000 on Windows

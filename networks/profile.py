@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Seconds = NDArray[np.int64]
 
 HOUR_S = 3600
 DAY_S = 24 * HOUR_S
@@ -47,16 +49,16 @@ class Profile:
     def scaled(self, factor: float) -> "Profile":
         return Profile(tuple(value * factor for value in self.values), self.step_s)
 
-    def at(self, times_s: NDArray[np.int64]) -> Array:
+    def at(self, times_s: Seconds) -> Array:
         values: Array = self._array[times_s // self.step_s % len(self.values)]
         return values
 
-    def mean(self, starts_s: NDArray[np.int64], length_s: NDArray[np.int64] | int) -> Array:
+    def mean(self, starts_s: Seconds, length_s: Seconds | int) -> Array:
         """The mean over each interval."""
         starts_s = starts_s % self.cycle_s
         return np.asarray((self._integral(starts_s + length_s) - self._integral(starts_s)) / length_s)
 
-    def _integral(self, times_s: NDArray[np.int64]) -> Array:
+    def _integral(self, times_s: Seconds) -> Array:
         cycles, rest_s = np.divmod(times_s, self.cycle_s)
         steps, rest_s = np.divmod(rest_s, self.step_s)
         total: Array = cycles * self._sums[-1] + self._sums[steps] + self._array[steps] * rest_s
@@ -79,3 +81,8 @@ def clock(seconds: float) -> str:
     """A time of day as HH:MM."""
     minutes = round(seconds) // 60 % (24 * 60)
     return f"{minutes // 60:02}:{minutes % 60:02}"
+
+
+def stretches(mask: Mask) -> NDArray[np.int64]:
+    """A row for each run of True: its start, and the index past its end."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

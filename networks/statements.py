@@ -1,7 +1,6 @@
 """An INP's controls and rules as text, for one day of a longer run and without the links that were taken over."""
 
 from collections.abc import Collection, Iterator, Sequence
-from itertools import groupby
 
 _HOURS = {"SEC": 1 / 3600, "MIN": 1 / 60, "DAY": 24.0}
 
@@ -20,8 +19,7 @@ def rules_for_day(
     rows: Sequence[list[str]], released: Collection[str], day: int, idle_link: str
 ) -> Iterator[list[str]]:
     """An action on a released link goes to the idle pipe, as in the simulation; a rule with no other is left out."""
-    numbers = iter(_rule_numbers(rows))
-    for _, rule in groupby(rows, key=lambda _: next(numbers)):
+    for rule in _rules(rows):
         written, acting, useful = [], False, False
         for row in rule:
             acting |= row[0].upper() == "THEN"
@@ -30,14 +28,17 @@ def rules_for_day(
             else:
                 useful |= acting and len(row) > 2
                 written.append(row if acting or not day else _shifted(row, day))
-        yield from written if useful else ()
+        if useful:
+            yield from written
 
 
-def _rule_numbers(rows: Sequence[list[str]]) -> Iterator[int]:
-    number = 0
+def _rules(rows: Sequence[list[str]]) -> list[list[list[str]]]:
+    rules: list[list[list[str]]] = [[]]
     for row in rows:
-        number += row[0].upper() == "RULE"
-        yield number
+        if row[0].upper() == "RULE":
+            rules.append([])
+        rules[-1].append(row)
+    return rules
 
 
 def _shifted(premise: list[str], day: int) -> list[str]:

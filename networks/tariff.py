@@ -11,7 +11,8 @@ from pydantic import BeforeValidator, PlainSerializer, TypeAdapter
 
 from networks.tables.sheets import is_value
 from networks.tables.table import read_table
-from networks.tariffs.band_table import ENDS, FORM, STARTS, TIMES, read_bands
+from networks.tariffs.band_table import read_bands
+from networks.tariffs.band_times import ENDS, FORM, STARTS, TIMES
 from networks.tariffs.dated_table import read_dated
 from networks.tariffs.intervals import date_columns, find_zone
 from networks.tariffs.price_columns import is_price_name, parse_unit
@@ -57,13 +58,13 @@ def _is_header(names: list[str], column: str | None) -> bool:
     return bool(priced and timed) and len({*priced, *timed}) > 1 and not any(map(is_value, names))
 
 
-def tariff_table(value: Any) -> Any:
+def _as_table(value: Any) -> Any:
     """A tariff in the types of TOML and JSON, without what has its default value."""
     if is_dataclass(value):
         pairs = ((field, getattr(value, field.name)) for field in fields(value))
-        return {field.name: tariff_table(item) for field, item in pairs if item != field.default}
+        return {field.name: _as_table(item) for field, item in pairs if item != field.default}
     if isinstance(value, tuple | list):
-        return [tariff_table(item) for item in value] if value and is_dataclass(value[0]) else list(value)
+        return [_as_table(item) for item in value] if value and is_dataclass(value[0]) else list(value)
     return value.isoformat() if isinstance(value, datetime) else value
 
 
@@ -79,5 +80,5 @@ def _from_setting(value: Any) -> AnyTariff:
     raise ValueError("it should be a CSV or xlsx file's path, or Tariff(start_hours=(7, 21), prices=(0.35, 0.18))")
 
 
-TariffSetting = Annotated[AnyTariff, BeforeValidator(_from_setting), PlainSerializer(tariff_table)]
+TariffSetting = Annotated[AnyTariff, BeforeValidator(_from_setting), PlainSerializer(_as_table)]
 """For a pydantic field: takes a tariff, its table or a file's path, and dumps to the table."""

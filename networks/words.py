@@ -1,7 +1,7 @@
 """Numbers and lists, as a person reads them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable
 
 
 def number(value: float | None) -> str:
@@ -16,12 +16,17 @@ def percent(share: float) -> str:
     return f"{100 * share:.3g} %"
 
 
+def fine_percent(share: float) -> str:
+    return f"{100 * share:.1f} %"
+
+
 def count(how_many: int, noun: str) -> str:
     return f"{how_many:,} {noun}{'' if how_many == 1 else 's'}"
 
 
-def span(values: Iterable[float]) -> str:
-    return " to ".join(dict.fromkeys(number(pick(values)) for pick in (min, max)))
+def span(values: Collection[float], show: Callable[[float], str] = number) -> str:
+    """The least to the most, or one figure where they read the same."""
+    return " to ".join(dict.fromkeys([show(min(values)), show(max(values))]))
 
 
 def some(names: Iterable[str], most: int = 6) -> str:

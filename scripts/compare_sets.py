@@ -7,9 +7,9 @@ import argparse
 from collections.abc import Iterable, Sequence
 
 import anytown
-from anytown.fitting import fit, percent
+from anytown.fitting import fit
 from networks.errors import InputError
-from networks.profile import HOUR_S
+from networks.words import fine_percent
 from synthesis import InfeasibleError, LinearModel, ideal_cost, solve_policy
 from synthesis.fitted.sets import SET_KINDS, FittedSet
 from synthesis.fitted.uncertainty import FittedDistrict
@@ -23,7 +23,7 @@ def show(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 def held_out(district: FittedDistrict, kind: str) -> str:
     (inside, days), (hour, day) = district.held_out(kind), district.reach(kind)
-    return f"{percent(inside / days)} (±{100 * hour:.0f}, ±{100 * day:.0f})"
+    return f"{fine_percent(inside / days)} (±{100 * hour:.0f}, ±{100 * day:.0f})"
 
 
 def cost(model: LinearModel, demands: FittedSet) -> str:
@@ -57,7 +57,7 @@ def main() -> None:
     )
     model = anytown.inspect(mode="injection").model
     assert model is not None
-    grid = round(model.period_hours * HOUR_S), round(model.clock_start_h * HOUR_S)
+    grid = model.period_s, model.clock_start_s
     print(f"Expected / worst cost of a day on AnyTown. A certain demand costs {ideal_cost(model, cyclic=True):,.0f}.\n")
     show(
         ["Errors of", *SET_KINDS],

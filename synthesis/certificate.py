@@ -46,9 +46,11 @@ def certify(
         ("a maximum volume", volumes.high - model.volume_max_m3 - over[:-2], volume_size),
     ]
     weights, bounds = model.limit_rows
-    excesses, sizes, start = totals.high - bounds, abs(weights.tocsr()) @ np.tile(flow_size, model.periods), 0
+    excesses, sizes = totals.high - bounds, abs(weights.tocsr()) @ np.tile(flow_size, model.periods)
+    start = 0
     for limit in model.limits:
-        rows = slice(start, start := start + len(limit.bounds))
+        rows = slice(start, start + len(limit.bounds))
+        start = rows.stop
         checks.append((limit.name, excesses[rows], sizes[rows]))
     if closing is not None:
         excess = np.maximum(closing.low_m3 - under[-2] - volumes.low[-1], volumes.high[-1] - closing.high_m3 - over[-2])

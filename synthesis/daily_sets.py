@@ -7,11 +7,11 @@ from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from networks.errors import InputError
 from networks.files import plain
-from networks.profile import Array
+from networks.profile import Array, Mask
 from synthesis.linear import Linear, blocks
 from synthesis.lp import Program
 from synthesis.uncertainty import ROUNDING, Box
@@ -20,7 +20,7 @@ _RANK_TOLERANCE = 1e-10  # an eigenvalue of a correlation matrix under this is z
 
 
 class DailySet:
-    """Its slopes are those of one day and one demand; `synthesis.spread` cuts a horizon into such pieces."""
+    """Its slopes are those of one day and one demand; `Spread` cuts a horizon into such pieces."""
 
     kind: ClassVar[str]
     widths: Array  # the furthest that each period's relative error goes
@@ -46,15 +46,14 @@ class DailySet:
         """In JSON's types, for `set_from_table`."""
         return {"kind": self.kind, **{entry.name: plain(getattr(self, entry.name)) for entry in fields(self)}}  # type: ignore[arg-type]
 
-    def _placed(self, errors: ArrayLike) -> tuple[Array, NDArray[np.bool_]]:
+    def _placed(self, errors: ArrayLike) -> tuple[Array, Mask]:
         """z for each day's errors, and whether the day lies in the box around the set. z is 0 where it does not."""
         given = np.asarray(errors, dtype=float)
         if given.shape[-1:] != (self.periods,):
             raise InputError(f"Give {self.periods} relative errors for each day; the shape given is {given.shape}.")
         boxed = np.asarray((np.abs(given) <= self.widths + ROUNDING).all(axis=-1))
-        return np.divide(
-            given, self.widths, out=np.zeros_like(given), where=boxed[..., None] & (self.widths > 0)
-        ), boxed
+        z = np.divide(given, self.widths, out=np.zeros_like(given), where=boxed[..., None] & (self.widths > 0))
+        return z, boxed
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +66,7 @@ class PeriodBox(DailySet):
     def __post_init__(self) -> None:
         object.__setattr__(self, "widths", _widths(self.widths))
 
-    def contains(self, errors: ArrayLike) -> NDArray[np.bool_]:
+    def contains(self, errors: ArrayLike) -> Mask:
         """Whether each day's relative errors (days × periods) lie in the set."""
         return self._placed(errors)[1]
 
@@ -93,7 +92,7 @@ class Budget(DailySet):
         object.__setattr__(self, "widths", _widths(self.widths))
         object.__setattr__(self, "budget", _amount(self.budget, "budget"))
 
-    def contains(self, errors: ArrayLike) -> NDArray[np.bool_]:
+    def contains(self, errors: ArrayLike) -> Mask:
         """Whether each day's relative errors (days × periods) lie in the set."""
         z, boxed = self._placed(errors)
         return np.asarray(boxed & (np.abs(z).sum(axis=-1) <= self.budget * (1 + ROUNDING)))
@@ -148,7 +147,7 @@ class Ellipsoid(DailySet):
         kept = values > _RANK_TOLERANCE
         return np.asarray(vectors[:, kept] * np.sqrt(values[kept]))
 
-    def contains(self, errors: ArrayLike) -> NDArray[np.bool_]:
+    def contains(self, errors: ArrayLike) -> Mask:
         """Whether each day's relative errors (days × periods) lie in the set."""
         z, boxed = self._placed(errors)
         w = z @ self._axes / (self._axes**2).sum(axis=0)

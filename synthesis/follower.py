@@ -47,7 +47,7 @@ class Follower:
         self._inflow_m3 = model.c[:, 0].tolist()
         self._radius_m3 = policy.spread.radius_m3[:, 0].tolist()
         self._least, self._most = model.control_min.tolist(), model.control_max.tolist()
-        self._floor_m3, self._ceiling_m3 = (model.volume_min_m3[:, 0].tolist(), model.volume_max_m3[:, 0].tolist())
+        self._floor_m3, self._ceiling_m3 = model.volume_min_m3[:, 0].tolist(), model.volume_max_m3[:, 0].tolist()
         self._limits = [(limit.span, limit.weights.tolist(), limit.bounds.tolist()) for limit in model.limits]
         self._noise_m3 = _NOISE_S * float(model.demand_m3.mean()) / (model.period_hours * HOUR_S) + 1e-9
         self._rounding_m3 = 1e-6 * self._noise_m3
@@ -75,11 +75,8 @@ class Follower:
             self._begin_horizon()
         self._catch_up(self._step - t)
         values: list[float] = self._table[t].dot(self._terms).tolist()
-        planned, pumped_m3, inside = (
-            values[: self._sources],
-            values[self._sources],
-            min(values[self._sources + 1 :]) >= 0,
-        )
+        planned, pumped_m3 = values[: self._sources], values[self._sources]
+        inside = min(values[self._sources + 1 :]) >= 0
         planned_m3, effect = pumped_m3, self._effect[t]
 
         self._expected_m3 += self._inflow_m3[t] - self._nominal_m3[t]

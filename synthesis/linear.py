@@ -1,6 +1,6 @@
 """Vectors of affine expressions in the variables of an LP.
 
-They are plain lists of terms: with SciPy's sparse arrays, building a day's LP took five times as long as solving it.
+They are plain lists of terms, since building a small LP from SciPy's sparse arrays is far slower than solving it.
 """
 
 from typing import Any, NamedTuple, TypeAlias
@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from networks.profile import Array
+from networks.profile import Array, Mask
 
 Index: TypeAlias = NDArray[np.int64]
-Mask: TypeAlias = NDArray[np.bool_]
+
 _NO_INDEX: Index = np.zeros(0, dtype=np.int64)
 
 

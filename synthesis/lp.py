@@ -7,10 +7,10 @@ from typing import Any
 import highspy
 import numpy as np
 
-from networks.profile import Array
+from networks.profile import Array, Mask
 from synthesis.cones import Cones, solve_with_cones
 from synthesis.errors import SolverError
-from synthesis.linear import Linear, Mask, totals
+from synthesis.linear import Linear, totals
 
 _DUAL_TOLERANCE = 1e-7
 _CONE_DUAL_TOLERANCE = 1e-5  # at an interior point no price is exactly 0

@@ -92,6 +92,14 @@ class LinearModel:
         return len(self.demand_m3)
 
     @property
+    def period_s(self) -> int:
+        return round(self.period_hours * HOUR_S)
+
+    @property
+    def clock_start_s(self) -> int:
+        return round(self.clock_start_h * HOUR_S)
+
+    @property
     def horizon_hours(self) -> float:
         return self.periods * self.period_hours
 
@@ -103,7 +111,8 @@ class LinearModel:
     @cached_property
     def limit_rows(self) -> tuple[Any, Array]:
         """Every span of every limit as a row of a sparse matrix on the controls of all periods, and its bound."""
-        rows, columns, weights, bounds = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)], list[float]()
+        rows, columns, weights = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)]
+        bounds: list[float] = []
         for limit in self.limits:
             flat = np.ravel(limit.weights)
             columns.append(np.flatnonzero(flat))

@@ -97,10 +97,8 @@ class Policy:
         return self.certificate.violations + tuple(f"on the first day {violation}" for violation in lead_in)
 
     def _certify(self, rule: Rule) -> Certificate:
-        closing, slack_m3 = (
-            self.rule.opening if self.cyclic else None,
-            self.tolerance.slack_m3 if self.tolerance else None,
-        )
+        closing = self.rule.opening if self.cyclic else None
+        slack_m3 = self.tolerance.slack_m3 if self.tolerance else None
         return certify(self.model, self.spread, self.lag, rule, closing, slack_m3)
 
     def next_flows(self, past_demands_m3: Sequence[float] = (), opening_m3: float | None = None) -> dict[str, float]:

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from networks.profile import Array
+from networks.profile import Array, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +41,13 @@ class Rule:
     opening_gains: Array  # periods × controls × stores
 
 
-def visibility(periods: int, lag: int | None) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+def visibility(periods: int, lag: int | None) -> tuple[Mask, Mask]:
     """Whether period t may use the demand of period r, and whether it may use the opening volume.
 
     The opening volume is the outcome of the period before the first, and the lag applies to it as such.
     """
-    sees = (
-        np.tri(periods, periods + 1, k=1 - lag, dtype=bool)
-        if lag is not None
-        else np.zeros((periods, periods + 1), bool)
-    )
+    if lag is None:
+        sees = np.zeros((periods, periods + 1), dtype=bool)
+    else:
+        sees = np.tri(periods, periods + 1, k=1 - lag, dtype=bool)
     return sees[:, 1:], sees[:, 0]

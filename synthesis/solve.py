@@ -13,8 +13,7 @@ from synthesis.model import LinearModel
 from synthesis.policy import Policy
 from synthesis.robust.counterpart import Counterpart, Problem
 from synthesis.robust.diagnosis import diagnose
-from synthesis.robust.objectives import Goal, detour, nominal_cost, ranked
-from synthesis.robust.objectives import Objective as Objective
+from synthesis.robust.objectives import Goal, Objective, detour, nominal_cost, ranked
 from synthesis.robust.one_tank import has_short_cut, quick_rule
 from synthesis.robust.ranking import Start, minimise_in_order
 from synthesis.robust.spread import Spread
@@ -73,7 +72,8 @@ def best_rule(problem: Problem, goals: Sequence[Goal], start: Start | None = Non
         slack_m3 = counterpart.slack.constant.reshape(2, -1, len(counterpart.volume_m3)) * counterpart.volume_m3
         slack_m3[:, -2] -= _CLOSING_MARGIN * counterpart.volume_m3
         with suppress(SolverError):
-            if minimise_in_order(roomy := Counterpart(replace(problem, slack_m3=slack_m3)), goals) is not None:
+            roomy = Counterpart(replace(problem, slack_m3=slack_m3))
+            if minimise_in_order(roomy, goals) is not None:
                 return roomy.rule()
     return None if minimise_in_order(counterpart, goals, start) is None else counterpart.rule()
 

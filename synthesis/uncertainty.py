@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from networks.errors import InputError
-from networks.profile import Array
+from networks.profile import Array, Mask
 from synthesis.linear import Linear
 from synthesis.lp import Program
 
@@ -52,7 +52,7 @@ class Box:
         reach = np.abs(slopes).sum(axis=-1)
         return reach, reach
 
-    def contains(self, errors: ArrayLike) -> NDArray[np.bool_]:
+    def contains(self, errors: ArrayLike) -> Mask:
         """Whether each day's relative errors (days × periods) lie in the set."""
         return np.asarray((np.abs(errors) <= self.theta + ROUNDING).all(axis=-1))
 

@@ -49,7 +49,7 @@ def study(
     job, jobs = Study(network, **settings), cores(jobs)
     if output.folder is not None:  # before the work, not after it
         files = ["summary.json", "settings.toml"]
-        check_folder(output.folder, job._fingerprint(command, loaded), files, output.overwrite)
+        check_folder(output.folder, job.fingerprint(command, loaded), files, output.overwrite)
     if command in ("inspect", "solve"):
         result = job.inspect() if command == "inspect" else job.solve()
     else:

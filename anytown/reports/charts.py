@@ -106,7 +106,9 @@ def _styled() -> Iterator[None]:
 
 def grid_of(count: int) -> tuple[int, int]:
     """Rows and columns for so many small panels."""
-    columns = 2 if count == 4 else min(count, 3) if count <= 9 else 4
+    columns = min(count, 3) if count <= 9 else 4
+    if count == 4:
+        columns = 2
     return math.ceil(count / columns), columns
 
 

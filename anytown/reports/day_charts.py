@@ -76,7 +76,7 @@ def tariff(network: Network, days: Sequence[int]) -> Chart:
     caption = caption if len(days) > 1 else "The price of energy on the first day."
     caption += f" These are the first {len(shown)} of {len(users)} tariffs." if len(shown) < len(users) else ""
     caption += " A charge on peak power comes on top." if network.demand_charges else ""
-    return Chart("tariff", "Tariff", caption, paint, grid_height_in(len(shown)) - 0.8 * (len(shown) == 1))
+    return Chart("tariff", "Tariff", caption, paint, grid_height_in(len(shown)) - (0.8 if len(shown) == 1 else 0))
 
 
 def demand(result: Result, run: Validation) -> Chart:
@@ -130,7 +130,7 @@ def flows(result: Result, run: Validation) -> Chart:
 
     caption = f"The mean flow in each period of {run.period_s / HOUR_S:g} h."
     caption += " Pumps that work together are added up." if any(len(pumps) > 1 for pumps in groups) else ""
-    caption += _GROUND * bool(dear.any())
+    caption += _GROUND if dear.any() else ""
     if len(shown) < len(groups):
         caption += f" These {len(shown)} of {len(groups)} stations moved the most; flows_m3h.csv has all."
     return Chart("flows", "Pumped flows", caption, paint, grid_height_in(len(shown)))
@@ -167,7 +167,8 @@ def tank_levels(result: Result, run: Validation) -> Chart:
                 axes.set_title(titled("Tank", tanks[at].name))
         legend(figure)
 
-    caption = f"Water above each tank's floor, at the ends of the periods.{_GROUND * bool(dear.any())}"
+    caption = "Water above each tank's floor, at the ends of the periods."
+    caption += _GROUND if dear.any() else ""
     if len(shown) < len(tanks):
         caption += f" These {len(shown)} of {len(tanks)} tanks came nearest to empty; tank_levels_m.csv has all."
     return Chart("tank_levels", "Tank levels", caption, paint, grid_height_in(len(shown)))

@@ -11,12 +11,12 @@ from analysis.intervals import rate_interval
 from analysis.loop import EVERYWHERE
 from analysis.validation import Validation
 from anytown.reports.day_charts import prices_on
-from anytown.reports.outcome_charts import contenders, cost_label, day_costs, runs_own_controls
+from anytown.reports.outcome_charts import contenders, cost_label, day_costs
 from anytown.reports.overview import IDEAL_PUMPS, demand_scenario
 from anytown.reports.page import Block, Facts, Note, Part, Tone
 from anytown.reports.tables import Table
 from anytown.result import Result
-from networks.words import count, number, percent, some
+from networks.words import count, number, percent, some, span
 from synthesis.policy import Policy
 from synthesis.uncertainty import Box
 
@@ -25,10 +25,10 @@ def finding(result: Result) -> tuple[list[str], Tone]:
     run, against, policy = result.validation, result.comparison, result.policy
     if run and against:
         sure = not run.failed_days and against.saving_interval[0] > 0
-        return result.verdict, "bad" if not against.better else "good" if sure else "mixed"
+        return result.verdict, ("good" if sure else "mixed") if against.better else "bad"
     if run:
-        alone = "It was not compared with the INP's own controls, so no saving is known."
-        return result.verdict + [alone] * (not runs_own_controls(result)), "bad" if run.failed_days else "good"
+        alone = [] if run.own_controls else ["It was not compared with the INP's own controls, so no saving is known."]
+        return result.verdict + alone, "bad" if run.failed_days else "good"
     if policy:
         planned, lowered = result.summary()["policy"], len(_lowered(policy))
         headline = f"There is a policy for demand within {_band(policy)}"
@@ -38,7 +38,7 @@ def finding(result: Result) -> tuple[list[str], Tone]:
             f"On its linear model {'a day' if result.network else 'the horizon'} costs "
             f"{number(planned['expected_cost'])} at forecast demand, and {number(planned['worst_cost'])} at worst."
         )
-        untested = ["It has not been tested in EPANET: anytown validate does that."] * bool(result.network)
+        untested = ["It has not been tested in EPANET: anytown validate does that."] if result.network else []
         return [f"{headline}.", costs, *untested], "mixed" if lowered else "plain"
     if result.measured:
         stores, groups = count(len(result.measured["stores"]), "store"), count(len(result.measured["groups"]), "group")
@@ -92,7 +92,7 @@ def _figures(result: Result) -> Iterator[Block]:
         ours, fixed = result.validation, result.fixed_schedule
         if ours and ours.complete_days and not fixed.failed_days:
             cheaper = day_costs(result, fixed).mean() < day_costs(result, ours).mean()
-            text += " On these days it held, and cost less; but it has no guarantee." * bool(cheaper)
+            text += " On these days it held, and cost less; but it has no guarantee." if cheaper else ""
         yield text
 
 
@@ -136,7 +136,7 @@ def _failures(result: Result) -> Iterator[Block]:
             )
             rows.append([text, *map(str, days), some((place for place, _ in places.most_common() if place), 4)])
     if rows:
-        width = len(runs) + 1 + any(row[-1] for row in rows)
+        width = len(runs) + (2 if any(row[-1] for row in rows) else 1)
         columns = ["Days by fault", *runs, f"Where or what ({first})"][:width]
         yield Table(columns, [row[:width] for row in rows], ["text", *("number" for _ in runs), "text"])
     if result.baseline and run.failed_days and (shared := run.failed_days - run.failed_days_beyond(result.baseline)):
@@ -179,7 +179,7 @@ def _assumptions(result: Result) -> Iterator[tuple[str, str]]:
     if network and network.pumps:
         profiles, simulated = {pump.price for pump in network.pumps}, run and run.complete_days
         prices = np.concatenate([prices_on(each, simulated).ravel() if simulated else each.values for each in profiles])
-        text = " to ".join(dict.fromkeys(f"{pick(prices):.4g}" for pick in (np.min, np.max)))
+        text = span([prices.min(), prices.max()], "{:.4g}".format)
         charge = "and a charge" if network.demand_charges else "with no charge"
         source = ", from the tariff that was given," if settings.tariff else ","
         yield "Prices", f"{' '.join(filter(None, [text, network.currency]))} for a kWh{source} {charge} on peak power."

@@ -1,41 +1,22 @@
-"""A fit's report, and its folder."""
+"""A fit's report."""
 
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import FigureBase
 
-from anytown.fitting import Fit, percent
-from anytown.folder import claim_folder, write_csv
-from anytown.provenance import engine, fingerprint
+from anytown.fitting import Fit
 from anytown.reports.charts import BLUE, RED, Chart, legend, short, time_axis
 from anytown.reports.fit_text import COLUMNS, districts, losses, readings
 from anytown.reports.page import Command, Facts, Page, Part, Tone
 from anytown.reports.tables import Table
-from networks.files import write_json
-from networks.words import count
+from networks.profile import DAY_S
+from networks.words import count, fine_percent
 from synthesis.fitted.sets import DAY_KINDS, SET_KINDS
 from synthesis.fitted.uncertainty import FittedDistrict
 
 _MOST_PANELS = 12
-
-
-def save_fit(fit: Fit, folder: Path, overwrite: bool) -> Path:
-    page = fit_page(fit)
-    tables = {"nominal_m3h.csv": fit.nominal_m3h, "dropped.csv": fit.dropped}
-    files = ["uncertainty.json", "summary.json", "report.html", *tables, *(chart.file for chart in page.charts)]
-    summary = fit.summary()
-    record = {"command": "fit", "input": fit.meters.name, "sha256": fit.meters.sha256}
-    claim_folder(folder, fingerprint([record, summary, engine()]), files, overwrite, record)
-
-    fit.uncertainty.save(folder / "uncertainty.json")
-    for name, table in tables.items():
-        write_csv(folder / name, table, index=table is fit.nominal_m3h)
-    page.save(folder)
-    write_json(folder / "summary.json", summary)  # last: it marks the folder as complete
-    return folder
 
 
 def fit_page(fit: Fit) -> Page:
@@ -59,12 +40,13 @@ def _finding(fit: Fit) -> tuple[list[str], Tone]:
     main = fitted.total or fitted.districts[0]
     hour, day = main.reach(fit.kind)
     sentences = [
-        f"The {fit.kind} set holds {percent(coverage['held_out'])} of the days that the fit did not see; "
+        f"The {fit.kind} set holds {fine_percent(coverage['held_out'])} of the days that the fit did not see; "
         f"{100 * coverage['asked']:g} % was asked for.",
-        f"For {main.name}, an hour may stray ±{percent(hour)} on average, and a weekday's total ±{percent(day)}.",
+        f"For {main.name}, an hour may stray ±{fine_percent(hour)} on average, "
+        f"and a weekday's total ±{fine_percent(day)}.",
     ]
     if len(fitted.districts) > 1:
-        worst = min(fitted.districts, key=lambda each: np.divide(*each.held_out()))
+        worst = min(fitted.districts, key=_held_out_share)
         inside, days = worst.held_out()
         sentences.append(
             f"Of {len(fitted.districts)} districts it does worst for {worst.name}: {inside} of {days} days."
@@ -74,11 +56,16 @@ def _finding(fit: Fit) -> tuple[list[str], Tone]:
     return sentences, "good" if coverage["held_out"] >= coverage["asked"] and not fit.notes else "mixed"
 
 
+def _held_out_share(district: FittedDistrict) -> float:
+    inside, days = district.held_out()
+    return inside / days
+
+
 def _charts(fit: Fit) -> list[Chart]:
     fitted = fit.uncertainty
     main = fitted.total or fitted.districts[0]
     # Where not all can be shown, those that need a look.
-    worst = sorted(fitted.everything, key=lambda each: np.divide(*each.held_out()))[:_MOST_PANELS]
+    worst = sorted(fitted.everything, key=_held_out_share)[:_MOST_PANELS]
     shown = [each for each in fitted.everything if each in worst]
     days = "Each day's total against its nominal. The days on grey were held out."
     if len(shown) < len(fitted.everything):
@@ -122,7 +109,7 @@ def _days(shown: list[FittedDistrict], figure: FigureBase) -> None:
     panels = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
     for district, axes in zip(shown, panels, strict=True):
         dates, inside = district.dates, district.uncertainty_set().contains(district.errors())
-        totals = 100 * district.errors(period_s=86400)[:, 0]
+        totals = 100 * district.errors(period_s=DAY_S)[:, 0]
         axes.axvspan(dates[district.fitted_days], dates[-1], color="0.92", zorder=0, label="held out")
         axes.plot(dates[inside], totals[inside], ".", markersize=3, label="inside the set")
         axes.plot(dates[~inside], totals[~inside], "x", color=RED, markersize=4, label="outside")

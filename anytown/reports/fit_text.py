@@ -3,10 +3,10 @@
 import textwrap
 from typing import TYPE_CHECKING
 
-from anytown.fitting import Fit, percent
+from anytown.fitting import Fit
 from anytown.reports import overview
 from anytown.reports.overview import Section
-from networks.words import number
+from networks.words import fine_percent, number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +33,7 @@ def readings(fit: Fit) -> Section:
         ("Districts", f"{len(fitted.districts)} fitted" + (f", {len(fit.left_out)} left out" if fit.left_out else "")),
         ("Read as", "; ".join(units)),
         ("Asked for", f"a {fit.kind} set that holds {100 * coverage['asked']:g} % of whole days"),
-        ("Held out", f"it holds {percent(coverage['held_out'])} of the later days, which the fit did not see"),
+        ("Held out", f"it holds {fine_percent(coverage['held_out'])} of the later days, which the fit did not see"),
     ]
 
 
@@ -47,9 +47,9 @@ def districts(fit: Fit, kind: str) -> "pd.DataFrame":
     rows = []
     for each in fit.uncertainty.everything:
         inside, days = each.held_out(kind)
-        widths = (f"±{percent(width)}" for width in each.reach(kind))
+        widths = (f"±{fine_percent(width)}" for width in each.reach(kind))
         rows.append(
-            (each.name, number(each.nominal_m3h[0].sum()), each.fitted_days, days, percent(inside / days), *widths)
+            (each.name, number(each.nominal_m3h[0].sum()), each.fitted_days, days, fine_percent(inside / days), *widths)
         )
     return pd.DataFrame(
         rows, columns=["District", "Weekday, m³", "Fitted days", "Later days", "Held out", "Hour", "Day"]

@@ -22,13 +22,15 @@ _LOOKS = {OWN: (ORANGE, "--"), "Fixed schedule": (GREEN, ":")}
 
 def contenders(result: Result) -> dict[str, Validation]:
     """All that ran on the same demands, the subject of the report first."""
-    first = "Policy" if result.policy else OWN if runs_own_controls(result) and not result.baseline else "Controller"
+    first = "Policy" if result.policy else "Controller"
+    if runs_own_controls(result) and not result.baseline:
+        first = OWN
     runs = [(first, result.validation), (OWN, result.baseline), ("Fixed schedule", result.fixed_schedule)]
     return {name: run for name, run in runs if run}
 
 
 def runs_own_controls(result: Result) -> bool:
-    return bool(result.validation and result.validation.script and result.validation.script.drive == "controls")
+    return result.validation is not None and result.validation.own_controls
 
 
 def day_costs(result: Result, run: Validation) -> Array:
@@ -71,9 +73,8 @@ def pump_times(result: Result) -> Chart | None:
             axes.tick_params(axis="y", length=0, labelsize=9 if len(shown) < 20 else 7.5)
             axes.spines["left"].set_visible(False)
             time_axis(axes, run.network.clock_start_s / HOUR_S)
-        ticks = [(-0.5, "price")] * bool(dear.any()) + [
-            (r + 0.5, short(first.sources[at])) for r, at in enumerate(shown)
-        ]
+        ticks = [(-0.5, "price")] if dear.any() else []
+        ticks += [(row + 0.5, short(first.sources[at])) for row, at in enumerate(shown)]
         grid[0].set_yticks(*zip(*ticks, strict=True))
         shrink = min(1.0, 10 / len(shown))
         figure.colorbar(image, ax=grid, label="Days on", format=PercentFormatter(1), shrink=shrink, pad=0.02)
@@ -148,7 +149,7 @@ def _days(axes: Axes, name: str, run: Validation, column: str, *, subject: bool)
     colour, dashes = _LOOKS.get(name, (BLUE, "-"))
     values = run.daily[column]
     marker = "." if run.days <= 60 else ""
-    axes.plot(values, marker + dashes, color=colour, linewidth=1, label=name, zorder=2 + subject)
+    axes.plot(values, marker + dashes, color=colour, linewidth=1, label=name, zorder=3 if subject else 2)
     if subject and run.failed_days:
         axes.plot(values[run.daily["failed"]], "x", color=RED, markersize=5, zorder=4, label="its failed days")
 

@@ -43,7 +43,9 @@ def sections(result: "Result") -> list[Section]:
     found = []
     if summary["network"]:
         title, rows = _network(summary["network"])
-        found.append((title, rows + [("Mode", f"{result.mode}: {result.mode_reason}")] * bool(result.mode_reason)))
+        if result.mode_reason:
+            rows.append(("Mode", f"{result.mode}: {result.mode_reason}"))
+        found.append((title, rows))
     if summary["reduction"] and not (summary["measured"] and summary["policy"]):
         found.append(_reduction(summary["reduction"]))
     if summary["measured"]:
@@ -94,17 +96,16 @@ def _measured(model: dict[str, Any]) -> Section:
 
 
 def _guarantees(policy: dict[str, Any]) -> list[tuple[str, str]]:
-    stores: dict[float | None, list[str]] = {}
+    stores: dict[float, list[str]] = {}
+    unguarded = []
     for name, theta in policy["guaranteed_theta"].items():
-        stores.setdefault(theta and round(theta, 3), []).append(name)
-    rows = [
-        (
-            f"Holds ±{percent(theta)}" if theta is not None else "No guarantee",
-            some(names, 40)
-            + ("" if theta is not None else ": the limits cannot hold even for the model's error alone"),
-        )
-        for theta, names in sorted(stores.items(), key=lambda each: -1 if each[0] is None else each[0], reverse=True)
-    ]
+        if theta is None:
+            unguarded.append(name)
+        else:
+            stores.setdefault(round(theta, 3), []).append(name)
+    rows = [(f"Holds ±{percent(theta)}", some(stores[theta], 40)) for theta in sorted(stores, reverse=True)]
+    if unguarded:
+        rows.append(("No guarantee", f"{some(unguarded, 40)}: the limits cannot hold even for the model's error alone"))
     limits = (
         f"at most {count(policy['max_starts'], 'start')} a day for each, for {policy['min_run_minutes']} min or more"
     )
@@ -178,42 +179,24 @@ def _validation(result: "Result", summary: dict[str, Any]) -> Section:
 
 def _outcome(run: dict[str, Any], daily_demand_m3: float) -> list[tuple[str, str]]:
     events = run["days_by_event"]
-    rows = [
-        (
-            "Verdict",
-            f"FAILED on {run['failed_days']} of {count(run['days'], 'day')}" if run["failed_days"] else "no failed day",
-        )
-    ]
+    rows = [("Verdict", "no failed day")]
     if run["failed_days"]:
-        rows.append(
-            ("Days by fault", "; ".join(f"{text}: {events[kind]}" for kind, text in FAILURES.items() if kind in events))
-        )
+        faults = "; ".join(f"{text}: {events[kind]}" for kind, text in FAILURES.items() if kind in events)
+        failed = f"FAILED on {run['failed_days']} of {count(run['days'], 'day')}"
+        rows = [("Verdict", failed), ("Days by fault", faults)]
     if broke := run["breakdown"]:
-        rest = (
-            f" {count(run['days_asked'] - run['days'], 'day')} did not run." if run["days"] < run["days_asked"] else ""
-        )
-        rows.append(
-            (
-                "BROKE DOWN",
-                f"on day {broke['day']} at {broke['time']}: {broke['reason']}. No figure includes such a day.{rest}",
-            )
-        )
+        text = f"on day {broke['day']} at {broke['time']}: {broke['reason']}. No figure includes such a day."
+        if run["days"] < run["days_asked"]:
+            text += f" {count(run['days_asked'] - run['days'], 'day')} did not run."
+        rows.append(("BROKE DOWN", text))
     if run["unmet_m3"]:
         rows.append(("Unmet demand", f"{number(run['unmet_m3'])} m³ in all"))
     rows.append(("Curtailed", count(run["curtailed_days"], "day")))
-    rows.append(
-        (
-            "Storage",
-            ", ".join(f"{state} on {count(events.get(f'storage_{state}', 0), 'day')}" for state in ("empty", "full")),
-        )
-    )
+    empty, full = (count(events.get(kind, 0), "day") for kind in ("storage_empty", "storage_full"))
+    rows.append(("Storage", f"empty on {empty}, full on {full}"))
     if run["mean_cost"] is not None:
-        rows.append(
-            (
-                "Cost a day",
-                f"{number(run['mean_cost'])} mean, {number(run['max_cost'])} at most, at the simulated heads",
-            )
-        )
+        mean, most = number(run["mean_cost"]), number(run["max_cost"])
+        rows.append(("Cost a day", f"{mean} mean, {most} at most, at the simulated heads"))
         if run["mean_demand_charge"]:
             rows.append(("", f"of which {number(run['mean_demand_charge'])} is the charge on peak power"))
         if abs(gain_m3 := run["mean_storage_gain_m3"]) > 0.01 * daily_demand_m3:

@@ -47,7 +47,7 @@ def run_page(result: Result) -> Page:
     def drawn(*names: str) -> list[Block]:
         return [charts[name] for name in names if name in charts]
 
-    unanswering = ["The rule is a fixed schedule: it does not answer demand."] * bool(result.policy)
+    unanswering = ["The rule is a fixed schedule: it does not answer demand."] if result.policy else []
     parts = [
         Part("Map", drawn("map", "pressures")),
         Part("Through the day", drawn("tariff", "demand", "flows", "tank_levels")),
@@ -65,7 +65,9 @@ def run_page(result: Result) -> Page:
 def notebook_page(result: Result) -> Page:
     """The opening and a few charts, so that a cell is quick and its notebook small."""
     charts = run_charts(result)
-    names = ("tank_levels", "cost_distribution") if "cost" in charts else ("policy",) if result.policy else ("map",)
+    names = ["policy" if result.policy else "map"]
+    if "cost" in charts:
+        names = ["tank_levels", "cost_distribution"]
     rest = f"save(folder) writes the whole report, and figures() gives its charts: {', '.join(charts)}."
     glance: list[Block] = [*(charts[name] for name in names if name in charts), rest]
     return Page(
@@ -123,12 +125,12 @@ def _repeat(result: Result) -> Iterator[Block]:
     bundled = result.name in bundled_networks()
     yield "In this report's folder" + (":" if bundled else f", with the path to {result.name} in place of its name:")
     if result.validation and not result.policy:
-        own = outcome_charts.runs_own_controls(result)
+        own = result.validation.own_controls
         controller = "anytown.OwnControls()" if own else "your_controller"
         yield Command(f"anytown.validate({name!r}, controller={controller}, config='settings.toml')")
         yield "That is Python." + ("" if own else " A controller's code is not saved with its results.")
     else:
-        policy = ["--policy", "policy.json"] * (result.command == "validate")
+        policy = ["--policy", "policy.json"] if result.command == "validate" else []
         yield Command(shlex.join(["anytown", result.command, name, *policy, "--config", "settings.toml"]))
     rows = [("Settings", "settings.toml has them all, with any tariff and the seed.")]
     yield Facts([*rows, ("INP's SHA-256", result.network.sha256)] if result.network else rows)

@@ -11,7 +11,7 @@ from anytown.reports.overview import IDEAL_PUMPS, demand_scenario
 from anytown.reports.page import Block, Facts, Page, Part, Tone
 from anytown.reports.tables import Table
 from anytown.sweeps.grid import Grid
-from networks.words import count, number, some
+from networks.words import count, number, some, span
 
 _MOST_LINES = 16
 _SCENARIO = {"theta", "temporal", "spatial", "shock_prob", "shock_size", "seed", "uncertainty", "district", "replay"}
@@ -64,7 +64,8 @@ def _finding(table: pd.DataFrame, keys: Sequence[str], where: str) -> tuple[list
             sentences.append(f"It held with {text}.")
             continue
         text += f"; the dearest is {_name(dearest, own)}, at {number(dearest['mean_cost'])}."
-        sentences.append(f"Of those that held{f' on {network}' * ('network' in keys)}, the cheapest is {text}")
+        on_network = f" on {network}" if "network" in keys else ""
+        sentences.append(f"Of those that held{on_network}, the cheapest is {text}")
         if not best["mean_cost_high"] < dearest["mean_cost_low"]:
             sentences.append("Their 95 % intervals do not set them apart; sweep.csv compares them day by day.")
     if len(failed):
@@ -82,7 +83,7 @@ def _assumptions(grid: Grid, table: pd.DataFrame) -> Iterator[tuple[str, str]]:
     base = grid.base.model_copy(update={"shock_prob": 0}) if {"shock_prob", "shock_size"} & {*varied} else grid.base
     yield "Demand", demand_scenario(base) + (f"; then varied by {some(varied)}." if varied else ".")
     if len(days := table["days"].dropna()):
-        yield "Days", f"{' to '.join(dict.fromkeys(map(str, (days.min(), days.max()))))} for each combination."
+        yield "Days", f"{span(days.tolist(), str)} for each combination."
     if "mode_used" in table and set(table["mode_used"].dropna()) == {"injection"}:
         yield "Pumps", IDEAL_PUMPS
 
@@ -104,10 +105,8 @@ def _plot(table: pd.DataFrame, keys: Sequence[str], figure: FigureBase) -> None:
         rows = rows.sort_values("place")
         label = ", ".join(f"{key} {short(value)}" for key, value in zip(others, values, strict=True)) or "_nolegend_"
         label += " (no result)" if others and rows["days"].isna().all() else ""
-        x = rows["place"] + 0.12 * spacing * (at - (len(lines) - 1) / 2) / len(
-            lines
-        )  # equal bars would hide each other
-        look = MARKERS[at % len(MARKERS)] + "-" * numeric
+        x = rows["place"] + 0.12 * spacing * (at - (len(lines) - 1) / 2) / len(lines)  # or equal bars would coincide
+        look = MARKERS[at % len(MARKERS)] + ("-" if numeric else "")
         for axes, column, scale in ((cost, "mean_cost", 1), (failures, "failure_rate", 100)):
             axes.plot(x, rows[column] * scale, look, color=f"C{at}", label=label)
             axes.vlines(x, rows[f"{column}_low"] * scale, rows[f"{column}_high"] * scale, color=f"C{at}", alpha=0.5)

@@ -82,9 +82,10 @@ class Search:
             raise InputError("settings: shock_size is what the search finds. Leave it out.")
         policy = load_policy(study.solve() if policy is None else policy)
         given = load_settings(given, shock_prob=given.shock_prob or _SHOCK_PROB)
-        settings, _ = fit_policy(policy, study.network, given, study._keywords)
+        settings, _ = fit_policy(policy, study.network, given, study.keywords)
         sizes = dict.fromkeys([*(round(at * step, 9) for at in range(int(1 / step + 1e-9) + 1)), 1.0])
-        self._step, self._grid = (step, Grid(study.network, settings, {"shock_size": list(sizes)}, policy=policy))
+        self._step = step
+        self._grid = Grid(study.network, settings, {"shock_size": list(sizes)}, policy=policy)
         self.batch = Batch(self._grid.cells, FILES, {"command": "breaking-point", **self._grid.record})
 
     def run(self, workers: Workers, progress: Progress | None) -> BreakingPoint:

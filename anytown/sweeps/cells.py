@@ -43,9 +43,11 @@ class Cell:
 
 def evaluate(cell: Cell, expected_engine: dict[str, str]) -> Outcome:
     """`row` has single figures; `costs`, for intervals and comparisons, has one for each day."""
-    if differing := [
-        f"{key} {engine().get(key)} for {value}" for key, value in expected_engine.items() if engine().get(key) != value
-    ]:
+    here = engine()
+    differing = [
+        f"{key} {here.get(key)} for {value}" for key, value in expected_engine.items() if here.get(key) != value
+    ]
+    if differing:
         raise InputError(f"A worker has other versions ({', '.join(differing)}). Install the same on every machine.")
     try:
         study = Study(

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from analysis.intervals import mean_interval, rate_interval
 from anytown.settings import Settings, load_settings, merged
 from anytown.sweeps.cells import Cell, On, Outcome
 from networks.errors import InputError
@@ -123,7 +124,6 @@ def _label(value: Any) -> Any:
 
 
 def _mean(name: str, values: Any, serial: bool) -> dict[str, float]:
-    from analysis.intervals import mean_interval
 
     known = values[np.isfinite(values)]
     low, high = mean_interval(known, serial=serial)
@@ -136,13 +136,9 @@ def _std(values: Any) -> float:
 
 
 def _statistics(outcome: Outcome) -> dict[str, float]:
-    from analysis.intervals import rate_interval
 
-    costs, failed, days = (
-        np.array(outcome["costs"], dtype=float),
-        outcome["row"]["failed_days"],
-        outcome["row"]["days"],
-    )
+    costs = np.array(outcome["costs"], dtype=float)
+    failed, days = outcome["row"]["failed_days"], outcome["row"]["days"]
     low, high = rate_interval(failed, days)
     figures = {**_mean("mean_cost", costs, outcome["serial"]), "std_cost": _std(costs)}
     figures |= {"failure_rate": failed / days, "failure_rate_low": low, "failure_rate_high": high}

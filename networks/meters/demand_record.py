@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from networks.errors import InputError
-from networks.profile import DAY_S, HOUR_S, Array
+from networks.profile import DAY_S, HOUR_S, Array, Mask, Seconds, stretches
 
 Dates = NDArray[np.datetime64]
-Seconds = NDArray[np.int64]  # of local clock time, from 1970
-Mask = NDArray[np.bool_]
+
 Quantity = Literal["flow", "volume", "register"]
 Counted = Literal["readings", "hours", "days"]
 Action = Literal["dropped", "averaged", "interpolated"]
@@ -78,6 +77,7 @@ def demand_record(
 ) -> DemandRecord:
     """`worth` turns the values, NaN where there is none, into m³/h or m³. A time starts its interval or `ends` it.
 
+    Times are of the local clock, from 1970.
     Raises InputError, with the reason alone, if these are no readings from which hours can be had.
     """
     log, known = _Log(), np.isfinite(values)
@@ -109,7 +109,7 @@ def demand_record(
         flows_m3h, lengths_s = np.append(_register_volumes(low, high), 0) * HOUR_S / gaps_s, gaps_s
     else:
         usable, flows_m3h = ~coarse, (low + high) / 2 * (HOUR_S / steps_s if quantity == "volume" else 1)
-        times_s = times_s - ends * lengths_s
+        times_s = times_s - lengths_s if ends else times_s
 
     negative, absurd = usable & (flows_m3h < 0), usable & (flows_m3h > _ABSURD * _high(flows_m3h[usable]))
     log.add(times_s[negative], step_s, "readings", "the register fell" if quantity == "register" else "negative")
@@ -192,11 +192,6 @@ def _hourly(hours_s: Seconds, starts_s: Seconds, lengths_s: Seconds, flows_m3h: 
     return np.asarray(np.divide(sums, covered_s, out=np.full(len(hours_s), np.nan), where=enough))
 
 
-def _runs(mask: Mask) -> NDArray[np.int64]:
-    """A row for each run of True: its start, and the index past its end."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-
-
 def _drop_stalls(hours_s: Seconds, hourly_m3h: Array, quantity: Quantity, log: _Log) -> None:
     """A coarse meter repeats itself every night, and a factory's reads zero. So each is held to its own habits."""
     weekend = weekdays((hours_s // DAY_S).astype("datetime64[D]")) >= 5
@@ -209,7 +204,7 @@ def _drop_stalls(hours_s: Seconds, hourly_m3h: Array, quantity: Quantity, log: _
         )
 
     repeats = np.append(False, np.isclose(hourly_m3h[1:], hourly_m3h[:-1], rtol=1e-9, atol=0))
-    runs = [(start - 1, end) for start, end in _runs(repeats) if end - start + 1 >= _STUCK_HOURS]
+    runs = [(start - 1, end) for start, end in stretches(repeats) if end - start + 1 >= _STUCK_HOURS]
     stuck = np.zeros(len(hours_s), dtype=bool)
     for start, end in runs:
         stuck[start:end] |= end - start >= _SURELY_STUCK_HOURS
@@ -232,7 +227,7 @@ def _bridge(hours_s: Seconds, hourly_m3h: Array, log: _Log) -> None:
     """Fill short gaps, as when clocks go forward, on the days that this makes whole."""
     missing = np.isnan(hourly_m3h)
     short = np.zeros(len(missing), dtype=bool)
-    for start, end in _runs(missing):
+    for start, end in stretches(missing):
         short[start:end] = start > 0 and end < len(missing) and end - start <= _MOST_BRIDGED_HOURS
     missing_by_day, short_by_day = missing.reshape(-1, 24).sum(axis=1), short.reshape(-1, 24).sum(axis=1)
     short &= np.repeat((missing_by_day == short_by_day) & (missing_by_day <= _MOST_BRIDGED_HOURS), 24)

@@ -12,17 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from networks.errors import InputError
-from networks.limits import check_limit
-from networks.meters.demand_record import DemandRecord, Quantity, Seconds, demand_record, is_register
+from networks.limits import MAX_DISTRICTS, check_limit
+from networks.meters.demand_record import DemandRecord, Quantity, demand_record, is_register
 from networks.meters.units import EXAMPLES, MeterUnit, parse_unit, split_unit
-from networks.profile import Array
+from networks.profile import DAY_S, Array, Seconds
 from networks.tables.numerals import read_numbers
 from networks.tables.sheets import is_value
 from networks.tables.table import Table, as_text, is_missing, read_table
 from networks.tables.timestamps import is_date, read_timestamps, time_of_day_s
 from networks.text import is_unicode, read_bytes
-
-MAX_DISTRICTS = 1_000
 
 _FORM = "Write a column of dates with times, and a column for each district, such as: time,North (L/s),South (L/s)."
 _DISTRICT = (
@@ -73,7 +71,8 @@ def read_meters(
     table = read_table(path, sheet=sheet, encoding=encoding, form=_FORM)
     notes = list(table.notes)
     times_s, ends, used = _times(table, day_first, notes)
-    records, left_out = list[DemandRecord](), dict[str, str]()
+    records: list[DemandRecord] = []
+    left_out: dict[str, str] = {}
     for series in _series(table, times_s, used, told, notes):
         name, copies = series.name, 1
         while name in left_out or any(record.name == name for record in records):
@@ -133,7 +132,7 @@ def _times(table: Table, day_first: bool | None, notes: list[str]) -> tuple[Seco
 
     column = min(dated, key=rank)
     stamps, told_by = read_timestamps(table, column, day_first=day_first), column
-    if clocks and not (stamps.clock_s % 86400).any():
+    if clocks and not (stamps.clock_s % DAY_S).any():
         told_by = min(clocks, key=rank)
         stamps = read_timestamps(table, column, day_first=day_first, time_column=told_by)
     texts = set(table.text(told_by))
@@ -229,8 +228,7 @@ def _numbers(table: Table, column: int) -> Array:
     """A logger's word, such as "Bad", is a missing reading. A mistyped number is an error."""
     cells = table.columns[column]
     blanked = tuple("" if isinstance(cell, str) and _NO_READING.fullmatch(cell) else cell for cell in cells)
-    columns = (*table.columns[:column], blanked, *table.columns[column + 1 :])
-    return read_numbers(replace(table, columns=columns), column)
+    return read_numbers(table.with_column(column, blanked), column)
 
 
 def _record(series: _Series, times_s: Seconds, ends: bool) -> DemandRecord:

@@ -7,7 +7,7 @@ import numpy as np
 
 from networks.errors import InputError
 from networks.limits import MAX_PATTERN_VALUES, check_limit
-from networks.profile import DAY_S, HOUR_S, Array
+from networks.profile import DAY_S, HOUR_S, Array, stretches
 from networks.tables.table import Table
 from networks.tariffs.intervals import EPOCH, Intervals, may_change_clock, read_intervals
 from networks.tariffs.price_columns import price_columns, read_prices
@@ -79,7 +79,7 @@ def _filled(source: str, grid: Array, start_s: int, step_s: int, notes: list[str
     if len(grid) < per_day:
         hours = len(grid) * step_s / HOUR_S
         raise InputError(f"{source}: the prices span {hours:g} hours. Give at least 24.")
-    gaps = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).tolist()
+    gaps = stretches(missing).tolist()
     for first, end in gaps:
         if end - first > _LONGEST_GAP_DAYS * per_day or 4 * missing.sum() > len(grid):
             first, end = max(gaps, key=lambda gap: gap[1] - gap[0])

@@ -7,15 +7,12 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import NDArray
 
 from networks.errors import InputError
-from networks.profile import DAY_S, HOUR_S, Array
+from networks.profile import DAY_S, HOUR_S, Array, Mask, Seconds
 from networks.tables.table import Table
 from networks.tables.timestamps import Timestamps, is_date, read_timestamps
-from networks.tariffs.band_table import ENDS, STARTS, TIMES
-
-Seconds = NDArray[np.int64]
+from networks.tariffs.band_times import ENDS, STARTS, TIMES
 
 EPOCH = datetime(1970, 1, 1)
 _UTC = r"utc(?![-+]?\d)|(?<![a-z])gmt(?![-+]?\d|/)"
@@ -55,11 +52,8 @@ def read_intervals(
         and not is_date(table.text(at)[0])
     ]  # fmt: skip
     ends = set(table.find(ENDS)) - set(table.find(STARTS))
-    start_date, end_date, start_clock, end_clock = (
-        next((at for at in columns if (at in ends) == ending), None)
-        for columns in (dates, clocks)
-        for ending in (False, True)
-    )
+    start_date, end_date = _start_and_end(dates, ends)
+    start_clock, end_clock = _start_and_end(clocks, ends)
     column = dates[0] if start_date is None else start_date
     reader = _Reader(table, column, day_first)
     if reader.has_times:
@@ -73,8 +67,8 @@ def read_intervals(
     start_s = stamps.clock_s
     if until is None:
         length_s = _steps(start_s - (0 if np.isnan(offset_s).any() else offset_s.astype(np.int64)))
-        start_s = start_s - length_s * (ending and not reader.counted)
         if ending and not reader.counted:
+            start_s = start_s - length_s
             notes.append("Each time in the tariff is taken as the end of its interval.")
         elif start_s.max() % DAY_S == 0 and start_s.min() % DAY_S == length_s[start_s.argmin()]:
             notes.append(
@@ -83,6 +77,10 @@ def read_intervals(
     else:
         length_s = _lengths(table, stamps, until)
     return _on_clock(Intervals(start_s, length_s, offset_s), timezone, notes)
+
+
+def _start_and_end(columns: list[int], ends: set[int]) -> tuple[int | None, int | None]:
+    return next((at for at in columns if at not in ends), None), next((at for at in columns if at in ends), None)
 
 
 class _Reader:
@@ -159,7 +157,7 @@ def _counted(table: Table, days_s: Seconds, numbers: Seconds, notes: list[str]) 
     return np.asarray(seconds - extra_s * changed)
 
 
-def may_change_clock(times_s: Seconds) -> NDArray[np.bool_]:
+def may_change_clock(times_s: Seconds) -> Mask:
     """Clocks change at night, from Friday to Sunday, in spring and autumn."""
     months = times_s.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64) % 12 + 1
     days, time_s = np.divmod(times_s + HOUR_S, DAY_S)

@@ -133,9 +133,7 @@ class BandTariff(_Saved):
             )
             for charge, window in zip(self.demand_charges, windows, strict=True)
         )
-        notes = [
-            *self.notes,
-        ]
+        notes = list(self.notes)
         if any(charge.monthly_from for charge in charges) or max(map(_cycle, (grid, *windows))) > 1:
             told = "" if start_date else " Choose another with --start-date."
             notes.append(f"The tariff goes by the calendar, and the first day is {_spelled(start)}.{told}")
@@ -219,7 +217,8 @@ def _cycle(grid: Array) -> int:
 
 def _lay_out(grid: Array, clock_start_s: int, start: date, *, by_bill: bool = False) -> Profile:
     """`by_bill` keeps a whole simulated day in the month that it starts in, as its bill does."""
-    days = cycle if (cycle := _cycle(grid)) <= 7 else calendar_cycle(start)[1]
+    cycle = _cycle(grid)
+    days = cycle if cycle <= 7 else calendar_cycle(start)[1]
     edges = np.flatnonzero((np.diff(grid) != 0).any(axis=(0, 1))) + 1
     step_s = math.gcd(DAY_S, clock_start_s, *(60 * edges).tolist())
     remedy = "Let the bands and the INP's Start ClockTime lie on multiples of 5 minutes."

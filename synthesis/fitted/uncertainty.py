@@ -78,7 +78,7 @@ class FittedDistrict:
         chosen, grid = set_kind(kind or self.kind), DayGrid(period_s, clock_start_s)
         if grid == DayGrid():
             return self.sets[chosen]
-        self._earlier(grid)
+        self._earlier(grid)  # refuses too few days
         return fit_set(self.dates[: self.fitted_days], self.demand_m3h[: self.fitted_days], chosen, self.coverage, grid)
 
     def held_out(self, kind: str | None = None, period_s: int = HOUR_S, clock_start_s: int = 0) -> tuple[int, int]:
@@ -162,13 +162,12 @@ class FittedUncertainty:
     def district(self, name: str | None = None) -> FittedDistrict:
         """With no name: the only district, or else the total."""
         if name is None:
-            found, problem = self.everything[-1:], "The districts share too few whole days to have a total"
-            found = found if self.total or len(self.districts) == 1 else ()
+            problem = "The districts share too few whole days to have a total"
+            found = [self.total] if self.total else list(self.districts)
         else:
-            problem = f"No district {name!r} was fitted"
-            found = tuple(each for each in self.everything if each.name == name)[:1] or tuple(
-                each for each in self.everything if each.name.casefold().split() == name.casefold().split()
-            )
+            problem, words = f"No district {name!r} was fitted", name.casefold().split()
+            exact = [each for each in self.everything if each.name == name]
+            found = exact[:1] or [each for each in self.everything if each.name.casefold().split() == words]
         if len(found) != 1:
             raise InputError(f"{problem}. Name one with --district: {', '.join(self.names)}.")
         return found[0]

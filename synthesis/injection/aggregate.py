@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from networks.errors import InputError
 from networks.limits import MAX_PERIODS, check_limit
 from networks.network import Network
-from networks.profile import DAY_S, HOUR_S, Array, Profile
+from networks.profile import DAY_S, HOUR_S, Array, Mask, Profile
 from networks.stations import Station, find_stations
 from networks.units import KWH_PER_M3_PER_M
 from synthesis.errors import UnfitNetworkError
@@ -95,7 +95,7 @@ def find_injectors(network: Network, overrides: Overrides, known: Mapping[str, D
         return _injectors(network, overrides, pumps.duty)
 
 
-def daily_charges(network: Network, period_s: int, days: int) -> list[tuple[NDArray[np.bool_], float]]:
+def daily_charges(network: Network, period_s: int, days: int) -> list[tuple[Mask, float]]:
     """For each charge of the first bill: the periods of a horizon in which power counts, and a kW's price a day."""
     charges = []
     for charge in network.demand_charges:

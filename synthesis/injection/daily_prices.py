@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from networks.profile import HOUR_S, Profile
+from networks.profile import Profile
 from synthesis.policy import Policy
 from synthesis.robust.objectives import Objective
 from synthesis.robust.reprice import Repricer
@@ -45,7 +45,7 @@ class DailyPolicies:
 
     def from_horizon(self, first: int, later: int) -> Policy:
         """The policy of the horizon that comes so many after the first of a run."""
-        model, period_s = self._model, round(self._model.period_hours * HOUR_S)
+        model, period_s = self._model, self._model.period_s
         starts_s = ((first + later) * model.periods + np.arange(model.periods)) * period_s
         cost = model.cost.copy()
         for at, name in enumerate(model.controls):

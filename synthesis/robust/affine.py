@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from networks.profile import Array
-from synthesis.linear import Index, Linear, Mask, Matrix, matches
+from networks.profile import Array, Mask
+from synthesis.linear import Index, Linear, Matrix, matches
 from synthesis.lp import Program
 
 _FACTORS = 1 << 32  # more than any model has

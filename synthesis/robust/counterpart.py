@@ -9,9 +9,9 @@ from typing import Literal
 
 import numpy as np
 
-from networks.profile import Array
+from networks.profile import Array, Mask
 from synthesis.daily_sets import Ellipsoid
-from synthesis.linear import Index, Linear, Mask, Matrix, blocks, totals
+from synthesis.linear import Index, Linear, Matrix, blocks, totals
 from synthesis.lp import Program
 from synthesis.model import LinearModel
 from synthesis.robust.affine import Affine, Slopes
@@ -83,7 +83,9 @@ class Counterpart:
 
     def rule(self) -> Rule:
         """The solved decision rules, in the model's units."""
-        lp, (periods, controls), (stores, demands) = self.lp, self.model.cost.shape, self.model.E.shape
+        lp = self.lp
+        periods, controls = self.model.cost.shape
+        stores, demands = self.model.E.shape
         centre, half_width = (lp.value(part) for part in self.opening)
         half_width = np.where(half_width > 1e-7, half_width, 0.0)
         per_demand = self.controls.by_demand.solved(lp, periods * demands).reshape(periods, controls, -1)
@@ -171,7 +173,8 @@ class Counterpart:
 
     def _starts(self) -> Affine:
         """v(t) of each period: the opening volumes, and then those at the end of the period before."""
-        volumes, memory, (stores, demands) = self.volumes, self.problem.memory, self.model.E.shape
+        volumes, memory = self.volumes, self.problem.memory
+        stores, demands = self.model.E.shape
         count, entries = len(volumes), np.arange(len(volumes))
         later = Matrix(entries[stores:], entries[:-stores], np.ones(count - stores), (count, count))
         centre, widths = (part.placed(entries[:stores], count) for part in self.opening)
@@ -202,7 +205,8 @@ class Counterpart:
         self._require_each(most - self._ceiling, [f"the maximum volume of {name}" for name in model.stores])
 
     def _limit_totals(self) -> None:
-        model, (weights, bounds) = self.model, self.model.limit_rows
+        model = self.model
+        weights, bounds = model.limit_rows
         row, col = weights.row.astype(np.int64), weights.col.astype(np.int64)
         # A limit that the controls' own bounds imply needs no slopes.
         extreme = np.where(weights.data > 0, model.control_max.flat[col], model.control_min.flat[col])
@@ -214,18 +218,23 @@ class Counterpart:
         start = self.lp.require_nonpositive(self.extremes(sums)[1] - Linear.of(bounds * scale) - self.overdraft).start
         for limit in model.limits:
             periods = np.arange(model.periods).reshape(len(limit.bounds), -1)
-            self.rows.append(Rows(limit.name, slice(start, start := start + len(periods)), periods))
+            self.rows.append(Rows(limit.name, slice(start, start + len(periods)), periods))
+            start += len(periods)
 
     def _close_in_band(self) -> None:
         """Closing in the opening band, nominally at its centre, makes the guarantee hold for ever by induction."""
         if self.band is None:
             return
-        (centre, half_width), model = self.band, self.model
-        low, high, last = centre - half_width, centre + half_width, np.arange(model.c.size)[-len(model.stores) :]
-        (least, most), (under, over) = (part.take(last) for part in self._volume_range), self._slack(model.periods)
+        model = self.model
+        centre, half_width = self.band
+        low, high = centre - half_width, centre + half_width
+        last = np.arange(model.c.size)[-len(model.stores) :]
+        least, most = (part.take(last) for part in self._volume_range)
+        under, over = self._slack(model.periods)
         excesses = [low - least - under, most - high - over]
         if self._cyclic:
-            drift, (under, over) = self.volumes.nominal.take(last) - centre, self._slack(model.periods + 1)
+            drift = self.volumes.nominal.take(last) - centre
+            under, over = self._slack(model.periods + 1)
             excesses += [drift - over, -drift - under]
             # No wider than the tank, or a wide band would excuse any closing volume.
             excesses += [self._floor.take(last) - low, high - self._ceiling.take(last)]

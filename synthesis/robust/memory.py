@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from networks.profile import Array
-from synthesis.linear import Index, Mask
+from networks.profile import Array, Mask
+from synthesis.linear import Index
 from synthesis.model import LinearModel
 from synthesis.rule import visibility
 
@@ -88,9 +88,8 @@ def unfold(by_demand: Array, gains: Array, carried: Array, dropped: Array, width
     Returns the controls' slopes by the horizon's opening volumes.
     """
     periods, stores, demands = dropped.shape
-    widths = np.maximum(
-        widths, np.abs(carried).sum(axis=2) + np.abs(dropped).sum(axis=2)
-    )  # but for rounding, no change
+    # But for rounding, this changes nothing.
+    widths = np.maximum(widths, np.abs(carried).sum(axis=2) + np.abs(dropped).sum(axis=2))
     remainder = np.eye(stores, stores + periods * demands)  # ζ by the opening volumes and the demands
     by_opening = np.zeros_like(gains)
     for t in range(periods):

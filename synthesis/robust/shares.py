@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from networks.errors import InputError
-from networks.profile import Array
-from synthesis.linear import Linear, Mask
+from networks.profile import Array, Mask
+from synthesis.linear import Linear
 from synthesis.lp import Status
 from synthesis.robust.counterpart import Counterpart, Problem, Relaxation
 from synthesis.robust.ranking import is_large
@@ -40,9 +40,12 @@ def most_that_holds(problem: Problem) -> tuple[Array, Array]:
         return shares + 1, easing.slack_m3
     easing = _least_easing(with_shares(problem, shares), rescue=True)
     slack_m3 = easing.slack_m3
+    if easing.relaxed.all():
+        return shares, slack_m3
     # A set that is no box grows from the box around it, and then again from where that ended: see docs/method.md.
-    for _ in range(0 if easing.relaxed.all() else 1 if exact else _ROUNDS):
-        before, (shares, slack_m3) = shares, _grown(problem, shares, easing) or (shares, slack_m3)
+    for _ in range(1 if exact else _ROUNDS):
+        before = shares
+        shares, slack_m3 = _grown(problem, shares, easing) or (shares, slack_m3)
         if (shares - before).max() < 0.005 or (shares[~easing.relaxed] == 1).all():
             break
     return shares, slack_m3
@@ -55,7 +58,8 @@ def with_shares(problem: Problem, shares: Array) -> Problem:
 def _least_easing(problem: Problem, rescue: bool) -> _Easing:
     """The least breach in all. To `rescue` stores, it is then moved onto those that have most of it anyway."""
     counterpart = Counterpart(problem, Relaxation(stores=np.ones(len(problem.model.stores), dtype=bool)))
-    lp, (worst, nominal) = counterpart.lp, _breaches(counterpart)
+    lp = counterpart.lp
+    worst, nominal = _breaches(counterpart)
     if lp.minimise(worst + nominal.times(_NOMINAL_FIRST), interior=is_large(counterpart)) is Status.INFEASIBLE:
         raise InputError("The model's limits on its controls contradict each other, whatever the stores hold.")
     least = _Easing(_slack_m3(counterpart), lp.value(nominal))
@@ -76,7 +80,8 @@ def _grown(problem: Problem, shares: Array, easing: _Easing) -> tuple[Array, Arr
     """
     room = (1 - shares) * ~easing.relaxed
     counterpart = Counterpart(with_shares(problem, shares), Relaxation(problem.spread.set_m3 * room, easing.relaxed))
-    lp, stores, (worst, nominal) = counterpart.lp, len(shares), _breaches(counterpart)
+    lp, stores = counterpart.lp, len(shares)
+    worst, nominal = _breaches(counterpart)
     lp.require_nonpositive(nominal - Linear.of(easing.nominal.clip(0) * (1 + _NOISE) + _NOISE))
     steps = lp.variables(stores * _STEPS, 0, 1 / _STEPS)
     lp.require_nonpositive(steps.sums(stores) - counterpart.size.times(room) - Linear.of(shares))

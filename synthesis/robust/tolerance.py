@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from networks.profile import Array
-from synthesis.linear import Mask
+from networks.profile import Array, Mask
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,7 +55,10 @@ def solve_tolerant(
     scales = frozen_array(np.ones(stores) if scales is None else scales, (stores,), "scales")
     if min(error_m3.min(), scales.min()) < 0:
         raise InputError("error_m3 and scales should be from 0 up.")
-    memory = _memory_by_size(model, lag) if memory is None else memory if memory < model.periods else None
+    if memory is None:
+        memory = _memory_by_size(model, lag)
+    elif memory >= model.periods:
+        memory = None
 
     asked = Spread.of(model, demands, scales, error_m3)
     problem = Problem(model, asked, lag, "cyclic" if cyclic else "single", memory)

@@ -1,6 +1,9 @@
-"""A small tariff file of each kind."""
+"""A small tariff file of each kind, and a way to read one."""
 
 from datetime import datetime, timedelta
+from pathlib import Path
+
+from networks import read_tariff
 
 BANDS = """days,months,start,end,price (p/kWh)
 Mon-Fri,Nov-Feb,07:00,22:00,40
@@ -19,6 +22,11 @@ electric,demand,monthly,shoulder,0,1,12,8,12,0,4,5,$/kW
 electric,demand,monthly,shoulder,0,1,12,18,21,0,4,5,$/kW
 electric,demand,daily,any,0,1,12,0,24,0,6,0.5,$/kW
 """
+
+
+def read(text, encoding="utf-8", **options):
+    Path("t.csv").write_bytes(text.encode(encoding))
+    return read_tariff("t.csv", **options)
 
 
 def market(prices, first=datetime(2022, 1, 13)):

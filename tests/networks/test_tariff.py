@@ -1,17 +1,11 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from networks import InputError, Tariff, read_tariff
+from networks import InputError, Tariff
 from networks.profile import Profile
-
-
-def read(text, encoding="utf-8"):
-    Path("t.csv").write_bytes(text.encode(encoding))
-    return read_tariff("t.csv")
+from tests.networks.tariffs import read
 
 
 @pytest.mark.parametrize(

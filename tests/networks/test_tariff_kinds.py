@@ -3,7 +3,6 @@ import pickle
 import tomllib
 from dataclasses import replace
 from datetime import UTC, date, datetime, time, timedelta
-from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -14,14 +13,9 @@ import tomli_w
 from networks import Band, BandTariff, InputError, Tariff, read_network, read_tariff
 from networks.schema import Schema
 from networks.tariff import TariffSetting
-from tests.networks.tariffs import BANDS, MARKET, SEASONS, market
+from tests.networks.tariffs import BANDS, MARKET, SEASONS, market, read
 
 BERLIN = ZoneInfo("Europe/Berlin")
-
-
-def read(text, **options):
-    Path("t.csv").write_text(text, encoding="utf-8")
-    return read_tariff("t.csv", **options)
 
 
 def priced(tariff, start=None, clock_h=0):
