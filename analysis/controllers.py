@@ -86,6 +86,7 @@ class Controller:
     departure_m3 = 0.0  # of the last decision from the controller's own plan
     later: Sequence[tuple[int, list[float]]] = ()  # the last decision's further settings, and after how many seconds
     scheduled: tuple[str, ...] | None = None  # the pumps that it switches, if the others keep their own controls
+    fine_tolerance = False
 
     def decide(self, now: Observation, names: list[str]) -> list[float]:
         raise NotImplementedError
@@ -180,6 +181,7 @@ class StrategyController(Controller):
 
     def __init__(self, strategy: Strategy) -> None:
         self._strategy, self.scheduled = strategy, strategy.model.pumps
+        self.fine_tolerance = strategy.fine_tolerance
         self.decisions: list[Decision] | None = None
         """Every period's, if this is set to a list."""
 

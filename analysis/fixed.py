@@ -34,7 +34,11 @@ def _timetable(strategy: Strategy, network: Network, start_m3: Sequence[float] |
     """What the strategy does in EPANET when demand is certain: its first days, then the most nearly closed cycle."""
     model = strategy.model
     certain = replace(
-        strategy, model=replace(model, spread=0 * model.spread), radius_m3=0 * strategy.radius_m3, reserves_m3=None
+        strategy,
+        fine_tolerance=False,
+        model=replace(model, spread=0 * model.spread),
+        radius_m3=0 * strategy.radius_m3,
+        reserves_m3=None,
     )
     cycle = network.demand_cycle_days if network.demand_cycle_days <= 7 else 1
     demands = Demands(network, Scenario(temporal=0, spatial=0), model.period_s)

@@ -1,5 +1,6 @@
 """The one closed loop: a controller against EPANET, period by period."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from operator import mul
 
@@ -8,17 +9,16 @@ import numpy as np
 from analysis.audit import DayLog
 from analysis.controllers import Controller, Meters, Observation
 from analysis.plant import Plant
+from analysis.pressures import required_pressures_m
 from analysis.recorder import Recorder
 from analysis.scenario import Demands
 from analysis.validation import Validation
 from networks.codes import UNBALANCED
-from networks.errors import EpanetError, InputError
+from networks.errors import EpanetError
 from networks.hydraulics import Hydraulics
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S
 from synthesis.injection.aggregate import Injector
-
-EVERYWHERE = "*"  # in place of a node's name: every consumer that has no minimum pressure of its own
 
 
 def simulate(
@@ -34,21 +34,30 @@ def simulate(
     min_pressure_m: Mapping[str, float] | None = None,
     progress: Callable[[int, int], object] | None = None,
     persist: bool = False,
+    most_steps: float = math.inf,
 ) -> Validation:
     """One continuous run, or a new one from the same levels after every `restart_days`.
 
     A breakdown ends the run that it happens in. With `persist`, failing to converge is none.
+    No further day begins once EPANET has taken `most_steps`.
     """
     required_m = required_pressures_m(network, min_pressure_m or {})
-    period_s, drive = demands.period_s, controller.drive
+    period_s, steps = demands.period_s, 0
     with Hydraulics(
-        network, drive, period_s, scheduled=controller.scheduled, districts=demands.districts
+        network,
+        controller.drive,
+        period_s,
+        scheduled=controller.scheduled,
+        districts=demands.districts,
+        fine_tolerance=controller.fine_tolerance,
     ) as hydraulics:
         plant = Plant(hydraulics, injectors, list(required_m), interlock)
         recorder = Recorder(plant, demands.patterns, required_m, period_s, days)
         for first in range(0, days, restart_days or days):
             meters = Meters(network, plant.names, period_s)
             for day, demand in demands.each_day(range(first, min(first + (restart_days or days), days))):
+                if steps > most_steps:
+                    break
                 log = DayLog(day, demand, restarted=day == first)
                 try:
                     hydraulics.load_day(day, log.demand.by_period, log.demand.by_junction)
@@ -59,6 +68,7 @@ def simulate(
                     recorder.add_breakdown(log, str(error))
                     break
                 recorder.add(log)
+                steps += len(log.seconds)
                 if progress:
                     progress(day + 1, days)
         return recorder.finish(continuous=restart_days is None)
@@ -125,14 +135,3 @@ def _from_reservoirs_m3(plant: Plant, log: DayLog, first_step: int) -> float:
     seconds, intake = log.seconds[first_step:], plant.columns["intake"]
     rows = np.frombuffer(log.gauges[first_step * plant.gauges.raw.nbytes :]).reshape(len(seconds), -1)
     return -float(np.dot(seconds, rows[:, intake] @ plant.gauges.scale[intake])) / HOUR_S
-
-
-def required_pressures_m(network: Network, given_m: Mapping[str, float]) -> dict[str, float]:
-    by_node_m = dict(given_m)
-    everywhere_m = by_node_m.pop(EVERYWHERE, 0.0)
-    names = {junction.name for junction in network.junctions}
-    if unknown := [name for name in by_node_m if name not in names]:
-        raise InputError(f"min_pressure: {network.name} has no junction {unknown[0]!r}. Use an ID from [JUNCTIONS].")
-    if not network.consumers:
-        raise InputError(f"{network.name}: no junction has a demand, so there is nothing to validate. Add demands.")
-    return {**dict.fromkeys((consumer.name for consumer in network.consumers), everywhere_m), **by_node_m}

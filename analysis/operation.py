@@ -14,6 +14,7 @@ from synthesis.follower import Follower
 from synthesis.injection.daily_prices import DailyPolicies
 from synthesis.policy import Policy
 from synthesis.pumps.dispatcher import Decision, Dispatcher
+from synthesis.pumps.model import PumpModel
 from synthesis.pumps.policy import PumpPolicy
 from synthesis.pumps.roster import Roster
 from synthesis.pumps.stores import membership
@@ -119,22 +120,24 @@ def follow_pumps(
     readings_m3 = np.transpose([course.volumes_m3[:, tanks].sum(axis=1) for tanks in inside.T])
     dispatcher, found = Dispatcher(strategy, course.first), dict[str, str]()
     allowed_m3 = policy.spread.radius_m3 + _METER * model.ranges_m3
+    ran = _running_shares(model, course.flows_m3h)
     for row, period in enumerate(range(course.first, course.last + 1)):
         checked = np.isfinite(course.flows_m3h[row]).any() and period < course.last
         rosters = [copy.deepcopy(crew.roster) for crew in dispatcher.crews] if checked else []
         decision, t = dispatcher.decide(readings_m3[row]), period % model.per_day
         if period < course.last - model.per_day:
             found.clear()
-        if checked and (astray := _take_flows(dispatcher, rosters, decision, course.flows_m3h[row])):
+        if checked and (astray := _take_flows(dispatcher, rosters, decision, ran[row])):
             found["astray"] = (
                 f"Pump {some(astray)} did not run as set from {when(period)}; the flows are taken as true."
             )
         elif period < course.last:
+            doubt = "" if checked else ", unless other pumps ran than were set (their flows would tell)"
             for store in np.flatnonzero(np.abs(readings_m3[row + 1] - decision.expected_m3) > allowed_m3[t]):
                 off_m3 = decision.expected_m3[store] - readings_m3[row + 1, store]
                 found[f"demand {store}"] = (
                     f"Demand on {model.stores[store].name} was outside the guarantee from {when(period)}: "
-                    f"{number(abs(off_m3))} m³ {'more' if off_m3 > 0 else 'less'} than expected."
+                    f"{number(abs(off_m3))} m³ {'more' if off_m3 > 0 else 'less'} than expected{doubt}."
                 )
     warnings = list(found.values())
     if course.first > course.last - t:
@@ -143,7 +146,7 @@ def follow_pumps(
         )
     if (low := readings_m3[-1] < strategy.min_m3[t - 1] - _METER * model.ranges_m3).any():
         names = some(store.name for store, under in zip(model.stores, low, strict=True) if under)
-        warnings.append(f"{names} is under its least volume, outside the guarantee.")
+        warnings.append(f"Under the least volume, and so outside the guarantee: {names}.")
     if bare := [
         store.name for store, share in zip(model.stores, policy.guaranteed_share, strict=True) if share is None
     ]:
@@ -151,18 +154,22 @@ def follow_pumps(
     return decision.legs, warnings
 
 
-def _take_flows(dispatcher: Dispatcher, before: list[Roster], decision: Decision, flows_m3h: Array) -> list[str]:
+def _running_shares(model: PumpModel, flows_m3h: Array) -> Array:
+    """About how much of each period each pump ran. A column of nothing but 0 and 1 is its state, not its flow."""
+    most_m3h = dict(zip(model.pumps, model.flows_m3h.max(axis=0), strict=True))
+    kinds = [kind for group in model.groups for kind in group.kinds]
+    usual_m3h = np.array([max(most_m3h[name] for name in kind) for kind in kinds for _ in kind])
+    states = (np.nan_to_num(flows_m3h).max(axis=0) <= 1) & (usual_m3h > 5)
+    return np.asarray(flows_m3h / np.where(states, 1, np.maximum(usual_m3h, 1e-9)))
+
+
+def _take_flows(dispatcher: Dispatcher, before: list[Roster], decision: Decision, ran: Array) -> list[str]:
     """Where the flows show that other pumps ran than were set, put the dispatcher right. Returns those pumps."""
     model, period = dispatcher.model, dispatcher.period - 1
     seconds = np.diff([*(after_s for after_s, _ in decision.legs), model.period_s])
     set_shares = (
         seconds @ np.array([[name in running for name in model.pumps] for _, running in decision.legs]) / model.period_s
     )
-    usual_m3h = dict(zip(model.pumps, model.flows_m3h.max(axis=0), strict=True))
-    usual_m3h = {
-        name: max(usual_m3h[other] for other in kind) for g in model.groups for kind in g.kinds for name in kind
-    }
-    ran = flows_m3h / np.maximum([usual_m3h[name] for name in model.pumps], 1e-9)
     astray = ((ran < 0.02) & (set_shares > _ASTRAY)) | ((set_shares == 0) & (ran > 0.1))
     running = {
         name for name, share in zip(model.pumps, np.where(astray, ran, set_shares), strict=True) if share > _ASTRAY

@@ -30,7 +30,7 @@ def tighten(
         trial = trials.run(PolicyController(policy), number, injectors)
         tried.append((policy, trial))
         model = None if trial.broken_days else _tightened(policy.model, trial, trials.deficits_m(trial), span_m3)
-        if model is None:
+        if model is None or number + 1 == _ROUNDS:
             break
         try:
             policy = solve(model)

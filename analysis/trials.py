@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.controllers import Controller
-from analysis.loop import required_pressures_m, simulate
+from analysis.loop import simulate
+from analysis.pressures import required_pressures_m
 from analysis.scenario import Demands
 from analysis.validation import Validation
 from networks.network import Network
@@ -15,6 +16,7 @@ from synthesis.injection.aggregate import Injector
 
 _FIRST_SEED = 2**63  # above any that a user can set
 _WORK = 12_000  # days × junctions in a trial
+_ORDINARY_STEPS = 600
 _FEWEST_DAYS, _MOST_DAYS = 4, 28
 _PRESSURE_MARGIN_M = 0.1
 
@@ -43,12 +45,18 @@ class Trials:
             start_m3=self.start_m3,
             min_pressure_m=self.min_pressure_m,
             persist=True,
+            most_steps=self.days * ordinary_steps(self.network),
         )
 
     def deficits_m(self, trial: Validation) -> Array:
         """Periods × junctions: by how much the pressure missed its minimum and a margin; negative where it did not."""
         required_m = np.array(list(required_pressures_m(self.network, self.min_pressure_m).values()))
         return np.asarray(np.nan_to_num(required_m + _PRESSURE_MARGIN_M - trial.series["pressures_m"], nan=-1.0))
+
+
+def ordinary_steps(network: Network) -> int:
+    """More hydraulic steps than a day takes, unless a link flips open and shut."""
+    return max(_ORDINARY_STEPS, 4 * DAY_S // network.hydraulic_step_s)
 
 
 def trial_days(network: Network) -> int:

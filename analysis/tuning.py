@@ -16,7 +16,7 @@ from networks.profile import Array
 from synthesis.pumps.dispatcher import Decision
 from synthesis.pumps.forecast import number_zones
 from synthesis.pumps.measurement import Measurement
-from synthesis.pumps.power import Charge, with_charges
+from synthesis.pumps.power import Charge, halfway, with_charges
 from synthesis.pumps.stores import membership
 from synthesis.pumps.strategy import Strategy
 
@@ -35,14 +35,17 @@ _MOST_NODES = 12  # looked into, in a round
 
 def tune(strategy: Strategy, measurement: Measurement, trials: Trials) -> tuple[Strategy, Validation]:
     """The strategy whose trial had the fewest failed days, the latest among equals; and that trial."""
-    pressures, clean = _Pressures(measurement), 0
+    pressures, clean, strategy = _Pressures(measurement), 0, replace(strategy, fine_tolerance=True)
     tried: list[tuple[Strategy, Validation]] = []
     for number in range(_ROUNDS):
         controller = StrategyController(strategy)
         controller.decisions = []
         trial = trials.run(controller, number)
+        if strategy.fine_tolerance and trial.cut_short:
+            strategy = replace(strategy, fine_tolerance=False)
+            continue
         tried.append((strategy, trial))
-        hopeless = number >= 4 and min(each.failed_days for _, each in tried) > 0.7 * trial.days
+        hopeless = number >= 4 and min(each.failed_days / each.days for _, each in tried) > 0.7
         if not trial.complete_days or trial.broken_days or hopeless:
             break
         mend = _Mend(strategy, trial, controller.decisions, measurement.dry)
@@ -54,7 +57,8 @@ def tune(strategy: Strategy, measurement: Measurement, trials: Trials) -> tuple[
         if clean == _CLEAN_ROUNDS:
             break
         strategy = mend.strategy() if mend.changed else strategy
-    return min(reversed(tried), key=lambda each: _badness(each[1]))
+    best, trial = min(reversed(tried or [(strategy, trial)]), key=lambda each: _badness(each[1]))
+    return replace(best, fine_tolerance=strategy.fine_tolerance), trial
 
 
 def cap_power(
@@ -62,17 +66,19 @@ def cap_power(
 ) -> tuple[Strategy, Validation]:
     """Of caps on power that allow for more and for less demand, that whose trial is cheapest and no less safe."""
     tried = [(strategy, trials.run(StrategyController(strategy), _ROUNDS))]
-    for extra_m3 in (strategy.swing_m3, strategy.spell_m3, 0 * strategy.spell_m3):
-        candidate = with_charges(strategy, charges, extra_m3)
+    proposed = [
+        with_charges(strategy, charges, m3) for m3 in (strategy.swing_m3, strategy.spell_m3, 0 * strategy.spell_m3)
+    ]
+    for candidate in (*proposed, *(halfway(strategy, each, charges) for each in proposed[:2])):
         if not any(np.array_equal(candidate.avoided, known.avoided) for known, _ in tried):
             tried.append((candidate, trials.run(StrategyController(candidate), _ROUNDS)))
     worst = max(_badness(trial), _badness(tried[0][1]))
     return min((each for each in tried if _badness(each[1]) <= worst), key=lambda each: each[1].mean_cost)
 
 
-def _badness(trial: Validation) -> tuple[bool, int, int]:
+def _badness(trial: Validation) -> tuple[bool, int, float]:
     unmet = trial.by_day("unmet_m3").sum() / (trial.network.daily_demand_m3 * trial.days)
-    return bool(trial.broken_days), round(100 * unmet), trial.failed_days
+    return bool(trial.broken_days), round(100 * unmet), trial.failed_days / trial.days
 
 
 class _Pressures:

@@ -61,6 +61,11 @@ class Validation:
         return self.script is not None and self.script.drive == "controls"
 
     @property
+    def cut_short(self) -> bool:
+        """For taking too many steps, as EPANET does where a link flips each second."""
+        return self.days < self.days_asked and not self.broken_days
+
+    @property
     def failed_days(self) -> int:
         return len(self.days_with(FAILURES))
 

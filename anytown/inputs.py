@@ -1,5 +1,6 @@
 """What follows from a network and its settings: prices, the uncertainty set, and the demands to simulate."""
 
+import calendar
 from dataclasses import replace
 from functools import partial
 
@@ -17,7 +18,7 @@ from synthesis.uncertainty import Box, UncertaintySet
 def priced(network: Network, settings: Settings) -> Network:
     """With the prices of the run, and notes on them."""
     if settings.tariff is not None:
-        return network.with_tariff(settings.tariff, settings.start_date)
+        return _noting_weekday(network.with_tariff(settings.tariff, settings.start_date))
     free, note = [pump.name for pump in network.pumps if not any(pump.price.values)], None
     if free and len(free) == len(network.pumps):
         note = "The INP has no energy price, so costs use AnyTown's tariff, in $. Give your own with --tariff."
@@ -27,6 +28,17 @@ def priced(network: Network, settings: Settings) -> Network:
     elif network.pumps and is_flat(network):
         note = "The INP's energy price is flat, so no hour is cheaper. Give a tariff with --tariff."
     return replace(network, notes=(*network.notes, note)) if note else network
+
+
+def _noting_weekday(network: Network) -> Network:
+    first = network.start_date
+    if first is None or first.weekday() == 0 or network.demand_cycle_days % 7:
+        return network
+    note = (
+        f"The INP's week of demand begins with the first day, which is a {calendar.day_name[first.weekday()]}. If its "
+        "patterns begin on another weekday, its weekends fall on the wrong prices: give a --start-date on that weekday."
+    )
+    return replace(network, notes=(*network.notes, note))
 
 
 def is_flat(network: Network) -> bool:

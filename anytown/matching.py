@@ -9,7 +9,7 @@ from anytown.settings import Settings, load_settings, merged
 from networks.errors import InputError
 from networks.files import plain
 from networks.network import Network
-from networks.profile import HOUR_S, clock
+from networks.profile import clock
 from networks.stations import find_stations
 from networks.words import some
 from synthesis.injection.aggregate import daily_prices
@@ -89,8 +89,8 @@ def fit_policy(
     table = given.table(only_given=True)
     if not origin or table.get("tariff", remembered.get("tariff")) != remembered.get("tariff"):
         notes.append("The policy's own costs are at the prices that it was solved for, not at those of this run.")
-    if round(model.clock_start_h * HOUR_S) != network.clock_start_s:
-        starts = clock(model.clock_start_h * HOUR_S), clock(network.clock_start_s)
+    if model.clock_start_s != network.clock_start_s:
+        starts = clock(model.clock_start_s), clock(network.clock_start_s)
         notes.append(
             "The policy's first period is at {}, and runs here at {}, where the INP's day starts.".format(*starts)
         )

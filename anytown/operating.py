@@ -11,19 +11,18 @@ from anytown.settings import PathArgument, Settings, load_settings
 from anytown.study import PolicySource, load_policy
 from networks.errors import InputError
 from networks.files import FORMAT, plain
-from networks.meters.operator import Readings, read_readings
+from networks.meters.operator import Clock, Readings, on_clock, read_readings
 from networks.network import Tank
-from networks.profile import DAY_S, HOUR_S, Profile, clock
+from networks.profile import DAY_S, Profile, clock
 from networks.reader import NetworkSource, read_network
-from networks.tariffs.prices import DatedTariff
+from networks.tariffs.intervals import EPOCH
+from networks.tariffs.prices import DEFAULT_START, DatedTariff
 from networks.words import count, number, some
 from synthesis.injection.daily_prices import DailyPolicies, DailyPrices
 from synthesis.policy import Policy
 from synthesis.pumps.policy import PumpPolicy
 from synthesis.pumps.policy_file import tank_from_table
 
-_MONDAY = date(2024, 1, 1)  # the first day, where the policy has no date: a week of patterns starts on a Monday
-_EPOCH = datetime(1970, 1, 1)
 _ON_TIME = 0.2  # of a period, within which a reading counts as taken at its start
 _LONGEST_DAYS = 63  # of readings that are gone through
 _STUCK = 4  # equal readings in a row
@@ -71,32 +70,29 @@ def next_setting(
     does not know its tanks. Of the settings, those of the tariff count: it replaces the policy's prices.
     """
     policy, given = load_policy(policy), load_settings(None, **settings)
-    period_s, start_s = round(policy.model.period_hours * HOUR_S), round(policy.model.clock_start_h * HOUR_S)
-    pumped = isinstance(policy, PumpPolicy)
-    tanks = _tanks(policy, network)
+    period_s, start_s = policy.model.period_s, policy.model.clock_start_s
+    tanks, pumped = _tanks(policy, network), isinstance(policy, PumpPolicy)
     sources = policy.strategy.model.pumps if isinstance(policy, PumpPolicy) else policy.model.controls
-    read = read_readings(
-        readings,
-        tanks,
-        sources,
-        period_s=period_s,
-        clock_start_s=start_s,
-        day_first=given.day_first,
-        sheet=given.sheet,
-        total_serves=not pumped,
-    )
-    first_day = date.fromisoformat(policy.origin.get("start_date", _MONDAY.isoformat()))
+    timing = Clock(period_s, start_s, given.day_first, given.timezone)
+    read = read_readings(readings, tanks, sources, timing, sheet=given.sheet, total_serves=not pumped)
+    first_day = date.fromisoformat(policy.origin.get("start_date", DEFAULT_START.isoformat()))
     zero = datetime.combine(first_day, datetime.min.time()) + timedelta(seconds=start_s)
-    seconds = read.seconds - (round((zero - _EPOCH).total_seconds()) if read.dated else 0)
+    seconds = read.seconds - (round((zero - EPOCH).total_seconds()) if read.dated else 0)
     course, warnings = _on_periods(read, seconds, period_s, policy.model.periods)
 
     def when(period: int) -> str:
         at = zero + timedelta(seconds=period * period_s)
         return f"{at:%Y-%m-%d %H:%M}" if read.dated else f"day {period * period_s // DAY_S + 1} {at:%H:%M}"
 
-    if read.dated and (late := int((_now(now) - zero).total_seconds() // period_s) - course.last) > 0:
+    ahead = (_now(now, given.timezone) - zero).total_seconds() / period_s - course.last if read.dated else 0
+    if ahead >= 1:
+        late = int(ahead)
         warnings.append(f"The readings are stale: the last is of {when(course.last)}, {count(late, 'period')} ago.")
         course = course.extended(late if late * period_s <= DAY_S else 0)
+    elif ahead < -_ON_TIME:
+        warnings.append(
+            f"The last reading, of {when(course.last)}, lies in the future. Check the clocks and --timezone."
+        )
     warnings += _gaps(course, tanks, when)
     price, stale = _price(policy, given, first_day, start_s, course.last * period_s)
     if isinstance(policy, PumpPolicy):
@@ -123,9 +119,11 @@ def _tanks(policy: Policy, network: "NetworkSource | None") -> list[Tank]:
         raise InputError("The policy's tanks are damaged. Give its INP with --network, or solve it again.") from None
 
 
-def _now(now: datetime | str | None) -> datetime:
+def _now(now: datetime | str | None, timezone: str | None) -> datetime:
     try:
-        return (datetime.fromisoformat(now) if isinstance(now, str) else now or datetime.now()).replace(tzinfo=None)
+        return on_clock(
+            datetime.fromisoformat(now) if isinstance(now, str) else now or datetime.now().astimezone(), timezone
+        )
     except ValueError:
         raise InputError(f"now is {now!r}, but it should be written as 2024-01-31 07:00.") from None
 
@@ -155,7 +153,8 @@ def _on_periods(read: Readings, seconds: Any, period_s: int, horizon: int) -> tu
     np.add.at(sums, within[kept], np.nan_to_num(read.flows_m3h[kept]))
     np.add.at(counts, within[kept], np.isfinite(read.flows_m3h[kept]))
     twice = (np.diff(seconds) == 0) & (np.abs(np.diff(read.storage_m3)) > 0) & (seconds[1:] > last * period_s - DAY_S)
-    warnings = [f"{read.source} has different readings for one time; the later row counts."] * bool(twice.any())
+    clash = f"{read.source} has different readings for one time, as when the clock goes back; the later row counts."
+    warnings = [clash] if twice.any() else []
     return Course(
         first, volumes_m3, storage_m3, np.where(counts > 0, sums / np.maximum(counts, 1), np.nan), period_s
     ), warnings

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.controllers import OwnControls
-from analysis.loop import required_pressures_m
+from analysis.pressures import required_pressures_m
 from analysis.reserves import tighten
 from analysis.tuning import cap_power, tune
 from analysis.validation import Validation
@@ -14,7 +14,8 @@ from anytown.result import Result
 from anytown.settings import Settings
 from networks.errors import InputError
 from networks.limits import MAX_PUMP_PERIODS, check_limit
-from networks.profile import DAY_S, HOUR_S
+from networks.profile import DAY_S
+from networks.words import some
 from synthesis.errors import InfeasibleError, NoPolicyError, UnfitNetworkError
 from synthesis.injection.aggregate import aggregate, daily_charges
 from synthesis.injection.layout import require_pump_and_tank
@@ -66,9 +67,8 @@ def plan(result: Result) -> Result:
             raise
         require_pump_and_tank(network)
         try:
-            return _for_pumps(replace(result, unfit=unfit.reasons), f"one tank is no fair picture: {unfit.reasons[0]}")[
-                0
-            ]
+            why = f"one tank is no fair picture: {unfit.reasons[0]}"
+            return _for_pumps(replace(result, unfit=unfit.reasons), why)[0]
         except NoPolicyError as error:
             remedy = f"Nor can its real pumps be scheduled. {error}"
             raise UnfitNetworkError(network.name, unfit.reasons, remedy) from None
@@ -115,7 +115,7 @@ def _reduced(result: Result, why: str) -> Result:
 
 
 def _solve(model: LinearModel, settings: Settings) -> Policy:
-    demands = inputs.uncertainty_set(settings, round(model.period_hours * HOUR_S), round(model.clock_start_h * HOUR_S))
+    demands = inputs.uncertainty_set(settings, model.period_s, model.clock_start_s)
     return solve_policy(
         model, demands, lag=settings.lag, cyclic=settings.cyclic, objective=settings.objective, smooth=settings.smooth
     )
@@ -137,7 +137,13 @@ def _for_injection(result: Result, why: str, tried: bool) -> tuple[Result, float
         if policy.model is not result.model:
             result = result.noting("Trials in EPANET raised the least storage or flow, to keep the minimum pressures.")
         if tried:
-            result = replace(result, mode_reason="one tank is a fair picture, and the policy held in a trial")
+            held = (
+                "held in a trial"
+                if not trial.failed_days
+                else f"failed on {trial.failed_days} of a trial's {trial.days} days"
+            )
+            shared = ", only where the INP's own controls fail too" if trial.failed_days and not failed_share else ""
+            result = replace(result, mode_reason=f"one tank is a fair picture, and the policy {held}{shared}")
     if policy.model.peak_charges:
         result = result.noting(
             "The expected cost is the nominal day's. Peak power is billed on the worst, so expect more."
@@ -203,6 +209,9 @@ def _for_pumps(result: Result, why: str) -> tuple[Result, Validation | None]:
         measured=measurement.summary(),
     )
     found = replace(result, mode="pumps", mode_reason=why, model=policy.model, measured=policy.measured, policy=policy)
+    if charges:
+        caps = some(f"{peaks_kw(strategy)[window].max():,.0f}" for window, _ in charges)
+        found = found.noting(f"Peak power is planned to stay within about {caps} kW, charge by charge.")
     if trial and trial.failed_days:
         found = found.noting(
             f"After tightening, {trial.failed_days} of {trial.days} days of a harsh trial still failed."

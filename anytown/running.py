@@ -11,12 +11,14 @@ import numpy as np
 from analysis.controllers import Controller, OwnControls, PolicyController, StrategyController
 from analysis.fixed import fixed_schedule
 from analysis.loop import simulate
+from analysis.trials import ordinary_steps
 from analysis.validation import Validation
 from anytown import inputs
 from anytown.processes import cores, pool
 from anytown.result import Result
 from anytown.settings import Settings
 from networks.network import Network
+from networks.words import count
 from synthesis.injection.aggregate import daily_prices
 from synthesis.injection.daily_prices import DailyPolicies
 from synthesis.policy import Policy
@@ -24,6 +26,7 @@ from synthesis.pumps.policy import PumpPolicy
 
 Progress: TypeAlias = Callable[[int, int], object]
 
+_RIVAL_WORK = 1_500_000  # hydraulic steps × junctions in a day
 _WORTH_A_PROCESS = 40_000  # days × junctions
 
 
@@ -48,11 +51,16 @@ def validated(result: Result, controller: Controller, progress: Progress | None,
     network, settings, policy = result.network, result.settings, result.policy
     assert network is not None
     run = partial(_simulate, replace(result, policy=None, model=None), restart_days=_restart_days(settings, policy))
+    # A rival that EPANET takes in steps of seconds must not hold the run up for hours.
+    steps_a_day = max(ordinary_steps(network), _RIVAL_WORK / len(network.junctions))
+    run_rival = partial(run, most_steps=settings.days * steps_a_day)
     rivals: dict[str, Callable[..., Validation | None]] = {}
     if settings.baseline:
-        rivals["baseline"] = partial(run, OwnControls())
+        rivals["baseline"] = partial(run_rival, OwnControls())
     if settings.baseline and policy:
-        rivals["fixed_schedule"] = partial(_fixed, run, policy, network, inputs.start_volumes_m3(network, settings))
+        rivals["fixed_schedule"] = partial(
+            _fixed, run_rival, policy, network, inputs.start_volumes_m3(network, settings)
+        )
     spare = min(cores(jobs) - 1, len(rivals)) if len(network.junctions) * settings.days > _WORTH_A_PROCESS else 0
     runs: dict[str, Any] = {}
 
@@ -70,6 +78,12 @@ def validated(result: Result, controller: Controller, progress: Progress | None,
                 runs[key] = futures[key].result() if futures else rival(progress=report)
             report(0, settings.days)
     result = replace(result, mode="pumps" if runs["validation"].switches_pumps else "injection", **runs)
+    for name, rival_run in (("The INP's own controls", result.baseline), ("The fixed schedule", result.fixed_schedule)):
+        if rival_run and rival_run.cut_short:
+            result = result.noting(
+                f"{name} ran for only {count(rival_run.days, 'day')}: EPANET takes steps of seconds there, as it does "
+                "where a pump or valve flips at a full tank."
+            )
     return result.noting(*_remarks(settings, runs["validation"], controller))
 
 
@@ -80,7 +94,11 @@ def _restart_days(settings: Settings, policy: Policy | None) -> int | None:
 
 
 def _simulate(
-    result: Result, controller: Controller, restart_days: int | None, progress: Progress | None = None
+    result: Result,
+    controller: Controller,
+    restart_days: int | None,
+    progress: Progress | None = None,
+    most_steps: float = np.inf,
 ) -> Validation:
     network, settings = result.network, result.settings
     assert network is not None
@@ -95,6 +113,7 @@ def _simulate(
         start_m3=inputs.start_volumes_m3(network, settings),
         min_pressure_m=settings.min_pressure,
         progress=progress,
+        most_steps=most_steps,
     )
 
 

@@ -17,7 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from analysis.loop import EVERYWHERE
+from analysis.pressures import EVERYWHERE
 from analysis.scenario import Scenario
 from networks.errors import InputError
 from networks.files import plain

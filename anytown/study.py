@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from analysis.controllers import ControlFunction, Controller, FlowController, OwnControls
-from analysis.loop import required_pressures_m
+from analysis.pressures import required_pressures_m
 from anytown import planning
 from anytown.inputs import priced
 from anytown.matching import fit_policy, known_duties, origin_of

@@ -9,7 +9,7 @@ from analysis.comparison import Comparison
 from analysis.events import FAILURES
 from analysis.validation import Validation
 from anytown.inputs import is_flat
-from networks.words import count, number, some
+from networks.words import count, fine_percent, number, some
 
 if TYPE_CHECKING:
     from anytown.result import Result
@@ -28,30 +28,26 @@ def verdict(result: "Result") -> list[str]:
         outcome = f"failed on {run.failed_days}" if run.failed_days else "held on every one"
         return [f"{who} {outcome} of {count(run.days, 'day')}.", *_faults(run)]
     if not against.better:
-        failures = [_failures(against)] * against.as_safe
-        return [
-            f"{who} is no better than the INP's own controls.",
-            *reasons(result),
-            *_costs(result, against),
-            *failures,
-        ]
-    by = f"{100 * against.saving_share:.1f} %" if math.isfinite(against.saving_share) else number(against.saving)
+        sentences = [f"{who} is no better than the INP's own controls.", *reasons(result), *_costs(result, against)]
+        return [*sentences, _failures(against)] if against.as_safe else sentences
+    by = fine_percent(against.saving_share) if math.isfinite(against.saving_share) else number(against.saving)
     sure = against.saving_interval[0] > 0
     headline = f"{who} {'saves' if sure else 'seems to save'} {by} against the INP's own controls"
     headline += f", but fails on {count(run.failed_days, 'day')}." if run.failed_days else ", with no failed day."
-    doubt = ["Over so few days, that may be chance."] * (not sure)
+    doubt = ["Over so few days, that may be chance."] if not sure else []
     return [headline, *doubt, *_costs(result, against), _failures(against), *_faults(run)]
 
 
 def _subject(result: "Result") -> str:
-    script = result.validation.script if result.validation else None
-    own = script is not None and script.drive == "controls"
+    own = result.validation and result.validation.own_controls
     return "The policy" if result.policy else "The network under its own controls" if own else "The controller"
 
 
 def _failures(against: Comparison) -> str:
     run, rival = against.run, against.rival
-    theirs = f"{rival.failed_days or 'none'}" + f" of the {rival.days} that they ran" * (rival.days != run.days)
+    theirs = f"{rival.failed_days or 'none'}" + (
+        f" of the {rival.days} that they ran" if rival.days != run.days else ""
+    )
     return f"It failed on {run.failed_days or 'none'} of {count(run.days, 'day')}, and they on {theirs}."
 
 
@@ -97,8 +93,9 @@ def _why_less_safe(result: "Result", against: Comparison) -> Iterator[str]:
             yield "To go on past such a step, raise Trials or write UNBALANCED CONTINUE in the INP's [OPTIONS]."
         return
     if run.failed_days * rival.days > rival.failed_days * run.days:
-        cheaper = f"It costs {100 * against.saving_share:.1f} % less, but is less safe. " * (against.saving_share > 0)
-        yield cheaper + _failures(against)
+        if against.saving_share > 0:
+            yield f"It costs {fine_percent(against.saving_share)} less, but is less safe."
+        yield _failures(against)
     else:
         yield f"It leaves more demand unmet: {number(run.by_day('unmet_m3').mean())} m³ a day."
     yield from _faults(run)

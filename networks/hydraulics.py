@@ -23,8 +23,8 @@ _FOREVER_S = 2**31 - 2 * DAY_S  # EPANET's clock is a 32-bit long on Windows
 _FINEST_PRICE_S = 900
 IDLE_LINK = "~idle"
 # Within EPANET's head tolerance (0.15 mm) of a full tank's surface, the tank flips between open and shut and draws
-# the warning "unstable", about once in 1,000 days of AnyTown. An INP's own HTOL comes later, and wins. Pumps that
-# no policy switches keep EPANET's value: as a dead band, it stops them from cycling each second against a full tank.
+# the warning "unstable", about once in 1,000 days of AnyTown. An INP's own HTOL comes later, and wins. But the
+# tolerance is also a dead band, without which some real pumps cycle each second against a full tank.
 _FINE_TOLERANCE = "[OPTIONS]\nHTOL 0.000001\n"
 
 
@@ -56,12 +56,13 @@ class Hydraulics:
         *,
         scheduled: Sequence[str] | None = None,
         districts: Sequence[int] | None = None,
+        fine_tolerance: bool = False,
     ) -> None:
         self.network, self.drive = network, drive
         self.scheduled, self._districts = scheduled, districts or [0] * len(network.junctions)
         self.stations = find_stations(network) if drive == "flows" else ()
         self.taps = [_taps(network, station, at) for at, station in enumerate(self.stations)]
-        tolerance = _FINE_TOLERANCE if drive == "flows" or scheduled else ""
+        tolerance = _FINE_TOLERANCE if drive == "flows" or fine_tolerance else ""
         self._project = Project(tolerance + network.inp + self._additions(1))
         self.solve, self._advance = self._project.solve, self._project.advance
         try:

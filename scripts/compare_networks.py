@@ -17,7 +17,7 @@ from anytown.inputs import is_flat
 from anytown.processes import cores, pool
 from anytown.verdict import reasons
 from networks.tariff import ANYTOWN_TARIFF
-from networks.words import number
+from networks.words import fine_percent, number
 from synthesis.errors import SolverError
 
 COLUMNS = ("Network", "Own controls", "Policy", "Saving", "Failed days: own", "policy", "fixed", "Starts", "Seconds")
@@ -44,7 +44,7 @@ def compare(source: str, days: int, seed: int) -> Row:
     figures, runs = against.summary(), (against.rival, against.run, result.fixed_schedule)
     cells = (
         *(number(figures[key]) for key in ("their_net_cost", "net_cost")),
-        f"{100 * against.saving_share:.1f} %" if abs(against.saving_share) < 10 else "",
+        fine_percent(against.saving_share) if abs(against.saving_share) < 10 else "",
         *("" if not run else f"{run.failed_days}" + f" of {run.days}" * (run.days != days) for run in runs),
         f"{against.run.max_starts}",
         f"{time.perf_counter() - started:.0f}",
@@ -71,8 +71,8 @@ def main() -> None:
             print(f"| {row.name.replace('|', ' ')}{' *' * (row.saving is None)} | {' | '.join(cells)} |", flush=True)
             rows.append(row)
     savings = [row.saving for row in rows if row.saving is not None]
-    median = f", with a median saving of {100 * statistics.median(savings):.1f} %" if savings else ""
-    print(f"\n{len(savings)} of {len(rows)} cost less with no more failed days{median}.")
+    median = f", with a median saving of {fine_percent(statistics.median(savings))}" if savings else ""
+    print(f"\n{len(savings)} of {len(rows)} cost less, with no more failed days and no more unmet demand{median}.")
     if others := [f"- **{row.name}**: {row.reason}" for row in rows if row.saving is None]:
         print("Those marked * do not:\n", *others, sep="\n")
 

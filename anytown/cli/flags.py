@@ -110,7 +110,7 @@ def _parameter(flag: _Flag, group: str) -> inspect.Parameter:
 
 
 def _by_name(key: str, texts: Iterable[str], form: str) -> dict[str, float]:
-    from analysis.loop import EVERYWHERE
+    from analysis.pressures import EVERYWHERE
     from networks.errors import InputError
 
     values = {}

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import FigureBase
 
-from analysis.loop import required_pressures_m
+from analysis.pressures import required_pressures_m
 from analysis.validation import Validation
 from anytown.reports.charts import BLUE, LIMIT, ORANGE, Chart, grid_height_in, legend, panels, short, time_axis, titled
 from anytown.result import Result

@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis.events import FAILURES
 from analysis.intervals import rate_interval
-from analysis.loop import EVERYWHERE
+from analysis.pressures import EVERYWHERE
 from analysis.validation import Validation
 from anytown.reports.day_charts import prices_on
 from anytown.reports.outcome_charts import contenders, cost_label, day_costs

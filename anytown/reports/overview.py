@@ -16,6 +16,7 @@ Section = tuple[str, list[tuple[str, str]]]
 
 IDEAL_PUMPS = "Ideal: a station delivers any flow under its curve, at one efficiency."
 
+_FLIPPING = 48  # starts in a day
 _RIVALS = {
     "baseline": "Baseline: the INP's own controls on the same demands",
     "fixed_schedule": "The fixed schedule that is optimal for the forecast, on the same demands",
@@ -77,7 +78,8 @@ def _measured(model: dict[str, Any]) -> Section:
     rows = [
         (
             "Store",
-            f"{store['name']}: {number(store['usable_m3'])} m³ for {number(store['daily_demand_m3'])} m³ a day; error "
+            f"{store['name']}: {number(store['usable_m3'])} m³; demand takes "
+            f"{number(store['daily_demand_m3'])} m³ a day from it; error "
             f"{store['rms_error_m3'] / store['usable_m3']:.1%} of its range in a period",
         )
         for store in model["stores"]
@@ -124,7 +126,8 @@ def _network(network: dict[str, Any]) -> Section:
 def _reduction(model: dict[str, Any]) -> Section:
     if not model["fair"]:
         return "It cannot be reduced to one tank", [("Because", reason) for reason in model["reasons"]]
-    rows = [("Storage", f"{span([model['min_m3'], model['max_m3']])} m³, at first {number(model['initial_m3'])}")]
+    limits = span([model["min_m3"], model["max_m3"]])
+    rows = [("Storage", f"to be kept within {limits} m³; the tanks start with {number(model['initial_m3'])}")]
     for name, station in model["stations"].items():
         text = f"{name}: up to {span(station['max_flow_m3h'])} m³/h, at {span(station['cost_per_m3'])} a m³"
         if "lift_m" in station:
@@ -139,8 +142,8 @@ def _policy(policy: dict[str, Any], by_day: bool) -> Section:
     rows = [
         (
             "Cost a day" if by_day else "Cost",
-            f"{number(policy['expected_cost'])} expected, {number(policy['worst_cost'])} at worst; "
-            f"{number(policy['ideal_cost'])} if demand were certain",
+            f"{number(policy['expected_cost'])} expected, {number(policy['worst_cost'])} at worst"
+            + ("" if policy["ideal_cost"] is None else f"; {number(policy['ideal_cost'])} if demand were certain"),
         )
     ]
     if "guaranteed_theta" in policy:
@@ -159,6 +162,8 @@ def _policy(policy: dict[str, Any], by_day: bool) -> Section:
 def demand_scenario(settings: "Settings") -> str:
     scenario = settings.scenario()
     demand = f"±{percent(scenario.temporal)} by period"
+    for tank, theta in settings.zone_theta.items():
+        demand += f" (±{percent(scenario.temporal * theta / settings.theta)} in the zone of {tank})"
     if settings.uncertainty and settings.temporal is None:
         district = settings.uncertainty.district(settings.district).name
         demand = f"{'the recorded days' if settings.replay else 'drawn from the fitted errors'} of {district}"
@@ -192,8 +197,9 @@ def _outcome(run: dict[str, Any], daily_demand_m3: float) -> list[tuple[str, str
     if run["unmet_m3"]:
         rows.append(("Unmet demand", f"{number(run['unmet_m3'])} m³ in all"))
     rows.append(("Curtailed", count(run["curtailed_days"], "day")))
-    empty, full = (count(events.get(kind, 0), "day") for kind in ("storage_empty", "storage_full"))
-    rows.append(("Storage", f"empty on {empty}, full on {full}"))
+    for label, kind in (("Some tank", "tank"), ("All storage", "storage")):
+        empty, full = (count(events.get(f"{kind}_{state}", 0), "day") for state in ("empty", "full"))
+        rows.append((label, f"empty on {empty}, full on {full}"))
     if run["mean_cost"] is not None:
         mean, most = number(run["mean_cost"]), number(run["max_cost"])
         rows.append(("Cost a day", f"{mean} mean, {most} at most, at the simulated heads"))
@@ -208,5 +214,7 @@ def _outcome(run: dict[str, Any], daily_demand_m3: float) -> list[tuple[str, str
         place = f"junction {at['node']}, day {at['day']}, period from {at['period_from']}"
         rows.append(("Lowest pressure", f"{run['min_pressure_m']:.1f} m{vacuum} at {place}"))
     if run["max_starts"] is not None:
-        rows.append(("Pump starts", f"{run['mean_starts']:.1f} a day in all, at most {run['max_starts']} for one pump"))
+        starts = f"{run['mean_starts']:.1f} a day in all, at most {run['max_starts']} for one pump"
+        flipping = run["max_starts"] > _FLIPPING and "tank_full" in events
+        rows.append(("Pump starts", f"{starts}, which a full tank stops again and again" if flipping else starts))
     return rows

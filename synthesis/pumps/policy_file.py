@@ -122,6 +122,7 @@ def _strategy(table: Mapping[str, Any]) -> Strategy:
         model,
         course,
         **(arrays | {"avoided": arrays["avoided"] > 0}),
+        fine_tolerance=table.get("fine_tolerance") is True,
         max_starts=_whole(table["max_starts"], 1, "max_starts"),
         min_run_s=_whole(table["min_run_s"], 0, "min_run_s"),
         lag=None if table["lag"] is None else _whole(table["lag"], 1, "lag"),

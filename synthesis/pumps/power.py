@@ -4,40 +4,56 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from networks.profile import Array
+from networks.profile import Array, Mask
 from synthesis.pumps.strategy import Strategy
 
 _CAPS_TRIED = 10
 
-Charge = tuple[NDArray[np.bool_], float]
+Charge = tuple[Mask, float]
 """The periods of the day in which power counts, and the price of a kW for a day."""
 
 
 def peaks_kw(strategy: Strategy) -> Array:
     """For each period, the most that the pumps may draw together."""
-    power_kw = np.where(strategy.avoided, 0, strategy.tangent.power_kw)
-    return np.asarray(
-        sum(power_kw[:, span].max(axis=1) for span in strategy.model.spans) + strategy.model.other_peak_kw
-    )
+    model, periods = strategy.model, zip(strategy.tangent.power_kw, strategy.avoided, strict=True)
+    return np.array([_peak_kw(power_kw, avoided, model.spans) + model.other_peak_kw for power_kw, avoided in periods])
 
 
 def capped(strategy: Strategy, caps_kw: Array) -> Strategy:
     """With combinations barred until no period can pass its cap. What the course makes least use of goes first."""
-    model, power_kw, avoided = strategy.model, strategy.tangent.power_kw, strategy.avoided.copy()
-    shares = strategy.course.shares
-    for t, cap_kw in enumerate(caps_kw):
-        while True:
-            ranked = [
-                [k for k in span.start + np.argsort(power_kw[t, span]) if not avoided[t, k]] for span in model.spans
-            ]
-            tops = [each[-1] for each in ranked if len(each) > 1]
-            if not tops or sum(power_kw[t, each[-1]] for each in ranked) + model.other_peak_kw <= cap_kw:
-                break
-            # Among unused ones, that which the other periods have been allowed most.
-            avoided[t, min(tops, key=lambda k: (round(shares[t, k], 1), avoided[:t, k].sum(), -power_kw[t, k]))] = True
+    model, avoided = strategy.model, strategy.avoided.copy()
+    for t, cap_kw in enumerate(caps_kw - model.other_peak_kw):
+        power_kw, barred = strategy.tangent.power_kw[t], []
+        # Among unused ones, that which the earlier periods have been allowed most.
+        order = np.lexsort((-power_kw, avoided[:t].sum(axis=0), strategy.course.shares[t].round(1))).tolist()
+        while _peak_kw(power_kw, avoided[t], model.spans) > cap_kw and (
+            tops := _tops(power_kw, avoided[t], model.spans)
+        ):
+            barred.append(min(tops, key=order.index))
+            avoided[t, barred[-1]] = True
+        for k in reversed(barred):  # a later bar may have made room for an earlier one
+            avoided[t, k] = False
+            avoided[t, k] = _peak_kw(power_kw, avoided[t], model.spans) > cap_kw
     return replace(strategy, avoided=avoided)
+
+
+def halfway(strategy: Strategy, candidate: Strategy, charges: Sequence[Charge]) -> Strategy:
+    """With caps between the strategy's own peaks and the candidate's."""
+    for window, _ in charges:
+        cap_kw = (peaks_kw(strategy)[window].max() + peaks_kw(candidate)[window].max()) / 2
+        strategy = capped(strategy, np.where(window, cap_kw, np.inf))
+    return strategy.settled()
+
+
+def _peak_kw(power_kw: Array, avoided: Mask, spans: Sequence[slice]) -> float:
+    return float(sum(power_kw[span][~avoided[span]].max(initial=0) for span in spans))
+
+
+def _tops(power_kw: Array, avoided: Mask, spans: Sequence[slice]) -> list[int]:
+    """The strongest combination of each group that has a choice left."""
+    allowed_kw = np.where(avoided, -1, power_kw)
+    return [span.start + int(allowed_kw[span].argmax()) for span in spans if (~avoided[span]).sum() > 1]
 
 
 def with_charges(strategy: Strategy, charges: Sequence[Charge], extra_m3: Array) -> Strategy:

@@ -17,6 +17,7 @@ from networks.stations import MAX_LIFT_M
 AT_LIMIT = 2e-3  # of a tank's range
 _TRIES = 4
 _USUAL_DAYS = 4
+_USUAL_WORK = 10_000_000  # hydraulic steps × junctions, after which no further day begins
 _OFTEN = 0.4  # of the time
 _MOST_STEPS = 200  # in a period; more is EPANET flipping a link each second
 
@@ -40,6 +41,7 @@ class Rig:
         self._states, self._heads = hydraulics.pump_states(), hydraulics.node_gauges((Node.HEAD, watched))
         elevations_m = {junction.name: junction.elevation_m for junction in network.junctions}
         self._elevations_m = np.array([elevations_m[name] for name in watched])
+        self.solves = 0
         self.lows_m3 = np.array([tank.min_m3 for tank in network.tanks])
         self.ranges_m3 = np.array([max(tank.usable_m3, 1e-9) for tank in network.tanks])
 
@@ -51,6 +53,7 @@ class Rig:
         return self._tanks.values()[: len(self.lows_m3)]
 
     def solve(self) -> Snapshot:
+        self.solves += 1
         # Many pumps switch at once here, which is a longer way than the INP's Trials were set for.
         for _ in range(_TRIES):
             if (code := self.hydraulics.solve()) not in (UNBALANCED, PUMP_WARNING):
@@ -108,6 +111,8 @@ def usual_state(network: Network, period_s: int, zone_of_tank: Sequence[int]) ->
             rig.hydraulics.load_day(day)
             if day == 0:
                 rig.hydraulics.restart()
+            elif rig.solves * len(network.junctions) > _USUAL_WORK:
+                break
             for _ in range(0, DAY_S, period_s):
                 rig.coast(period_s)
                 seen.append(rig.fills(rig.volumes_m3()))

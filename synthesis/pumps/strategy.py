@@ -36,6 +36,7 @@ class Strategy:
     min_run_s: int
     lag: int | None
     reserves_m3: Array | None = None  # periods ahead × periods × stores: what the affine rule needs above its plan
+    fine_tolerance: bool = False  # see `Hydraulics`; a trial shows whether the network takes it
 
     @classmethod
     def first(

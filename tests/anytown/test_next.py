@@ -90,6 +90,35 @@ def test_units_names_and_order_do_not_matter(runs, cli):
     assert cli("next", "policy.json", "--readings", "feet.csv", "--strict")[0] == 1
 
 
+@pytest.mark.parametrize(
+    ("header", "first", "second"),
+    [
+        ("time,65 (m),165 (m),265 (m)\n,m,m,m", "0", "1"),
+        ("Elapsed (min),65,165,265", "0", "60"),
+        ("Date,Heure,65,165,265", "2026-03-02,0h00", "2026-03-02,1h00"),
+        ("time,65,165,265", "2026-03-01T23:00Z", "2026-03-02T00:00Z"),
+    ],
+)
+def test_times_and_units_as_they_come(runs, header, first, second):
+    run = runs["injection"].validation
+    rows = [f"{time},{','.join(map(str, run.tank_levels_m.iloc[at]))}" for at, time in enumerate((first, second))]
+    Path("given.csv").write_text("\n".join([header, *rows]))
+    setting = anytown.next_setting(
+        runs["injection"].policy, "given.csv", now="2026-03-02T00:05Z", timezone="Europe/Paris"
+    )
+    assert (setting.start[-5:], setting.warnings) == ("01:00", ())
+    assert setting.flows_m3h == pytest.approx(run.flows_m3h.iloc[1].to_dict(), abs=0.01)
+
+
+def test_bad_marks_are_missing_and_states_are_no_flows(runs):
+    table = readings(runs["pumps"], 30).astype(object)
+    pumps = ["111", "222", "333"]
+    table[pumps] = (table[pumps].astype(float) > 400).astype(int)
+    assert "did not run" not in " ".join(ask(runs["pumps"], table).warnings)
+    table.iloc[28, :2] = ["Bad", -9999]
+    assert "missing for day 2 04:00" in " ".join(ask(runs["pumps"], table).warnings)
+
+
 def test_a_policy_that_does_not_know_its_tanks_takes_the_storage_or_the_network(runs):
     result, table = runs["injection"], readings(runs["injection"], 9)
     saved = result.policy.table()
@@ -110,6 +139,9 @@ def test_a_policy_that_does_not_know_its_tanks_takes_the_storage_or_the_network(
         ("time,65,165\n0,2,2", "no column for tank 265"),
         ("time,65,165,265\n0,2,2,68.5", "line 2: tank 265 holds from 1 to 6 m above its floor"),
         ("time,65,165,265 (furlongs)\n0,2,2,2", "unit of"),
+        ("time,65,165,265 (%)\n0,2,2,3", "unit of"),
+        ("time,65,165,265\n46083.25,2,2,2", "Write dates as"),
+        ("time,65,165,265\n2026-03-02T05:00Z,2,2,2", "--timezone"),
         ("time,65,165,265\n01/02/2026 00:00,2,2,2", "--day-first"),
         ("time,65,165,265\n00:30,2,2,2", "start of a period"),
     ],

@@ -77,6 +77,13 @@ def test_weekdays_and_weekends_each_hold(inp, mode):
     assert run.daily["demand_m3"][6] == pytest.approx(run.daily["demand_m3"][5] / 3, rel=0.1)
 
 
+def test_a_week_of_demand_that_may_fall_on_the_wrong_days_gets_a_note(inp):
+    market()
+    week = inp(JUNCTIONS="outlet 5 0\ntown 20 100 week", more_PATTERNS="week" + " 1.2" * 120 + " 0.4" * 48)
+    notes = [anytown.inspect(week, tariff="market.csv", start_date=f"2025-06-0{day}").notes for day in (2, 7)]
+    assert ["which is a Saturday" in " ".join(each) for each in notes] == [False, True]
+
+
 @pytest.fixture
 def fitted(cli):
     """Errors of about 4 % that last for hours."""

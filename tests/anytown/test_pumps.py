@@ -164,6 +164,21 @@ def test_a_cap_on_power_holds(inp):
     assert anytown.run(inp(**changes), max_power_kw=45, **QUICK).validation.daily["peak_kw"].max() <= 45
 
 
+def test_a_cap_bars_no_more_than_it_must(inp):
+    """Two main pumps draw about 67 kW, one 34, and the booster 6."""
+    path = inp(**HILL | {"more_PUMPS": "booster town hill HEAD small\nspare well outlet HEAD curve"})
+    strategy = anytown.solve(path, max_power_kw=45, trials=False).policy.strategy
+    assert (strategy.avoided == [False, False, True, False, False]).all()
+
+
+def test_a_rival_that_epanet_takes_second_by_second_ends_early(inp, monkeypatch):
+    monkeypatch.setattr("anytown.running._RIVAL_WORK", 1)
+    flipping = "LINK pump OPEN IF NODE tower BELOW 3\nLINK pump CLOSED IF NODE tower ABOVE 3.001"
+    result = anytown.run(inp(CONTROLS=flipping), mode="pumps", days=20, trials=False)
+    assert 0 < result.comparison.days == result.baseline.days < 20
+    assert "own controls ran for only" in " ".join(result.notes)
+
+
 def test_draining_the_tanks_saves_nothing(inp):
     def idle(now):
         return [False]
@@ -186,7 +201,7 @@ def test_auto_says_which_mode_and_why(inp):
     assert [result.summary()["mode"] for result in chosen] == ["injection", "pumps", "pumps"]
     for result, words in zip(chosen, ("held in a trial", "2 zones", "only θ ="), strict=True):
         assert words in result.summary()["mode_reason"]
-    assert "of its range in a period" in str(anytown.inspect(inp(**HILL)))
+    assert "of its range in a period" in " ".join(str(anytown.inspect(inp(**HILL))).split())
 
 
 @pytest.mark.parametrize(
