@@ -1,8 +1,9 @@
 """What a study found."""
 
+import math
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +16,7 @@ from networks.files import FORMAT, plain
 from networks.network import Network
 from networks.profile import clock
 from synthesis.daily_sets import DailySet
+from synthesis.errors import SolverError
 from synthesis.injection.aggregate import Injector
 from synthesis.model import LinearModel
 from synthesis.policy import Policy
@@ -178,7 +180,9 @@ class Result:
         if policy is None:
             return None
         days = policy.model.horizon_hours / 24 if self.network else 1
-        opening, ideal = policy.rule.opening, ideal_cost(policy.model, cyclic=policy.cyclic)
+        opening, ideal = policy.rule.opening, math.nan
+        with suppress(SolverError):  # a figure on the side is not worth a finished run
+            ideal = ideal_cost(policy.model, cyclic=policy.cyclic)
         for_pumps = {}
         if isinstance(policy, PumpPolicy):
             ideal += policy.fixed_cost

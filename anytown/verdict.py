@@ -90,7 +90,7 @@ def _why_less_safe(result: "Result", against: Comparison) -> Iterator[str]:
     if broke := run.summary()["breakdown"]:
         yield f"Its simulation broke down on day {broke['day']} at {broke['time']}: {broke['reason']}."
         if "converge" in broke["reason"]:
-            yield "To go on past such a step, raise Trials or write UNBALANCED CONTINUE in the INP's [OPTIONS]."
+            yield "To go on past such a step, write UNBALANCED CONTINUE 10 in the INP's [OPTIONS]."
         return
     if run.failed_days * rival.days > rival.failed_days * run.days:
         if against.saving_share > 0:
@@ -109,8 +109,9 @@ def _why_less_safe(result: "Result", against: Comparison) -> Iterator[str]:
         yield f"Tank {name} ran empty on {days} of the failed days."
     if not emptied:
         return
-    yield from _flat_out(rival)
-    if result.policy and run.switches_pumps:
+    if busy := list(_flat_out(rival)):
+        yield from busy  # more starts do not help a pump that cannot rest
+    elif result.policy and run.switches_pumps:
         limit, rows = result.settings.max_starts, [run.complete_days.index(day) for day in failed]
         spent = (run.by_day("starts")[rows] >= limit).mean(axis=0) > 0.5
         if spent.any():

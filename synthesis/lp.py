@@ -25,6 +25,8 @@ _SIMPLEX: dict[str, Any] = {
 }
 # Where the interior point method stalls, HiGHS goes on with the far slower simplex method: try another path first.
 _INTERIOR = tuple({"solver": "ipx", "presolve": each, "simplex_iteration_limit": 3000} for each in ("on", "off"))
+# Without presolve, the simplex method can end undecided on a program that is badly scaled or only just infeasible.
+_LAST_RESORTS = tuple({**_SIMPLEX, "solver": each, "presolve": "on"} for each in ("simplex", "ipx"))
 _PRIMAL_SIMPLEX = 4
 _SHORT_SUM = 4  # terms that are cheaper repeated than named
 
@@ -125,15 +127,16 @@ class Program:
         if start is not None:
             self._start_from(start)
         kinds = highspy.HighsModelStatus
-        for method in (*_INTERIOR, _SIMPLEX) if interior else (_SIMPLEX,):
+        for method in (*(_INTERIOR if interior else ()), _SIMPLEX, *_LAST_RESORTS):
             self._set(method)
             self._highs.run()
-            if (status := self._highs.getModelStatus()) != kinds.kIterationLimit:
+            status = self._highs.getModelStatus()
+            if status in (kinds.kInfeasible, kinds.kUnboundedOrInfeasible):  # no objective here is unbounded
+                return Status.INFEASIBLE
+            if is_optimal(self._highs):
                 break
             self._highs.clearSolver()
-        if status in (kinds.kInfeasible, kinds.kUnboundedOrInfeasible):  # no objective here is unbounded
-            return Status.INFEASIBLE
-        if not is_optimal(self._highs):
+        else:
             raise SolverError(f"HiGHS stopped with '{self._highs.modelStatusToString(status)}'.")
         solution = self._highs.getSolution()
         self._values, self._column_duals = np.array(solution.col_value), np.array(solution.col_dual)

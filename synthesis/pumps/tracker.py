@@ -54,7 +54,7 @@ def choose_legs(
     worth = worth & ~outlook.avoided | (outlook.planned > min(_USED, outlook.planned.max() / 2))
     worth[now] |= locked_s > 0
     options = np.flatnonzero(worth & roster.possible)
-    first, second = (each.ravel() for each in np.meshgrid(options, options, indexing="ij"))
+    first, second = options.repeat(len(options)), np.tile(options, len(options))
     able = roster.can_follow(first, second) & ((first == now) | (locked_s <= 0))
     first, second = first[able], second[able]
 
