@@ -22,6 +22,8 @@ _BALANCE_TOLERANCE = 1e-3  # of the water that passes in a period
 _TRICKLE_M3H = 0.02  # EPANET takes 0.01 m³/h as no flow, and lets that much into a full tank
 _SLACK_BY_ACCURACY = 10
 _RUNNING_M3H = 1e-3
+_LIFTS_M = np.geomspace(0.1, MAX_LIFT_M, 200)  # at which a pump's curve is read
+_CURVE_MARGIN = 1.1
 _ROUNDING_S = 2  # EPANET moves a tank within a second of its limit onto it
 
 
@@ -67,6 +69,8 @@ class Audit:
         self._read = {key: table.take(columns, axis=1) for key, columns in plant.columns.items()}
         self._flows_m3h = np.concatenate([log.flows_m3h for log in logs])
         self._pump_kw = np.frombuffer(b"".join(log.pumps for log in logs)).reshape(steps, -1)[:, len(plant.names) :]
+        if not plant.injecting and UNBALANCED in self._codes:
+            self._drop_impossible_duties()
 
         self.events = [
             Event(log.day + 1, period * period_s, "curtailed", name, size, period_s, why)
@@ -183,6 +187,15 @@ class Audit:
         found = episodes(self._flows_m3h > _RUNNING_M3H, self._day, self._flows_m3h, np.add)
         ends_s = self._time_s + self._seconds
         return np.reshape([(self._day[a] + 1, pump, self._time_s[a], ends_s[b]) for pump, a, b, _ in found], (-1, 4))
+
+    def _drop_impossible_duties(self) -> None:
+        """A step that did not converge can have a pump do a million times what its curve allows."""
+        flows_m3h = np.transpose([pump.flow_m3h(_LIFTS_M) for pump in self._network.pumps]) * _CURVE_MARGIN
+        most_m3h, most_work = flows_m3h[0], (flows_m3h * _LIFTS_M[:, None]).max(axis=0)
+        work = np.abs(self._flows_m3h * (self._read["discharge"] - self._read["suction"]))
+        impossible = (self._codes == UNBALANCED)[:, None] & ((self._flows_m3h > most_m3h) | (work > most_work))
+        self._pump_kw = np.where(impossible, 0, self._pump_kw)
+        self._flows_m3h = np.where(impossible, np.minimum(self._flows_m3h, most_m3h), self._flows_m3h)
 
     def _starts(self, last_running: Mask) -> Array:
         running = self._flows_m3h > _RUNNING_M3H

@@ -11,6 +11,7 @@ from analysis.validation import Validation
 from networks.profile import HOUR_S, Array
 
 _UNMET_SHARE = 1e-4  # of the demand, under which a difference in what was left unmet is noise
+_LEAST_SAVING = 5e-4  # of the rival's cost: less would be printed as 0.0 %
 
 
 def water_price(*runs: Validation) -> float:
@@ -80,7 +81,7 @@ class Comparison:
 
     @property
     def better(self) -> bool:
-        return self.as_safe and self.saving > 0
+        return self.as_safe and self.saving > 0 and not self.saving_share < _LEAST_SAVING
 
     def summary(self) -> dict[str, Any]:
         low, high = self.saving_interval

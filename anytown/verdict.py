@@ -67,7 +67,8 @@ def _costs(result: "Result", against: Comparison) -> Iterator[str]:
     text = f"A day costs {ours}{unit} against their {theirs}{unit}, with stored water priced"
     low, high = against.saving_interval
     if math.isfinite(low):
-        text += f"; the saving is {number(low)} to {number(high)}{unit} a day with 95 % confidence"
+        what, low, high = ("extra cost", -high, -low) if high < 0 else ("saving", low, high)
+        text += f"; the {what} is {number(low)} to {number(high)}{unit} a day with 95 % confidence"
     yield f"{text}."
     if result.mode == "injection":
         yield "That flatters it: injected flows are ideal pumps. --mode pumps gives the saving with the real ones."
@@ -133,6 +134,10 @@ def _why_dearer(result: "Result", against: Comparison) -> Iterator[str]:
     yield "It is as safe, but costs no less."
     if is_flat(network):
         yield "The price is the same at every hour, so nothing is gained by moving the pumping."
+    ours, theirs = (each.by_day("demand_charge").mean() if network.demand_charges else 0 for each in (run, rival))
+    if ours - theirs > abs(against.saving) / 2:
+        yield f"Its peaks of power are higher: they are charged {number(ours)} a day, against {number(theirs)}."
+        return
     yield from _flat_out(rival)
     hours = 24 * network.usable_storage_m3 / network.daily_demand_m3
     yield (

@@ -7,7 +7,7 @@ import wntr
 import anytown
 from anytown import InputError, OwnControls, PumpController
 from networks.reader import bundled_networks
-from tests.support import CALM, KWH_PER_M3_PER_M
+from tests.support import CALM, KWH_PER_M3_PER_M, LEVEL_CONTROLS
 
 PUBLISHED = [1, 2, 2, 1, 1, 1, 1, 1, 0, 0, 2, 3, 3, 0, 2, 2, 2, 1, 0, 0, 0, 2, 1, 0]  # pumps on, by hour
 
@@ -129,6 +129,15 @@ def test_without_the_interlock_water_vanishes_in_silence_and_no_absurd_head_is_p
     assert (day.summary()["silently_failed_days"], day.curtailed_days) == (1, 0)
     assert sizes(day, "water_vanishes").sum() == pytest.approx(1600, rel=1e-3)
     assert day.daily["energy_kwh"][1] < KWH_PER_M3_PER_M * 35.1 * 4800 / 0.8
+
+
+def test_a_step_that_does_not_converge_bills_no_power_that_the_pump_cannot_draw(inp):
+    sound, hasty = (
+        run(inp(OPTIONS=f"Units CMH\nTrials {trials}\nUnbalanced Continue 0", CONTROLS=LEVEL_CONTROLS), OwnControls())
+        for trials in (40, 1)
+    )
+    assert (sound.failed_days, hasty.failed_days) == (0, 1)
+    assert hasty.series["peak_kw"].max() == pytest.approx(KWH_PER_M3_PER_M * 300 * 33 / 0.8, rel=0.01)
 
 
 @pytest.mark.parametrize("asked_m3h", [400, 2000, 1e9])

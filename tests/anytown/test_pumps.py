@@ -1,6 +1,7 @@
 """Policies for real pumps, in EPANET."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import anytown
+from analysis.comparison import Comparison
 from anytown import InputError, Policy
 from tests.support import CALM, HILL, KWH_PER_M3_PER_M, LEVEL_CONTROLS, village
 
@@ -187,6 +189,23 @@ def test_draining_the_tanks_saves_nothing(inp):
     result = anytown.validate(path, controller=anytown.PumpController(idle), days=1, **CALM)
     assert result.validation.mean_cost == 0
     assert result.comparison.saving_share == pytest.approx(0, abs=0.01)
+
+
+@pytest.mark.parametrize(("share", "better"), [(1e-6, False), (0.01, True)])
+def test_a_saving_lost_in_rounding_is_none(benchmark, share, better):
+    run = benchmark.validation
+    rival = replace(run, series={**run.series, "cost": (1 + share) * run.series["cost"]})
+    assert Comparison(run, rival, water_price=0).better is better
+
+
+def test_higher_peaks_of_power_are_named_where_they_are_the_cause(inp):
+    def both_at_once(now):
+        return [now.period % 6 == 0] * 2
+
+    path = inp(**TWO_PUMPS, STATUS="spare CLOSED", CONTROLS=LEVEL_CONTROLS, more_ENERGY="Demand Charge 300")
+    text = " ".join(anytown.validate(path, controller=anytown.PumpController(both_at_once), days=4, **CALM).verdict)
+    assert "costs no less. Its peaks of power are higher" in text
+    assert "the extra cost is" in text
 
 
 def test_a_policy_that_is_no_better_says_so_first():
