@@ -69,10 +69,18 @@ class Comparison:
         return float(self.saving / rival) if rival > 0 else float("nan")
 
     @property
+    def saves_surely(self) -> bool:
+        return self.saving_interval[0] > 0
+
+    @property
+    def fails_more_often(self) -> bool:
+        return self.run.failed_days * self.rival.days > self.rival.failed_days * self.run.days
+
+    @property
     def as_safe(self) -> bool:
         """No breakdown, no greater share of failed days, and no more demand left unmet."""
         run, rival = self.run, self.rival
-        if run.broken_days or run.failed_days * rival.days > rival.failed_days * run.days:
+        if run.broken_days or self.fails_more_often:
             return False
         if not rival.complete_days:
             return True

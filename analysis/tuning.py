@@ -5,14 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from analysis.audit import VACUUM_M
 from analysis.controllers import StrategyController
 from analysis.trials import Trials, periods_with
 from analysis.validation import Validation
 from networks.codes import UNBALANCED, WARNINGS
-from networks.profile import Array
+from networks.profile import Array, Mask
 from synthesis.pumps.dispatcher import Decision
 from synthesis.pumps.forecast import number_zones
 from synthesis.pumps.measurement import Measurement
@@ -101,18 +100,16 @@ class _Pressures:
 class _Mend:
     """Volumes here are fills, from 0 to 1. A row is a period of the trial."""
 
-    def __init__(
-        self, strategy: Strategy, trial: Validation, decisions: list[Decision], left_dry: NDArray[np.bool_]
-    ) -> None:
+    def __init__(self, strategy: Strategy, trial: Validation, decisions: list[Decision], left_dry: Mask) -> None:
         model, network = strategy.model, trial.network
         self._old, self._trial, self._model = strategy, trial, model
         self._tanks = tuple(tank.name for tank in network.tanks)
         self._inside = membership(model.stores, self._tanks)
-        self._was_low, self._was_high = self._fill(strategy.min_m3), self._fill(strategy.max_m3)
+        self._was_low, self._was_high = model.fills(strategy.min_m3), model.fills(strategy.max_m3)
         self._low, self._high = self._was_low.copy(), self._was_high.copy()
         self._avoided, self._patience = strategy.avoided.copy(), strategy.patience.copy()
         self._harm = strategy.harm.copy()
-        ends = [self._fill(trial.series[key] @ self._inside) for key in ("opening_m3", "closing_m3")]
+        ends = [model.fills(trial.series[key] @ self._inside) for key in ("opening_m3", "closing_m3")]
         self._least, self._most = np.minimum(*ends), np.maximum(*ends)
         self._t = np.arange(len(self._least)) % model.per_day
         self._ran = np.array([decision.shares for decision in decisions]) > 0
@@ -219,14 +216,14 @@ class _Mend:
         troubled = (self._troubled @ self._moves) & self._stranded
         self._patience = np.minimum(self._patience * np.where(troubled.any(axis=0), 2, 1), _MOST_PATIENCE)
 
-    def _for_want_of_starts(self, store: int) -> NDArray[np.bool_]:
+    def _for_want_of_starts(self, store: int) -> Mask:
         return np.asarray(self._stranded @ (self._moves[store] & (self._patience < _MOST_PATIENCE)))
 
-    def _raise(self, store: int, periods: NDArray[np.bool_], floor: float) -> None:
+    def _raise(self, store: int, periods: Mask, floor: float) -> None:
         floor = min(floor, _HIGHEST_FLOOR, self._high[:, store].min() - _NARROWEST)
         self._low[periods, store] = np.maximum(self._low[periods, store], floor)
 
-    def _avoid(self, t: int, ran: NDArray[np.bool_], by_combination: Array, deficit_m: float) -> bool:
+    def _avoid(self, t: int, ran: Mask, by_combination: Array, deficit_m: float) -> bool:
         """In this period, bar what ran and what is no better, in the group whose change gives the most pressure."""
         options = []
         for span in self._model.spans:
@@ -243,8 +240,5 @@ class _Mend:
         own = self._inside[tank] if self._inside[tank].any() else self._inside[near].any(axis=0)
         return list(np.flatnonzero(own).tolist())
 
-    def _tanks_at(self, kind: str) -> NDArray[np.bool_]:
+    def _tanks_at(self, kind: str) -> Mask:
         return periods_with(self._trial, {kind}, self._tanks, throughout=True)
-
-    def _fill(self, volumes_m3: Array) -> Array:
-        return np.asarray((volumes_m3 - self._model.lows_m3) / self._model.ranges_m3)

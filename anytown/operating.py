@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.operation import Course, follow_flows, follow_pumps
+from analysis.operation import Course, When, follow_flows, follow_pumps
 from anytown.settings import PathArgument, Settings, load_settings
 from anytown.study import PolicySource, load_policy
 from networks.errors import InputError
@@ -15,7 +15,7 @@ from networks.meters.operator import Clock, Readings, on_clock, read_readings
 from networks.network import Tank
 from networks.profile import DAY_S, Profile, clock
 from networks.reader import NetworkSource, read_network
-from networks.tariffs.intervals import EPOCH
+from networks.tables.timestamps import EPOCH
 from networks.tariffs.prices import DEFAULT_START, DatedTariff
 from networks.words import count, number, some
 from synthesis.injection.daily_prices import DailyPolicies, DailyPrices
@@ -160,7 +160,7 @@ def _on_periods(read: Readings, seconds: Any, period_s: int, horizon: int) -> tu
     ), warnings
 
 
-def _gaps(course: Course, tanks: list[Tank], when: Any) -> list[str]:
+def _gaps(course: Course, tanks: list[Tank], when: When) -> list[str]:
     """In the last day; what is older has no more bearing."""
     warnings, recent = [], np.arange(len(course.storage_m3))[-(DAY_S // course.period_s + 1) :]
     if (missing := recent[np.isnan(course.storage_m3[recent])]).size:

@@ -130,10 +130,10 @@ def _for_injection(result: Result, why: str, tried: bool) -> tuple[Result, float
     if settings.trials and result.network.consumers and (tried or any(settings.min_pressure.values())):
         trials = inputs.trials(result.network, settings, None if policy.cyclic else policy.model.horizon_days)
         policy, trial = tighten(policy, lambda model: _solve(model, settings), trials, result.injectors)
-        if tried and trial.failed_days:
+        if tried and trial.days_with(["low_pressure"]):  # a user's minimum is to hold, whatever the INP does
+            failed_share = trial.failed_days / trial.days
+        elif tried and trial.failed_days:
             failed_share = trial.failed_days_beyond(trials.run(OwnControls(), 0)) / trial.days
-            if trial.days_with(["low_pressure"]):  # a minimum that the user has set is to hold, whatever the INP does
-                failed_share = trial.failed_days / trial.days
         if policy.model is not result.model:
             result = result.noting("Trials in EPANET raised the least storage or flow, to keep the minimum pressures.")
         if tried:
@@ -197,6 +197,7 @@ def _for_pumps(result: Result, why: str) -> tuple[Result, Validation | None]:
         strategy, trial = cap_power(strategy, trial, charges, trials) if charges else (strategy, trial)
     else:
         strategy = with_charges(strategy, charges, strategy.swing_m3)
+    caps_kw = [peaks_kw(strategy)[window].max() for window, _ in charges]
     policy = solve_pump_policy(
         strategy,
         measurement.fit,
@@ -205,12 +206,12 @@ def _for_pumps(result: Result, why: str) -> tuple[Result, Validation | None]:
         cyclic=settings.cyclic,
         objective=settings.objective,
         memory=settings.memory,
-        charge=float(sum(price * peaks_kw(strategy)[window].max() for window, price in charges)),
+        charge=float(sum(price * kw for (_, price), kw in zip(charges, caps_kw, strict=True))),
         measured=measurement.summary(),
     )
     found = replace(result, mode="pumps", mode_reason=why, model=policy.model, measured=policy.measured, policy=policy)
     if charges:
-        caps = some(f"{peaks_kw(strategy)[window].max():,.0f}" for window, _ in charges)
+        caps = some(f"{kw:,.0f}" for kw in caps_kw)
         found = found.noting(f"Peak power is planned to stay within about {caps} kW, charge by charge.")
     if trial and trial.failed_days:
         found = found.noting(

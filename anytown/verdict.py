@@ -31,7 +31,7 @@ def verdict(result: "Result") -> list[str]:
         sentences = [f"{who} is no better than the INP's own controls.", *reasons(result), *_costs(result, against)]
         return [*sentences, _failures(against)] if against.as_safe else sentences
     by = fine_percent(against.saving_share) if math.isfinite(against.saving_share) else number(against.saving)
-    sure = against.saving_interval[0] > 0
+    sure = against.saves_surely
     headline = f"{who} {'saves' if sure else 'seems to save'} {by} against the INP's own controls"
     headline += f", but fails on {count(run.failed_days, 'day')}." if run.failed_days else ", with no failed day."
     doubt = ["Over so few days, that may be chance."] if not sure else []
@@ -56,7 +56,7 @@ def reasons(result: "Result") -> list[str]:
     against = result.comparison
     if against is None or against.better:
         return []
-    return list(_why_dearer(result, against) if against.as_safe else _why_less_safe(result, against))
+    return list(_why_dearer(against) if against.as_safe else _why_less_safe(result, against))
 
 
 def _costs(result: "Result", against: Comparison) -> Iterator[str]:
@@ -93,7 +93,7 @@ def _why_less_safe(result: "Result", against: Comparison) -> Iterator[str]:
         if "converge" in broke["reason"]:
             yield "To go on past such a step, write UNBALANCED CONTINUE 10 in the INP's [OPTIONS]."
         return
-    if run.failed_days * rival.days > rival.failed_days * run.days:
+    if against.fails_more_often:
         if against.saving_share > 0:
             yield f"It costs {fine_percent(against.saving_share)} less, but is less safe."
         yield _failures(against)
@@ -105,11 +105,10 @@ def _why_less_safe(result: "Result", against: Comparison) -> Iterator[str]:
     emptied = Counter(
         name for name, _ in {(e.element, e.day) for e in run.log if e.kind == "tank_empty" and e.day in failed}
     )
-    if emptied:
-        name, days = min(emptied.items(), key=lambda each: (-each[1], each[0]))
-        yield f"Tank {name} ran empty on {days} of the failed days."
     if not emptied:
         return
+    name, days = min(emptied.items(), key=lambda each: (-each[1], each[0]))
+    yield f"Tank {name} ran empty on {days} of the failed days."
     if busy := list(_flat_out(rival)):
         yield from busy  # more starts do not help a pump that cannot rest
     elif result.policy and run.switches_pumps:
@@ -120,7 +119,7 @@ def _why_less_safe(result: "Result", against: Comparison) -> Iterator[str]:
             yield f"On most failed days, all {limit} starts were used by: {names}. Try a higher --max-starts."
 
 
-def _why_dearer(result: "Result", against: Comparison) -> Iterator[str]:
+def _why_dearer(against: Comparison) -> Iterator[str]:
     run, rival, network = against.run, against.rival, against.run.network
     if not against.days:
         cause = rival.summary()["breakdown"]["reason"]

@@ -44,6 +44,11 @@ class Basis:
     rows: list[Any]
 
 
+def set_options(highs: Any, options: dict[str, Any]) -> None:
+    for option, value in options.items():
+        highs.setOptionValue(option, value)
+
+
 def is_optimal(highs: Any) -> bool:
     """HiGHS calls a basis that is primal and dual feasible unknown if its two objectives differ by rounding."""
     status, kinds = highs.getModelStatus(), highspy.HighsModelStatus
@@ -56,7 +61,7 @@ def is_optimal(highs: Any) -> bool:
 class Program:
     def __init__(self) -> None:
         self._highs: Any = highspy.Highs()  # its stubs lack calls that it has
-        self._set(_OPTIONS)
+        set_options(self._highs, _OPTIONS)
         self._columns = self._rows = 0
         self._cones: list[Cones] = []
         self._values = self._column_duals = self._row_values = self._row_duals = np.zeros(0)
@@ -128,7 +133,7 @@ class Program:
             self._start_from(start)
         kinds = highspy.HighsModelStatus
         for method in (*(_INTERIOR if interior else ()), _SIMPLEX, *_LAST_RESORTS):
-            self._set(method)
+            set_options(self._highs, method)
             self._highs.run()
             status = self._highs.getModelStatus()
             if status in (kinds.kInfeasible, kinds.kUnboundedOrInfeasible):  # no objective here is unbounded
@@ -166,10 +171,6 @@ class Program:
     def binds(self, rows: slice) -> Mask:
         """Which of these rows hold the objective back."""
         return np.asarray(np.abs(self._row_duals[rows]) > (_CONE_DUAL_TOLERANCE if self._cones else _DUAL_TOLERANCE))
-
-    def _set(self, options: dict[str, Any]) -> None:
-        for option, value in options.items():
-            self._highs.setOptionValue(option, value)
 
     def _start_from(self, start: Basis) -> None:
         """The programs may differ in their last columns and rows; HiGHS mends such an "alien" basis."""

@@ -1,6 +1,7 @@
 """A policy as JSON."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
@@ -18,7 +19,8 @@ from synthesis.robust.tolerance import Tolerance
 from synthesis.rule import Band, Rule
 from synthesis.uncertainty import Box
 
-REMEDY = "Use a policy.json as `anytown solve` wrote it."
+PUMP_KIND = "pump policy"
+_REMEDY = "Use a policy.json as `anytown solve` wrote it."
 
 
 def policy_table(policy: Policy) -> dict[str, Any]:
@@ -43,25 +45,32 @@ def policy_table(policy: Policy) -> dict[str, Any]:
     return table
 
 
+@contextmanager
+def naming_damage(source: object) -> Iterator[None]:
+    """Whatever a damaged table raises becomes an error that names its file."""
+    try:
+        yield
+    except KeyError as error:
+        raise InputError(f"{source}: the entry {error} is missing. {_REMEDY}") from None
+    except (TypeError, ValueError, IndexError, OverflowError, ZeroDivisionError) as error:
+        raise InputError(f"{source}: the policy is damaged: {str(error).rstrip('.')}. {_REMEDY}") from None
+
+
 def policy_from_table(table: Mapping[str, Any], source: object) -> Policy:
     """The policy of a `policy_table`, with its guarantee checked again. Errors name `source`."""
     if not isinstance(table, Mapping) or table.get("kind") != "policy":
-        raise InputError(f"{source}: this is not a policy. {REMEDY}")
-    try:
+        raise InputError(f"{source}: this is not a policy. {_REMEDY}")
+    with naming_damage(source):
         policy = _policy(table)
         violations = policy.violations
-    except KeyError as error:
-        raise InputError(f"{source}: the entry {error} is missing. {REMEDY}") from None
-    except (TypeError, ValueError, IndexError, OverflowError) as error:
-        raise InputError(f"{source}: the policy is damaged: {str(error).rstrip('.')}. {REMEDY}") from None
     if violations:
-        raise InputError(f"{source}: the policy does not keep its guarantee: {'; '.join(violations)}. {REMEDY}")
+        raise InputError(f"{source}: the policy does not keep its guarantee: {'; '.join(violations)}. {_REMEDY}")
     return policy
 
 
 def read_policy(path: str | PathLike[str]) -> Policy:
     table = read_json(Path(path))
-    if table.get("kind") == "pump policy":
+    if table.get("kind") == PUMP_KIND:
         from synthesis.pumps.policy_file import pump_policy_from_table
 
         return pump_policy_from_table(table, path)

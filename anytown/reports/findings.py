@@ -24,7 +24,7 @@ from synthesis.uncertainty import Box
 def finding(result: Result) -> tuple[list[str], Tone]:
     run, against, policy = result.validation, result.comparison, result.policy
     if run and against:
-        sure = not run.failed_days and against.saving_interval[0] > 0
+        sure = not run.failed_days and against.saves_surely
         return result.verdict, ("good" if sure else "mixed") if against.better else "bad"
     if run:
         alone = [] if run.own_controls else ["It was not compared with the INP's own controls, so no saving is known."]
@@ -156,7 +156,7 @@ def _lowered(policy: Policy) -> dict[str, float | None]:
 
 def cautions(result: Result) -> Iterator[str]:
     """All that qualifies the finding."""
-    if result.comparison and result.comparison.better and not result.comparison.saving_interval[0] > 0:
+    if result.comparison and result.comparison.better and not result.comparison.saves_surely:
         yield "The saving is not sure: over these days, it may be chance. Simulate more with --days."
     yield from result.notes
     policy, scenario = result.policy, result.settings.scenario()

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra, laplacian
 from scipy.sparse.linalg import spsolve
 
 from networks.network import Network
-from networks.profile import Array
+from networks.profile import Array, Mask
 
 _PAIRS = 250_000  # of a node and a pivot; a small network has all its nodes as pivots
 _ROUNDS = 40
@@ -40,7 +39,7 @@ def lay_out(network: Network) -> Layout:
     return Layout(dict(zip(names, points, strict=True)), guessed)
 
 
-def _placed(points: Array) -> NDArray[np.bool_]:
+def _placed(points: Array) -> Mask:
     """Programs write (0, 0) for a node that has no place, which would shrink a map in a national grid to a dot."""
     known = np.asarray(np.isfinite(points).all(axis=1))
     others = known & points.any(axis=1)
@@ -49,7 +48,7 @@ def _placed(points: Array) -> NDArray[np.bool_]:
     return known if known.any() and np.ptp(points[known], axis=0).any() else np.zeros_like(known)
 
 
-def _between(graph: sparse.csr_array, points: Array, known: NDArray[np.bool_]) -> Array:
+def _between(graph: sparse.csr_array, points: Array, known: Mask) -> Array:
     """Each at the mean of its neighbours. The faint pull to the centre places those with no link to a known node."""
     rows, centre = sparse.csr_array(laplacian(graph))[~known], points[known].mean(axis=0)
     matrix = rows[:, ~known] + 1e-9 * sparse.eye_array(rows.shape[0])

@@ -23,14 +23,10 @@ _LOOKS = {OWN: (ORANGE, "--"), "Fixed schedule": (GREEN, ":")}
 def contenders(result: Result) -> dict[str, Validation]:
     """All that ran on the same demands, the subject of the report first."""
     first = "Policy" if result.policy else "Controller"
-    if runs_own_controls(result) and not result.baseline:
+    if result.validation and result.validation.own_controls and not result.baseline:
         first = OWN
     runs = [(first, result.validation), (OWN, result.baseline), ("Fixed schedule", result.fixed_schedule)]
     return {name: run for name, run in runs if run}
-
-
-def runs_own_controls(result: Result) -> bool:
-    return result.validation is not None and result.validation.own_controls
 
 
 def day_costs(result: Result, run: Validation) -> Array:

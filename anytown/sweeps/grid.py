@@ -124,7 +124,6 @@ def _label(value: Any) -> Any:
 
 
 def _mean(name: str, values: Any, serial: bool) -> dict[str, float]:
-
     known = values[np.isfinite(values)]
     low, high = mean_interval(known, serial=serial)
     return {name: known.mean() if len(known) else np.nan, f"{name}_low": low, f"{name}_high": high}
@@ -136,7 +135,6 @@ def _std(values: Any) -> float:
 
 
 def _statistics(outcome: Outcome) -> dict[str, float]:
-
     costs = np.array(outcome["costs"], dtype=float)
     failed, days = outcome["row"]["failed_days"], outcome["row"]["days"]
     low, high = rate_interval(failed, days)

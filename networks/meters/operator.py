@@ -9,12 +9,13 @@ from os import PathLike
 import numpy as np
 
 from networks.errors import InputError
+from networks.limits import MAX_DAYS
 from networks.meters.units import parse_unit
 from networks.network import Tank
 from networks.profile import DAY_S, HOUR_S, Array, Seconds
 from networks.tables.numerals import read_numbers
 from networks.tables.table import Table, read_table
-from networks.tables.timestamps import is_date, read_timestamps, time_of_day_s
+from networks.tables.timestamps import EPOCH, is_date, read_timestamps, time_of_day_s
 from networks.tariffs.intervals import find_zone
 from networks.units import FOOT_M
 from networks.words import count, some
@@ -190,7 +191,7 @@ def _local(seconds: Seconds, offsets_s: Array, timezone: str | None, source: str
         notes.append(f"{source}: the times are taken as written, without their offsets. See --timezone.")
     local = seconds.copy()
     for row in np.flatnonzero(np.isfinite(offsets_s)) if timezone else ():
-        moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=float(seconds[row] - offsets_s[row]))
+        moment = EPOCH.replace(tzinfo=UTC) + timedelta(seconds=float(seconds[row] - offsets_s[row]))
         local[row] = on_clock(moment, timezone).replace(tzinfo=UTC).timestamp()
     return local
 
@@ -200,7 +201,7 @@ def _elapsed(table: Table, column: int, clock: Clock) -> Seconds:
     units_s = [seconds for unit, seconds in _TIME_UNITS_S.items() if any(re.fullmatch(unit, word) for word in words)]
     unit_s = clock.period_s if words == ["period"] else units_s[0] if units_s else HOUR_S
     seconds = read_numbers(table, column, what="time", required=True) * unit_s
-    if seconds.min() < 0 or seconds.min() > _MOST_HOURS * HOUR_S or seconds.max() > 20_000 * DAY_S:
+    if seconds.min() < 0 or seconds.min() > _MOST_HOURS * HOUR_S or seconds.max() > MAX_DAYS * DAY_S:
         row = int(seconds.argmin() if seconds.min() < 0 else seconds.argmax())
         raise table.refuse(row, "that is no time from the first day's start. Write dates as 2024-01-31 07:00.")
     return np.round(seconds).astype(np.int64)

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from functools import lru_cache
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from networks.profile import DAY_S, HOUR_S, Array
 from networks.tables.table import Table
 
+EPOCH = datetime(1970, 1, 1)
 MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
@@ -19,7 +20,6 @@ WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", 
 _MONTH_NUMBERS = {name[:length]: at for at, name in enumerate(MONTHS, 1) for length in (3, 4, 9)}
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
 _ZONE_HOURS |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11}
-_EPOCH = date(1970, 1, 1).toordinal()
 
 _DAY, _YEAR = r"(?P<d>\d\d?)(?:st|nd|rd|th)?", r"(?P<y>\d{4}|\d\d)"
 _DATES = [
@@ -127,7 +127,7 @@ def _day(fields: dict[str, str], day_first: bool) -> int | None:
         ordinal = date(year, _MONTH_NUMBERS.get(month) or int(month), int(day)).toordinal()
     except ValueError:
         return None
-    return ordinal - _EPOCH if 1900 <= year < 2200 else None
+    return ordinal - EPOCH.toordinal() if 1900 <= year < 2200 else None
 
 
 def _order(table: Table, column: int, fields: list[dict[str, str]], told: bool | None) -> bool:

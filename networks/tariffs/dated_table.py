@@ -9,7 +9,8 @@ from networks.errors import InputError
 from networks.limits import MAX_PATTERN_VALUES, check_limit
 from networks.profile import DAY_S, HOUR_S, Array, stretches
 from networks.tables.table import Table
-from networks.tariffs.intervals import EPOCH, Intervals, may_change_clock, read_intervals
+from networks.tables.timestamps import EPOCH
+from networks.tariffs.intervals import Intervals, may_change_clock, read_intervals
 from networks.tariffs.price_columns import price_columns, read_prices
 from networks.tariffs.prices import DatedTariff
 

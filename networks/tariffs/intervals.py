@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -11,10 +11,9 @@ import numpy as np
 from networks.errors import InputError
 from networks.profile import DAY_S, HOUR_S, Array, Mask, Seconds
 from networks.tables.table import Table
-from networks.tables.timestamps import Timestamps, is_date, read_timestamps
+from networks.tables.timestamps import EPOCH, Timestamps, is_date, read_timestamps
 from networks.tariffs.band_times import ENDS, STARTS, TIMES
 
-EPOCH = datetime(1970, 1, 1)
 _UTC = r"utc(?![-+]?\d)|(?<![a-z])gmt(?![-+]?\d|/)"
 _ZONES = {"CET.CEST": "Europe/Brussels", "EET.EEST": "Europe/Athens", "WET.WEST": "Europe/Lisbon"}
 

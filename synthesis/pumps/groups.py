@@ -66,9 +66,9 @@ class Experiments:
 def find_groups(
     network: Network, experiments: Experiments, candidates: Sequence[str], zones: Mapping[str, frozenset[str]]
 ) -> Grouping:
-    (idle,), *singles = experiments.solve([(), *([name] for name in candidates)])
+    singles = experiments.solve([[name] for name in candidates])
     alone = {name: snapshots[0] for name, snapshots in zip(candidates, singles, strict=True)}
-    kinds = _equal_pumps(network, experiments.places, idle, alone, zones)
+    kinds = _equal_pumps(network, experiments.places, alone, zones)
     groups, effects, unscheduled = [], [], dict[str, str]()
     for members in _cluster(network, experiments, kinds, alone, zones):
         group, effect, left = _useful(experiments, members)
@@ -82,7 +82,6 @@ def find_groups(
 def _equal_pumps(
     network: Network,
     places: Mapping[str, int],
-    idle: Snapshot,
     alone: Mapping[str, Snapshot],
     zones: Mapping[str, frozenset[str]],
 ) -> list[tuple[str, ...]]:

@@ -23,7 +23,7 @@ def linear_model(strategy: Strategy) -> LinearModel:
     demand_m3 = model.mean_day(model.demand_m3)
     carried = tangent.A.mean(axis=0)
     c = model.mean_day(tangent.c) + demand_m3 + tangent.B[..., resting].sum(axis=-1)
-    cost = model.mean_day(model.prices_at(model.sampled_periods)) * tangent.power_kw * model.hours
+    cost = strategy.mean_costs
     limits = []
     for group, first in zip(model.groups, resting, strict=True):
         members, name = np.tile(firsts[controls] == first, (per_day, 1)).astype(float), "+".join(group.pumps)

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from networks.errors import InputError
 from networks.files import plain
 from networks.network import Network
-from networks.profile import DAY_S
+from networks.profile import DAY_S, Mask
 from networks.stations import find_zones
 from synthesis.errors import NoPolicyError
 from synthesis.pumps.fitting import HELD_OUT, Fit, fit_model
@@ -31,8 +30,7 @@ class Measurement:
     fit: Fit
     unscheduled: dict[str, str]  # pumps that keep their own controls, and why
     unmodelled: dict[str, str]  # tanks in no store, and why
-    watched: tuple[str, ...]  # the junctions whose pressures the survey has
-    dry: NDArray[np.bool_]  # tanks that the INP's own controls leave empty
+    dry: Mask  # tanks that the INP's own controls leave empty
 
     def summary(self) -> dict[str, Any]:
         """Errors are those of the samples that the model was not fitted to."""
@@ -105,4 +103,4 @@ def measure(
     while True:
         model, fit = fit_model(network, period_s, grouping.groups, stores, known, survey)
         if (stores := levelled(model.stores, model.exchange)) is model.stores:
-            return Measurement(model.damped(), fit, unscheduled, unmodelled, tuple(watched), usual.dry)
+            return Measurement(model.damped(), fit, unscheduled, unmodelled, usual.dry)

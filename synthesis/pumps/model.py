@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from networks.profile import DAY_S, HOUR_S, Array, Profile
+from networks.profile import DAY_S, HOUR_S, Array, Mask, Profile
 from synthesis.pumps.forecast import Forecast
 from synthesis.pumps.groups import PumpGroup
 from synthesis.pumps.response import Response, features_of
@@ -125,15 +125,19 @@ class PumpModel:
         """Of a series with a row for each period of some whole days."""
         return np.asarray(series.reshape(-1, self.per_day, series.shape[1]).mean(axis=0))
 
+    def fills(self, volumes_m3: Array) -> Array:
+        """From 0 for empty to 1 for full."""
+        return (volumes_m3 - self.lows_m3) / self.ranges_m3
+
     def features(self, volumes_m3: Array, signals: Array) -> Array:
-        return features_of((volumes_m3 - self.lows_m3) / self.ranges_m3, signals)
+        return features_of(self.fills(volumes_m3), signals)
 
     def rates_m3(self, volumes_m3: Array, period: int) -> Array:
         """Stores × (1 + combinations): what a store gains in the period, and what each combination adds to that."""
         features = self.features(volumes_m3, self.signals[period % len(self.signals)])
         return self.inflows.at(features, period) * self.hours
 
-    def self_filling(self) -> NDArray[np.bool_]:
+    def self_filling(self) -> Mask:
         """Which stores go on filling with the pumps at rest."""
         at_rest = [0, *(1 + span.start for span in self.spans)]
         gains_m3 = [self.rates_m3(self.tops_m3, period)[:, at_rest].sum(axis=1) for period in range(len(self.signals))]

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from networks.profile import Array
 from synthesis.errors import SolverError
-from synthesis.lp import is_optimal
+from synthesis.lp import is_optimal, set_options
 from synthesis.pumps.model import PumpModel, Tangent
 
 _SHORTFALL = 30.0  # for a m³ under the floor in a period, in costs of a m³ at the dearest hour
@@ -63,7 +63,7 @@ class Planner:
         matrix.eliminate_zeros()
         rows, columns = matrix.shape
         self._highs: Any = highspy.Highs()
-        self._set(_OPTIONS)
+        set_options(self._highs, _OPTIONS)
         self._highs.addVars(columns, np.zeros(columns), np.full(columns, np.inf))
         self._highs.addRows(
             rows, np.ones(rows), np.ones(rows), matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
@@ -113,14 +113,10 @@ class Planner:
         highs = self._highs
         for solver in ("simplex", "ipm"):
             highs.clearSolver()
-            self._set({"solver": solver, "presolve": "on"})
+            set_options(self._highs, {"solver": solver, "presolve": "on"})
             highs.run()
-            self._set(_OPTIONS)
+            set_options(self._highs, _OPTIONS)
             if is_optimal(highs):
                 return
         status = highs.modelStatusToString(highs.getModelStatus())
         raise SolverError(f"HiGHS stopped with '{status}' while planning the pumps.")
-
-    def _set(self, options: dict[str, Any]) -> None:
-        for option, value in options.items():
-            self._highs.setOptionValue(option, value)

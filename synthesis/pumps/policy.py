@@ -70,12 +70,11 @@ def solve_pump_policy(
         objective=objective,
         memory=memory,
     )
-    pumps, (_, resting) = strategy.model, split_controls(strategy.model)
-    costs = pumps.mean_day(pumps.prices_at(pumps.sampled_periods)) * strategy.tangent.power_kw * pumps.hours
+    _, resting = split_controls(strategy.model)
     return PumpPolicy(
         **{field.name: getattr(rule, field.name) for field in fields(rule)},
         strategy=replace(strategy, reserves_m3=_reserves_m3(rule)),
-        fixed_cost=float(costs[:, resting].sum()) + fit.other_cost + charge,
+        fixed_cost=float(strategy.mean_costs[:, resting].sum()) + fit.other_cost + charge,
         measured=measured,
     )
 

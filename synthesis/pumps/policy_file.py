@@ -7,12 +7,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from networks.errors import InputError
 from networks.network import Tank
 from networks.profile import DAY_S, Profile
 from networks.schema import Schema
 from synthesis.model import frozen_array
-from synthesis.policy_file import REMEDY, policy_from_table, policy_table, read_array, sparse_table
+from synthesis.policy_file import PUMP_KIND, naming_damage, policy_from_table, policy_table, read_array, sparse_table
 from synthesis.pumps.forecast import Forecast
 from synthesis.pumps.groups import PumpGroup
 from synthesis.pumps.model import Course, PumpModel, spans_of
@@ -20,8 +19,6 @@ from synthesis.pumps.policy import PumpPolicy
 from synthesis.pumps.response import Response
 from synthesis.pumps.stores import Store
 from synthesis.pumps.strategy import Strategy
-
-KIND = "pump policy"
 
 
 class _Store(Schema):
@@ -66,7 +63,7 @@ def pump_policy_table(policy: PumpPolicy) -> dict[str, Any]:
     }
     strategy["avoided"] = strategy["avoided"].astype(int)
     return {
-        "kind": KIND,
+        "kind": PUMP_KIND,
         "worst_cost": policy.worst_cost,
         "expected_cost": policy.expected_cost,
         "fixed_cost": policy.fixed_cost,
@@ -77,8 +74,11 @@ def pump_policy_table(policy: PumpPolicy) -> dict[str, Any]:
 
 
 def pump_policy_from_table(table: Mapping[str, Any], source: object) -> PumpPolicy:
-    try:
-        affine, strategy = policy_from_table(table["affine"], source), _strategy(table["strategy"])
+    with naming_damage(source):
+        saved = table["affine"]
+    affine = policy_from_table(saved, source)
+    with naming_damage(source):
+        strategy = _strategy(table["strategy"])
         if affine.model.stores != tuple(store.name for store in strategy.model.stores):
             raise ValueError("its rule and its strategy name different stores")
         return PumpPolicy(
@@ -87,12 +87,6 @@ def pump_policy_from_table(table: Mapping[str, Any], source: object) -> PumpPoli
             fixed_cost=float(frozen_array(table["fixed_cost"], (), "fixed_cost")),
             measured=_Measured.check(table["measured"], "measured").model_dump(),
         )
-    except KeyError as error:
-        raise InputError(f"{source}: the entry {error} is missing. {REMEDY}") from None
-    except (TypeError, ValueError, IndexError, OverflowError, ZeroDivisionError) as error:
-        if str(error).startswith(str(source)):
-            raise
-        raise InputError(f"{source}: the policy is damaged: {str(error).rstrip('.')}. {REMEDY}") from None
 
 
 def _whole(value: Any, least: int, what: str) -> int:

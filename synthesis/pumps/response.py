@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from networks.profile import Array
+from networks.profile import Array, Mask
 
 _SIGNIFICANT = 12.0  # F ratio, for a block of terms to stay
 _MATTERS = 2e-5  # and the share of the target's variance that it must explain
@@ -48,7 +48,7 @@ class Samples:
 
 
 def fit_stores(
-    samples: Samples, targets: Array, usable: NDArray[np.bool_], spans: Sequence[slice], shared: int, per_day: int
+    samples: Samples, targets: Array, usable: Mask, spans: Sequence[slice], shared: int, per_day: int
 ) -> Response:
     """`spans` gives each group's combinations, and the first `shared` features may change what a pump delivers.
 
@@ -75,7 +75,7 @@ def fit_stores(
     return Response(terms, by_period)
 
 
-def fit_each(samples: Samples, targets: Array, usable: NDArray[np.bool_], spans: Sequence[slice], shared: int) -> Array:
+def fit_each(samples: Samples, targets: Array, usable: Mask, spans: Sequence[slice], shared: int) -> Array:
     """Combinations × features: a target for each group, fitted for each of its combinations apart."""
     terms = np.zeros((samples.running.shape[1], samples.features.shape[1]))
     for span, target in zip(spans, targets.T, strict=True):

@@ -5,13 +5,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from networks.codes import PUMP_WARNING, UNBALANCED, Node, State
 from networks.errors import EpanetError, InputError
 from networks.hydraulics import Hydraulics
 from networks.network import Network
-from networks.profile import DAY_S, Array
+from networks.profile import DAY_S, Array, Mask
 from networks.stations import MAX_LIFT_M
 
 AT_LIMIT = 2e-3  # of a tank's range
@@ -28,7 +27,7 @@ class Snapshot:
     inflows_m3h: Array
     flows_m3h: Array  # of each pump
     powers_kw: Array
-    strained: NDArray[np.bool_]  # pumps that are off either end of their curve
+    strained: Mask  # pumps that are off either end of their curve
     pressures_m: Array  # at the watched junctions
     solved: bool
 
@@ -101,7 +100,7 @@ class Usual:
     """How the tanks stand under the INP's own controls."""
 
     volumes_m3: Array  # the mean; a zone that is full or empty throughout is taken as half full
-    dry: NDArray[np.bool_]  # tanks that are often empty while others serve their zone
+    dry: Mask  # tanks that are often empty while others serve their zone
 
 
 def usual_state(network: Network, period_s: int, zone_of_tank: Sequence[int]) -> Usual:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from networks.profile import Array
+from networks.profile import Array, Mask
 from synthesis.pumps.groups import PumpGroup
 
 _LONG_AGO_S = -(10**9)
@@ -33,7 +33,7 @@ class Roster:
         self.starts = dict.fromkeys(self._group.pumps, 0)
         self._refresh()
 
-    def can_follow(self, first: NDArray[np.int64], second: NDArray[np.int64]) -> NDArray[np.bool_]:
+    def can_follow(self, first: NDArray[np.int64], second: NDArray[np.int64]) -> Mask:
         """Whether today's starts would allow the second combination after a change to the first."""
         usable = self._fresh + np.minimum(self._spent, self._counts[first])
         return np.asarray((self._counts[second] <= usable).all(axis=-1))
@@ -96,6 +96,6 @@ class Roster:
         self._spent = np.array([sum(not count and name in self.running for name, count in k.items()) for k in left])
         self.moves: NDArray[np.int64] = (self._counts - self._counts[self.choice]) ** 2
         """Combinations × kinds: the square of the number of pumps that would switch."""
-        self.possible: NDArray[np.bool_] = (self._counts <= self._fresh + self._spent).all(axis=1)
+        self.possible: Mask = (self._counts <= self._fresh + self._spent).all(axis=1)
         self.nearly_spent = np.array([max(kind.values()) <= 1 for kind in left])
         self.on_last_start = bool(self._spent.any())

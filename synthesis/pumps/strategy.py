@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from networks.profile import Array
+from networks.profile import Array, Mask
 from synthesis.pumps.model import Course, PumpModel, Tangent
 from synthesis.pumps.planner import Plan, Planner
 
@@ -29,7 +29,7 @@ class Strategy:
     min_m3: Array  # periods × stores
     max_m3: Array
     radius_m3: Array  # how far demand may move a store in a period
-    avoided: NDArray[np.bool_]  # periods × combinations, for the pressure or the power that they would cause
+    avoided: Mask  # periods × combinations, for the pressure or the power that they would cause
     harm: Array  # stores: of standing full; 0 where gravity fills one, and more than 1 where trials found faults
     patience: Array  # groups: what a switch weighs, as a share of running a pump for a cheap period
     max_starts: int
@@ -137,6 +137,12 @@ class Strategy:
         prices, t = self.model.prices_at(periods) * self.model.hours, periods % self.model.per_day
         of_shares = prices * self.tangent.power_kw[t]
         return of_shares, np.einsum("tk,tks->ts", prices, self.tangent.power_by_volume[t])
+
+    @cached_property
+    def mean_costs(self) -> Array:
+        """Periods × combinations: of running each for the whole period, at the mean day's prices."""
+        model = self.model
+        return model.mean_day(model.prices_at(model.sampled_periods)) * self.tangent.power_kw * model.hours
 
     def planner(self) -> Planner:
         effects_m3 = np.abs(self.tangent.B).mean(axis=0).max(axis=0)

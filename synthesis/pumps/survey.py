@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
-from networks.profile import DAY_S, HOUR_S, Array
+from networks.profile import DAY_S, HOUR_S, Array, Mask
 from synthesis.pumps.forecast import ZoneDemands
 from synthesis.pumps.groups import Grouping
 from synthesis.pumps.rig import AT_LIMIT, Rig, Usual
@@ -27,18 +27,18 @@ class Survey:
     days_demands_m3h: Array  # the same without the changes from period to period
     opening_m3: Array  # samples × tanks
     rates_m3h: Array
-    full: NDArray[np.bool_]  # samples × tanks: throughout
-    emptied: NDArray[np.bool_]
+    full: Mask  # samples × tanks: throughout
+    emptied: Mask
     powers_kw: Array  # samples × pumps
     flows_m3h: Array
-    strained: NDArray[np.bool_]
+    strained: Mask
     pressures_m: Array  # samples × watched junctions: the lowest
-    sound: NDArray[np.bool_]  # EPANET converged, and no tank made or lost water
+    sound: Mask  # EPANET converged, and no tank made or lost water
 
     def __len__(self) -> int:
         return len(self.day)
 
-    def rows(self, kept: NDArray[np.bool_]) -> "Survey":
+    def rows(self, kept: Mask) -> "Survey":
         return Survey(*(getattr(self, field.name)[kept] for field in fields(self)))
 
 
@@ -104,7 +104,7 @@ def _choose(scores: Array, random: np.random.Generator) -> int:
     return int((scores + random.gumbel(size=len(scores)) * 0.3 * np.ptp(scores)).argmax())
 
 
-def _sample(rig: Rig, opening_m3: Array, most_s: int, afloat: NDArray[np.bool_]) -> tuple[int, tuple[object, ...]]:
+def _sample(rig: Rig, opening_m3: Array, most_s: int, afloat: Mask) -> tuple[int, tuple[object, ...]]:
     """It ends early where a tank that is usually `afloat` between its limits reaches one."""
     before = rig.fills(opening_m3)
     full, empty = before > 1 - AT_LIMIT, before < AT_LIMIT

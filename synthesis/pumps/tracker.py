@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from networks.profile import Array
+from networks.profile import Array, Mask
 from synthesis.pumps.roster import Roster
 
 TICK_S = 60
@@ -38,8 +37,8 @@ class Outlook:
     upper_m3: Array  # the ceilings, then the most volumes
     harm: Array  # of passing those
     needed_m3: Array  # combinations × stores: to last out the day, if the period ends with each
-    avoided: NDArray[np.bool_]  # combinations
-    avoided_next: NDArray[np.bool_]
+    avoided: Mask  # combinations
+    avoided_next: Mask
     planned: Array  # shares of each combination
     next_choice: int
 

@@ -32,8 +32,11 @@ class Spread:
         cls, model: LinearModel, demands: UncertaintySet, sizes: ArrayLike = 1.0, error_m3: ArrayLike = 0.0
     ) -> "Spread":
         """`sizes` and `error_m3` are one number, or one for each demand."""
-        short = isinstance(demands, DailySet) and demands.periods != model.periods
-        if short and isinstance(demands, DailySet) and not np.isclose(demands.periods * model.period_hours, 24):
+        if (
+            isinstance(demands, DailySet)
+            and demands.periods != model.periods
+            and not np.isclose(demands.periods * model.period_hours, 24)
+        ):
             raise InputError(
                 f"The uncertainty set has {demands.periods} periods a day, but the model's periods last "
                 f"{model.period_hours:g} h. Fit the set with that length of period."
