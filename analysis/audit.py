@@ -3,6 +3,7 @@
 A return code of 0 does not make a step valid, so nothing here rests on the code alone.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -36,6 +37,7 @@ class DayLog:
     restarted: bool
     seconds: list[int] = field(default_factory=list)  # of each hydraulic step
     codes: list[int] = field(default_factory=list)
+    struggling: list[tuple[int, str, int]] = field(default_factory=list)  # step, pump or valve, warning
     gauges: bytearray = field(default_factory=bytearray)
     pumps: bytearray = field(default_factory=bytearray)
     flows_m3h: list[list[float]] = field(default_factory=list)
@@ -77,9 +79,7 @@ class Audit:
             for log in logs
             for period, name, size, why in log.curtailed
         ]
-        for code in np.unique(self._codes[self._codes > 0]).tolist():
-            codes = self._codes[:, None].astype(float)
-            self._step_events("epanet_warning", codes == code, [""], codes, np.maximum, WARNINGS.get(code, ""))
+        self._warning_events()
 
     def water(self, patterns: Sequence[tuple[Profile, int]]) -> dict[str, Array]:
         tanks, read, plant = self._network.tanks, self._read, self._plant
@@ -125,6 +125,7 @@ class Audit:
             "flows_m3h": self._volumes(self._flows_m3h) * HOUR_S / self._period_s,
             "opening_m3": opening,
             "closing_m3": closing,
+            "lowest_m3": np.minimum(np.minimum.reduceat(read["volume"], self._firsts), closing),
         }
 
     def pressures(self, required_m: Mapping[str, float]) -> dict[str, Any]:
@@ -158,6 +159,7 @@ class Audit:
             power_kw = np.where(known & (np.abs(lifts_m) < MAX_LIFT_M), self._pump_kw, 0)
             prices = [pump.price for pump in network.pumps]
             series["starts"] = self._starts(last_running)
+            series["against_full_kwh"] = self._volumes(power_kw * self._against_full_tanks())
         times_s, total_kw = self._day * DAY_S + self._time_s, power_kw.sum(axis=1)
         if network.demand_charges:
             counts = np.transpose([charge.window.mean(times_s, self._seconds) > 0 for charge in network.demand_charges])
@@ -187,6 +189,29 @@ class Audit:
         found = episodes(self._flows_m3h > _RUNNING_M3H, self._day, self._flows_m3h, np.add)
         ends_s = self._time_s + self._seconds
         return np.reshape([(self._day[a] + 1, pump, self._time_s[a], ends_s[b]) for pump, a, b, _ in found], (-1, 4))
+
+    def _warning_events(self) -> None:
+        """EPANET gives one code for a step, and no place. The links' states say which pump or valve it is about."""
+        firsts = np.cumsum([0, *(len(log.seconds) for log in self._logs)]).tolist()
+        steps: defaultdict[tuple[str, int], list[int]] = defaultdict(list)
+        for first, log in zip(firsts, self._logs, strict=False):
+            for step, name, code in log.struggling:
+                steps[name, code].append(first + step)
+        for code in np.unique(self._codes[self._codes > 0]).tolist():
+            placed = [step for (_, their_code), each in steps.items() if their_code == code for step in each]
+            steps["", code] = np.setdiff1d(np.flatnonzero(self._codes == code), placed).tolist()
+        for (name, code), rows in steps.items():
+            happening = np.zeros((len(self._codes), 1), dtype=bool)
+            happening[rows] = True
+            self._step_events(
+                "epanet_warning", happening, [name], happening * float(code), np.maximum, WARNINGS.get(code, "")
+            )
+
+    def _against_full_tanks(self) -> Mask:
+        """Steps × pumps: where every tank of the zone that the pump delivers to is full."""
+        tanks, fills = self._network.tanks, self._plant.fills_tanks
+        has_room = self._read["volume"] < np.array([tank.max_m3 - level_margin_m3(tank) for tank in tanks])
+        return np.asarray(~(has_room @ fills) & fills.any(axis=0))
 
     def _drop_impossible_duties(self) -> None:
         """A step that did not converge can have a pump do a million times what its curve allows."""

@@ -101,6 +101,13 @@ class OwnControls(Controller):
         return []
 
 
+class AllPumpsOn(Controller):
+    drive: Drive = "pumps"
+
+    def decide(self, now: Observation, names: list[str]) -> list[float]:
+        return [1.0] * len(names)
+
+
 class FlowController(Controller):
     """A function that returns each station's flow in m³/h."""
 

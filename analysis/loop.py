@@ -13,12 +13,25 @@ from analysis.pressures import required_pressures_m
 from analysis.recorder import Recorder
 from analysis.scenario import Demands
 from analysis.validation import Validation
-from networks.codes import UNBALANCED
+from networks import progress as progress_log
+from networks.codes import PUMP_WARNING, UNBALANCED, VALVE_WARNING
 from networks.errors import EpanetError
 from networks.hydraulics import Hydraulics
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S
 from synthesis.injection.aggregate import Injector
+
+_ORDINARY_STEPS = 600
+_DAY_WORK = 50_000_000  # hydraulic steps × junctions, beyond which a day is given up
+
+
+class _OutOfSteps(Exception):
+    """EPANET is taking a day in steps of seconds."""
+
+
+def ordinary_steps(network: Network) -> int:
+    """More hydraulic steps than a day takes, unless a link flips open and shut."""
+    return max(_ORDINARY_STEPS, 4 * DAY_S // network.hydraulic_step_s)
 
 
 def simulate(
@@ -39,10 +52,11 @@ def simulate(
     """One continuous run, or a new one from the same levels after every `restart_days`.
 
     A breakdown ends the run that it happens in. With `persist`, failing to converge is none.
-    No further day begins once EPANET has taken `most_steps`.
+    No further day begins once EPANET has taken `most_steps`, and a day that alone takes more is given up.
     """
     required_m = required_pressures_m(network, min_pressure_m or {})
-    period_s, steps = demands.period_s, 0
+    period_s, steps = demands.period_s, 0.0
+    day_steps = min(most_steps, max(2 * ordinary_steps(network), _DAY_WORK / len(network.junctions)))
     with Hydraulics(
         network,
         controller.drive,
@@ -56,25 +70,33 @@ def simulate(
         for first in range(0, days, restart_days or days):
             meters = Meters(network, plant.names, period_s)
             for day, demand in demands.each_day(range(first, min(first + (restart_days or days), days))):
-                if steps > most_steps:
+                if steps >= most_steps:
                     break
                 log = DayLog(day, demand, restarted=day == first)
                 try:
                     hydraulics.load_day(day, log.demand.by_period, log.demand.by_junction)
                     if day == first:
                         hydraulics.restart(start_m3)
-                    _run_day(plant, controller, meters, log, network.stops_if_unbalanced and not persist)
+                    _run_day(plant, controller, meters, log, network.stops_if_unbalanced and not persist, day_steps)
+                except _OutOfSteps:
+                    steps, recorder.flipping = math.inf, _flipping(plant, log)
+                    break
                 except EpanetError as error:
                     recorder.add_breakdown(log, str(error))
                     break
                 recorder.add(log)
                 steps += len(log.seconds)
+                if steps >= most_steps:
+                    recorder.flipping = _flipping(plant, log)
+                progress_log.step("day %d of %d", day + 1, days)
                 if progress:
                     progress(day + 1, days)
-        return recorder.finish(continuous=restart_days is None)
+        return recorder.finish(restart_days)
 
 
-def _run_day(plant: Plant, controller: Controller, meters: Meters, log: DayLog, stops_if_unbalanced: bool) -> None:
+def _run_day(
+    plant: Plant, controller: Controller, meters: Meters, log: DayLog, stops_if_unbalanced: bool, most_steps: float
+) -> None:
     """Only writes down what the gauges show; the recorder makes sense of it, many days at a time."""
     log.links = plant.hydraulics.link_settings()
     # Looked up once: the steps below are the hot path of every validation.
@@ -96,6 +118,8 @@ def _run_day(plant: Plant, controller: Controller, meters: Meters, log: DayLog, 
                 plant.command(speeds)
                 log.note_speeds(period * period_s + after_s, speeds)
             code = plant.settle()
+            if code in (PUMP_WARNING, VALVE_WARNING):
+                log.struggling += [(len(steps), *each) for each in plant.hydraulics.struggling()]
             # With every tank empty there is no solution to converge to. That fails the day, and the run goes on.
             if code == UNBALANCED and stops_if_unbalanced and not plant.storage_empty():
                 raise EpanetError("EPANET did not converge, and the INP has the option UNBALANCED STOP")
@@ -109,6 +133,8 @@ def _run_day(plant: Plant, controller: Controller, meters: Meters, log: DayLog, 
             flows_m3h.append(plant.flows_m3h)
             if real:
                 log.pumps += plant.pumps.raw
+        if len(steps) > most_steps:
+            raise _OutOfSteps
         opening_m3, volumes_m3 = volumes_m3, plant.volumes_m3()
         log.volumes_m3.append(volumes_m3)
 
@@ -124,6 +150,13 @@ def _run_day(plant: Plant, controller: Controller, meters: Meters, log: DayLog, 
             supplied_m3 = _from_reservoirs_m3(plant, log, first) + sum(map(mul, pumped_m3, plant.from_reservoir))
             meters.pumped_m3.append(pumped_m3)
             meters.demand_m3.append(supplied_m3 - sum(volumes_m3) + sum(opening_m3))
+
+
+def _flipping(plant: Plant, log: DayLog) -> tuple[str, ...]:
+    """The pumps that changed state in many of the day's steps, and the tanks that stand at a limit."""
+    changes = np.diff(np.array(log.flows_m3h) > 0, axis=0).sum(axis=0)
+    pumps = [name for name, times in zip(plant.names, changes, strict=True) if times > len(log.seconds) / 10]
+    return (*pumps, *plant.tanks_at_a_limit())
 
 
 def _pumped_m3(log: DayLog, first_step: int) -> list[float]:

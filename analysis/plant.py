@@ -9,7 +9,7 @@ from networks.codes import Node
 from networks.hydraulics import Hydraulics
 from networks.network import Tank
 from networks.profile import HOUR_S
-from networks.stations import MAX_LIFT_M
+from networks.stations import MAX_LIFT_M, find_zones
 from synthesis.injection.aggregate import Injector
 
 _CURVE_TOLERANCE = 0.02  # of the flow: capacities are measured at nominal demand
@@ -59,6 +59,9 @@ class Plant:
         self.into_junction = [each.station.discharge in junctions for each in injectors]
         elevations_m = {junction.name: junction.elevation_m for junction in network.junctions}
         self.elevations_m = np.array([elevations_m[name] for name in monitored])
+        zones = find_zones(network)
+        in_zone = [[tank in zones[pump.discharge] for pump in network.pumps] for tank in tanks]
+        self.fills_tanks = np.array(in_zone, dtype=bool).reshape(len(tanks), len(network.pumps))
         self.springs_m3h = network.base_demands_m3h(inflows=True)
 
         self.flows_m3h = [0.0] * len(injectors)
@@ -84,6 +87,12 @@ class Plant:
     def storage_empty(self) -> bool:
         tanks = zip(self.hydraulics.network.tanks, self.volumes_m3(), strict=True)
         return bool(self._full) and all(volume_m3 <= tank.min_m3 + level_margin_m3(tank) for tank, volume_m3 in tanks)
+
+    def tanks_at_a_limit(self) -> list[str]:
+        tanks = zip(self.hydraulics.network.tanks, self.volumes_m3(), strict=True)
+        return [
+            tank.name for tank, m3 in tanks if min(m3 - tank.min_m3, tank.max_m3 - m3) <= 10 * level_margin_m3(tank)
+        ]
 
     def command(self, values: list[float]) -> None:
         self.throttled_by, self._resume_m3h = "", None

@@ -25,6 +25,7 @@ class Recorder:
     ) -> None:
         self._plant, self._patterns, self._required_m = plant, patterns, required_m
         self._period_s, self._days_asked = period_s, days
+        self.flipping: tuple[str, ...] = ()
         self._batch: list[DayLog] = []
         self._complete: list[int] = []
         self._broken: list[int] = []
@@ -45,7 +46,7 @@ class Recorder:
         self._broken.append(log.day + 1)
         self._events.append(Event(log.day + 1, sum(log.seconds), "breakdown", "", np.nan, 0, reason))
 
-    def finish(self, continuous: bool) -> Validation:
+    def finish(self, restart_days: int | None) -> Validation:
         self._audit()
         rows = len(self._complete) * (DAY_S // self._period_s)
         hydraulics, series = self._plant.hydraulics, {key: values[:rows] for key, values in self._series.items()}
@@ -58,7 +59,7 @@ class Recorder:
             network=hydraulics.network,
             period_s=self._period_s,
             days_asked=self._days_asked,
-            continuous=continuous,
+            continuous=restart_days is None,
             switches_pumps=not self._plant.injecting,
             sources=tuple(self._plant.names),
             monitored=tuple(self._required_m),
@@ -67,7 +68,10 @@ class Recorder:
             series=series,
             log=tuple(sorted(self._events, key=lambda event: event[:4])),
             runs=np.vstack(self._runs),
-            script=Script(hydraulics.drive, hydraulics.scheduled, np.vstack(self._commands), tuple(self._links)),
+            flipping=self.flipping,
+            script=Script(
+                hydraulics.drive, hydraulics.scheduled, np.vstack(self._commands), tuple(self._links), restart_days
+            ),
         )
 
     def _audit(self) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.controllers import Controller
-from analysis.loop import simulate
+from analysis.loop import ordinary_steps, simulate
 from analysis.pressures import required_pressures_m
 from analysis.scenario import Demands
 from analysis.validation import Validation
@@ -16,7 +16,6 @@ from synthesis.injection.aggregate import Injector
 
 _FIRST_SEED = 2**63  # above any that a user can set
 _WORK = 12_000  # days × junctions in a trial
-_ORDINARY_STEPS = 600
 _FEWEST_DAYS, _MOST_DAYS = 4, 28
 _PRESSURE_MARGIN_M = 0.1
 
@@ -52,11 +51,6 @@ class Trials:
         """Periods × junctions: by how much the pressure missed its minimum and a margin; negative where it did not."""
         required_m = np.array(list(required_pressures_m(self.network, self.min_pressure_m).values()))
         return np.asarray(np.nan_to_num(required_m + _PRESSURE_MARGIN_M - trial.series["pressures_m"], nan=-1.0))
-
-
-def ordinary_steps(network: Network) -> int:
-    """More hydraulic steps than a day takes, unless a link flips open and shut."""
-    return max(_ORDINARY_STEPS, 4 * DAY_S // network.hydraulic_step_s)
 
 
 def trial_days(network: Network) -> int:

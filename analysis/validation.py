@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from analysis.events import FAILURES, Event
+from analysis.faults import days_by_fault, failed_days
 from networks.hydraulics import Drive
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array, clock
@@ -24,6 +25,12 @@ class Script:
     scheduled: Sequence[str] | None
     commands: Array  # see `Audit.commands`
     links: Sequence[Mapping[str, str | float]]  # for each complete day
+    restart_days: int | None = None
+
+    def elapsed_days(self, day: int, timer_cycle_days: int) -> int:
+        """What EPANET's clock showed at the start of a day (the first is 0)."""
+        since_restart = day % self.restart_days if self.restart_days else day
+        return since_restart % timer_cycle_days if timer_cycle_days else since_restart
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +53,7 @@ class Validation:
     log: tuple[Event, ...]
     runs: Array = field(default_factory=lambda: np.zeros((0, 4)))  # see `Audit.runs`
     script: Script | None = None
+    flipping: tuple[str, ...] = ()  # the pumps and tanks at fault, where it was cut short
 
     def __repr__(self) -> str:
         return f"<Validation: {self.failed_days} of {self.days} days failed, mean cost {self.mean_cost:.6g}>"
@@ -154,8 +162,7 @@ class Validation:
 
     def failed_days_beyond(self, baseline: "Validation") -> int:
         """Days with a fault that the baseline never has at the same place."""
-        known = {(event.kind, event.element, event.detail) for event in baseline.log}
-        return len({e.day for e in self.log if e.kind in FAILURES and (e.kind, e.element, e.detail) not in known})
+        return len(failed_days(self.log, apart_from=days_by_fault(baseline.log)))
 
     @cached_property
     def daily(self) -> "pd.DataFrame":

@@ -1,7 +1,9 @@
 """Any simulated day as an INP, from a result or from the record in its folder."""
 
+import re
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,7 @@ from anytown.settings import PathArgument, Settings, load_settings
 from networks.errors import EpanetError, InputError
 from networks.export import Day, closing_levels_m, day_as_inp, map_rows, with_names
 from networks.files import read_json, write_atomically
-from networks.inp import epanet_id
+from networks.inp import epanet_id, sections_of
 from networks.profile import DAY_S, Array
 from networks.reader import read_inp_text
 from networks.words import number
@@ -42,6 +44,7 @@ def replay_record(result: Result) -> dict[str, Any]:
             "opening_m3": run.series["opening_m3"][at * per_day],
             "closing_m3": run.series["closing_m3"][(at + 1) * per_day - 1],
             "links": run.script.links[at],
+            "elapsed": run.script.elapsed_days(day - 1, network.timer_cycle_days),
             "changes": [commands[rows, 1].astype(int), columns, commands[rows, 2 + columns]],
         }
     return {
@@ -52,6 +55,7 @@ def replay_record(result: Result) -> dict[str, Any]:
         "drive": run.script.drive,
         "sources": len(run.sources),
         "scheduled": run.script.scheduled and list(map(epanet_id, run.script.scheduled)),
+        "speeds": [pump.speed for pump in network.pumps],
         "days": days,
     }
 
@@ -91,12 +95,16 @@ def _write(record: Mapping[str, Any], settings: Settings, day: int, path: Path, 
         )
     settings = settings.model_copy(update={"zone_theta": {epanet_id(k): v for k, v in settings.zone_theta.items()}})
     network = inputs.priced(read_inp_text(record["inp"], record["network"]), settings)
+    if "speeds" not in record:
+        network = _as_first_released(network, by_policy=bool(record["scheduled"]))
     demands = inputs.demands(network, settings)
     if not np.isclose(demands.asked_m3(day - 1), saved["demand_m3"], rtol=1e-6):
         raise InputError(f"{source}: its settings no longer give the demands of day {day}. Repeat the run.")
     demand = demands.on(day - 1)
+    continuous = settings.cyclic if settings.continuous is None else settings.continuous
     played = Day(
         day - 1,
+        saved.get("elapsed", day - 1 if continuous else 0),
         settings.period_s,
         record["drive"],
         record["scheduled"],
@@ -119,6 +127,19 @@ def _write(record: Mapping[str, Any], settings: Settings, day: int, path: Path, 
             stacklevel=3,
         )
     return path
+
+
+def _as_first_released(network: Network, by_policy: bool) -> Network:
+    """A record without speeds was simulated at those of [PUMPS] and [STATUS], and only a policy moved a bypass."""
+    rows = sections_of(network.inp)
+    bare = re.sub(r"\[CONTROLS\].*(?=\[ENERGY\])", "", network.inp, flags=re.DOTALL)
+    pumps = zip(network.pumps, read_inp_text(bare, network.name).pumps, strict=True)
+    others = {word for row in rows["RULES"] for word in row} | {row[0] for row in rows["VALVES"]}
+    return replace(
+        network,
+        pumps=tuple(replace(pump, speed=old.speed) for pump, old in pumps),
+        linked_valves=tuple(each for each in network.linked_valves if by_policy and each.name not in others),
+    )
 
 
 def _commands(changes: Sequence[Any], sources: int) -> Array:

@@ -10,8 +10,7 @@ import numpy as np
 
 from analysis.controllers import Controller, OwnControls, PolicyController, StrategyController
 from analysis.fixed import fixed_schedule
-from analysis.loop import simulate
-from analysis.trials import ordinary_steps
+from analysis.loop import ordinary_steps, simulate
 from analysis.validation import Validation
 from anytown import inputs
 from anytown.processes import cores, pool

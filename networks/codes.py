@@ -52,6 +52,7 @@ class Time(IntEnum):
     REPORT_STEP = 5
     RULE_STEP = 7
     CLOCK_START = 10
+    ELAPSED = 11
 
 
 class Option(IntEnum):
@@ -75,6 +76,7 @@ class NodeType(IntEnum):
 class LinkType(IntEnum):
     PIPE = 1
     PUMP = 2
+    GPV = 8
 
 
 class State(IntEnum):
@@ -84,7 +86,10 @@ class State(IntEnum):
     SHUT_BY_TANK = 1
     CLOSED = 2
     OPEN = 3
+    ACTIVE = 4
     PAST_CURVE = 5
+    UNDER_FLOW = 6  # of a flow-control valve
+    UNDER_PRESSURE = 7
 
 
 RULE_NODE = 6
@@ -92,6 +97,8 @@ RULE_LINK = 7
 RULE_CLOSED = 2
 UNBALANCED = 1
 PUMP_WARNING = 4
+VALVE_WARNING = 5
+PRESSURE_WARNING = 6
 
 WARNINGS = {
     1: "unbalanced",

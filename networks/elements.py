@@ -13,12 +13,14 @@ from networks.inp import LINKS, Inp, Row, epanet_id
 from networks.limits import MAX_DAYS, MAX_PATTERN_VALUES, check_limit
 from networks.network import Demand, Junction, Link, Network, Point, Pump, Reservoir, Tank
 from networks.profile import DAY_S, Profile
+from networks.pump_controls import with_pump_controls
 from networks.tariffs.charges import DemandCharge
+from networks.timers import cycle_days
 from networks.units import FLOW_M3H, HORSEPOWER_KW, Units
 
 
 def read_elements(project: Project, inp: Inp, name: str, sha256: str) -> Network:
-    return _Elements(project, inp).network(name, sha256)
+    return with_pump_controls(_Elements(project, inp).network(name, sha256), inp)
 
 
 def read_pattern(project: Project, at: int) -> Profile:
@@ -75,6 +77,8 @@ class _Elements:
             demand_charges=(DemandCharge(charge),) if charge > 0 else (),
             coordinates=dict(self.inp.points("COORDINATES", {self._node_name(at) for at, _ in nodes})),
             vertices=self._vertices(),
+            valves=tuple(row.words[0] for row in self.inp.sections["VALVES"]),
+            timer_cycle_days=cycle_days(self.inp),
         )
 
     def _check_times(self) -> None:
@@ -141,7 +145,9 @@ class _Elements:
 
     def _reservoir(self, at: int) -> Reservoir:
         head_m = (self._node(at, Node.ELEVATION) + self._node(at, Node.INITIAL_LEVEL)) * self.units.length_m
-        return Reservoir(self._node_name(at), self.patterns[int(self._node(at, Node.PATTERN))].scaled(head_m))
+        name, pattern = self._node_name(at), self.patterns[int(self._node(at, Node.PATTERN))]
+        as_tank = any(row.words[0] == name and len(row.words) > 3 for row in self.inp.sections["TANKS"])
+        return Reservoir(name, pattern.scaled(head_m), as_tank)
 
     def _tank(self, at: int) -> Tank:
         length, volume = self.units.length_m, self.units.volume_m3
@@ -169,6 +175,8 @@ class _Elements:
             curve=self._curve(self._link_value(at, what.HEAD_CURVE), self.units.flow_m3h, self.units.length_m),
             power_kw=self._link_value(at, what.RATED_POWER) * (HORSEPOWER_KW if self.units.customary else 1.0),
             price=self.patterns[pattern].scaled(price if price > 0 else self._option(Option.PRICE)),
+            controlled=bool(speeds),
+            starts_closed=self._link_value(at, what.INITIAL_STATUS) == 0 or speed == 0,
         )
 
     def _link(self, at: int, switched: bool) -> Link:

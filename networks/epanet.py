@@ -23,6 +23,7 @@ _SHIPPED = {
     ("win32", "amd64"): "windows-x64/epanet22.dll",
 }
 _FIRST_ERROR = 100  # lower codes are warnings
+_SINGULAR = 110
 _OUTPUTS: dict[str, Any] = {"i": c_int, "l": c_long, "d": c_double}
 
 
@@ -77,6 +78,7 @@ class Project:
         self._handle = c_void_p()
         self._seconds = c_long()
         self._solving = False
+        self.start_afresh: Callable[[], None] | None = None  # for a second try at a step that cannot be solved
         model, report = Path(self._folder.name, "model.inp"), Path(self._folder.name, "model.rpt")
         model.write_text(inp, encoding="ascii")
         self._library.EN_createproject(byref(self._handle))
@@ -103,6 +105,7 @@ class Project:
         self._folder.cleanup()
 
     def _release(self) -> None:
+        self.start_afresh = None
         if self._handle:
             if self._solving:
                 self._library.EN_closeH(self._handle)
@@ -159,6 +162,9 @@ class Project:
     def solve(self) -> int:
         """Solve the present moment, which may be done more than once. Returns EPANET's warning code."""
         code: int = self._run(*self._clock)
+        if code == _SINGULAR and self.start_afresh:
+            self.start_afresh()
+            code = self._run(*self._clock)
         if code >= _FIRST_ERROR:
             raise _failure("runH", code)
         return code

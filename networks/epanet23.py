@@ -20,9 +20,11 @@ def downgrade(inp: Inp) -> None:
     flow_unit = units.words[-1].upper() if units else "GPM"
     backflow = _option(inp, "BACKFLOW")
     if pressure:
-        unit = pressure.words[-1].upper()
-        if "LEAKAGE" in inp.headers or backflow or flow_unit == "CMS" or unit in ("BAR", "FEET"):
-            _convert_pressures(inp, pressure, "PSI" if Units(flow_unit).customary else "METERS")
+        unit, native = pressure.words[-1].upper(), "PSI" if Units(flow_unit).customary else "METERS"
+        as_23 = "LEAKAGE" in inp.headers or bool(backflow) or flow_unit == "CMS" or unit in ("BAR", "FEET")
+        _note_pressure_unit(inp, pressure, native, as_23)
+        if as_23:
+            _convert_pressures(inp, pressure, native)
     if units and flow_unit == "CMS":
         _scale(_flows(inp), 1000)
         units.words[-1] = "LPS"
@@ -60,6 +62,20 @@ def _drop_disabled(inp: Inp) -> None:
                 inp.skip(rows[0].line, f"a disabled {section[:-1].lower()}")
             else:
                 inp.sections[section] += rows
+
+
+def _note_pressure_unit(inp: Inp, option: Row, native: str, as_23: bool) -> None:
+    """EPANET 2.2 ignores a pressure unit that is foreign to the flow unit, and 2.3 obeys it."""
+    unit = option.words[-1].upper()
+    disputed = unit.startswith(("METER", "KPA")) if native == "PSI" else unit.startswith("PSI")
+    if disputed and any(_pressures(inp)):
+        old = f"EPANET 2.2 reads them in {'psi' if native == 'PSI' else 'metres'}"
+        taken = f"in {unit}, as EPANET 2.3 does, because the file is in its format. {old}"
+        if not as_23:
+            taken = (
+                f"as EPANET 2.2 does. {old}, and EPANET 2.3 in {unit}. To have {unit}, add an empty [LEAKAGE] section"
+            )
+        inp.notes.append(f"{inp.source}, line {option.line}: valve settings and other pressures were read {taken}.")
 
 
 def _convert_pressures(inp: Inp, option: Row, native: str) -> None:

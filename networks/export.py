@@ -1,8 +1,7 @@
 """One simulated day as an INP that stock EPANET replays: the user's own rows, with that day's demands and commands."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,8 @@ import numpy as np
 from networks.codes import Node
 from networks.epanet import Project
 from networks.hydraulics import IDLE_LINK, Drive, Hydraulics
-from networks.inp import STAND_IN, epanet_id
+from networks.inp import STAND_IN, epanet_id, sections_of
+from networks.level_controls import drop_speed_pattern
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array, Profile
 from networks.statements import controls_for_day, rules_for_day
@@ -22,6 +22,7 @@ _ID_BYTES = 31
 @dataclass(frozen=True, eq=False)
 class Day:
     number: int  # the first is 0
+    elapsed: int  # days since EPANET's clock was last at 0, from which timers count
     period_s: int
     drive: Drive
     scheduled: Sequence[str] | None
@@ -98,15 +99,14 @@ def _time(seconds: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
 
 
+def _word(state: str | float) -> str:
+    return state if isinstance(state, str) else repr(state)
+
+
 class _Writer:
     def __init__(self, hydraulics: Hydraulics, day: Day) -> None:
         self._hydraulics, self._network, self._day = hydraulics, hydraulics.network, day
-        self.rows: defaultdict[str, list[list[str]]] = defaultdict(list)
-        for line in (self._network.inp + hydraulics.additions).splitlines():
-            if line.startswith("["):
-                section = self.rows[line.strip("[]")]
-            elif words := line.partition(";")[0].split():
-                section.append(words)
+        self.rows = sections_of(self._network.inp + hydraulics.additions)
         self._step_s = hydraulics.pattern_step_s
         if day.drive == "flows" and (day.commands[:, 0] % self._step_s).any():
             self._step_s = int(np.gcd(self._step_s, _FINEST_S))
@@ -148,22 +148,24 @@ class _Writer:
         switched = [at for at, pump in enumerate(pumps) if day.scheduled is None or pump.name in day.scheduled]
         switched = [] if day.drive == "controls" else switched
         ours = {epanet_id(pumps[at].name) for at in switched}
-        released = ours | {pipe for pipe, _, _ in self._hydraulics.bypasses}
+        released = ours | {epanet_id(valve.name) for valve in self._hydraulics.linked_valves}
         for row in self.rows["PUMPS"]:
             if row[0] in ours:
-                pairs = zip(row[3::2], row[4::2], strict=False)
-                row[3:] = [word for pair in pairs if not pair[0].upper().startswith("PATT") for word in pair]
-        self.rows["CONTROLS"] = list(controls_for_day(self.rows["CONTROLS"], released, day.number))
-        self.rows["RULES"] = list(rules_for_day(self.rows["RULES"], released, day.number, IDLE_LINK))
-        opening = {name: state if isinstance(state, str) else repr(state) for name, state in day.links.items()}
-        commands = day.commands if day.drive == "pumps" else np.zeros((1, 1 + len(pumps)))
-        for at in switched:
-            for second, speed in commands[np.diff(commands[:, 1 + at], prepend=-1) != 0][:, [0, 1 + at]].tolist():
-                for link, state in self._states(at, speed):
-                    if second == 0:
-                        opening[link] = state
-                    else:
-                        self.rows["CONTROLS"].append(["LINK", link, state, "AT", "TIME", _time(second)])
+                drop_speed_pattern(row)
+        self.rows["CONTROLS"] = list(controls_for_day(self.rows["CONTROLS"], released, day.elapsed))
+        self.rows["RULES"] = list(rules_for_day(self.rows["RULES"], released, day.elapsed, IDLE_LINK))
+        opening = {name: _word(state) for name, state in day.links.items()}
+        # At any other speed, EPANET 2.2 would not let a junction's pressure start a closed pump.
+        opening |= {name: "0" for pump in pumps if opening.get(name := epanet_id(pump.name)) == "CLOSED"}
+        before: dict[str, str] = {}
+        for second, *values in day.commands.tolist():
+            states = self._states(switched, values)
+            if second == 0:
+                opening |= states
+            else:
+                changed = [(link, state) for link, state in states.items() if state != before[link]]
+                self.rows["CONTROLS"] += [["LINK", link, state, "AT", "TIME", _time(second)] for link, state in changed]
+            before = states
         kept = [row for row in self.rows["STATUS"] if len(row) > 2 or row[0] not in opening]
         self.rows["STATUS"] = [*kept, *map(list, opening.items())]
 
@@ -190,12 +192,15 @@ class _Writer:
         ]
         self.rows["REPORT"] = [["ENERGY", "YES"]]
 
-    def _states(self, pump: int, speed: float) -> Iterator[tuple[str, str]]:
-        setting = speed * self._network.pumps[pump].speed
-        yield epanet_id(self._network.pumps[pump].name), {0.0: "CLOSED", 1.0: "OPEN"}.get(setting, repr(setting))
-        for pipe, at, opens in self._hydraulics.bypasses:
-            if at == pump:
-                yield pipe, "OPEN" if (speed > 0) == opens else "CLOSED"
+    def _states(self, switched: Sequence[int], command: Sequence[float]) -> dict[str, str]:
+        """Of the switched pumps and their linked valves."""
+        pumps, injecting = self._network.pumps, self._day.drive == "flows"
+        running = self._hydraulics.pumps_injected(command) if injecting else [speed > 0 for speed in command]
+        states = self._hydraulics.valve_states(running)
+        for at in switched:
+            speed = 0.0 if injecting else command[at] * pumps[at].speed
+            states[pumps[at].name] = {0.0: "CLOSED", 1.0: "OPEN"}.get(speed) or speed
+        return {epanet_id(name): _word(state) for name, state in states.items()}
 
     def _today(self, profile: Profile) -> Array:
         return profile.at(self._day.number * DAY_S + self._starts_s)

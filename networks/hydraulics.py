@@ -7,7 +7,7 @@ from typing import Literal, Self
 import numpy as np
 
 from networks import rules
-from networks.codes import Count, Link, LinkType, Node, Option, State, Time
+from networks.codes import PUMP_WARNING, VALVE_WARNING, Count, Link, LinkType, Node, Option, State, Time
 from networks.elements import read_pattern
 from networks.epanet import Project
 from networks.epanet import epanet_version as epanet_version
@@ -26,6 +26,12 @@ IDLE_LINK = "~idle"
 # the warning "unstable", about once in 1,000 days of AnyTown. An INP's own HTOL comes later, and wins. But the
 # tolerance is also a dead band, without which some real pumps cycle each second against a full tank.
 _FINE_TOLERANCE = "[OPTIONS]\nHTOL 0.000001\n"
+_WARNING_BY_STATE: dict[float, int] = {
+    State.NO_HEAD: PUMP_WARNING,
+    State.PAST_CURVE: PUMP_WARNING,
+    State.UNDER_FLOW: VALVE_WARNING,
+    State.UNDER_PRESSURE: VALVE_WARNING,
+}
 
 
 class Gauges:
@@ -43,7 +49,7 @@ class Gauges:
 class Hydraulics:
     """Every pattern is rewritten a day at a time, so any day can follow any other, and Pattern Start is 0.
 
-    With `scheduled`, the caller switches only those pumps and their bypasses, and the others keep their controls.
+    With `scheduled`, the caller switches only those pumps and their linked valves, and the others keep their controls.
     `districts` numbers each junction from 0, for demand that varies in time by district.
     """
 
@@ -63,7 +69,10 @@ class Hydraulics:
         self.stations = find_stations(network) if drive == "flows" else ()
         self.taps = [_taps(network, station, at) for at, station in enumerate(self.stations)]
         tolerance = _FINE_TOLERANCE if drive == "flows" or fine_tolerance else ""
+        self._opening_m3: Sequence[float] | None = None
+        self._speeds: Sequence[float] = [0.0] * len(network.pumps)
         self._project = Project(tolerance + network.inp + self._additions(1))
+        self._project.start_afresh = self._start_afresh
         self.solve, self._advance = self._project.solve, self._project.advance
         try:
             self._set_up(period_s, max_step_s)
@@ -79,6 +88,7 @@ class Hydraulics:
 
     def load_day(self, day: int, by_period: Array | None = None, by_junction: Array | None = None) -> None:
         """Load the patterns of a day (the first is 0). `by_period` is districts × periods."""
+        self._repeat_timers()
         times_s = day * DAY_S + np.arange(0, DAY_S, self.pattern_step_s)
         factors = None if by_period is None else by_period.repeat(len(times_s) // by_period.shape[1], axis=1)
         for index, profile, district in self._patterns:
@@ -98,13 +108,16 @@ class Hydraulics:
 
     def restart(self, volumes_m3: Sequence[float] | None = None) -> None:
         """Set the clock to 0, from these tank volumes or else from those last set."""
-        if volumes_m3 is not None:
+        if (volumes_m3 := self._opening_m3 if volumes_m3 is None else volumes_m3) is not None:
             self.set_volumes(volumes_m3)
         self._project.restart()
+        self._valve_states.clear()
         if self.drive != "controls":
             self.switch([0.0] * len(self._pumps))  # a state set before the restart would be lost
+            self._move_valves(self._injecting)
 
     def set_volumes(self, volumes_m3: Sequence[float]) -> None:
+        self._opening_m3 = volumes_m3
         for tank, volume_m3 in zip(self.network.tanks, volumes_m3, strict=True):
             if tank.usable_m3 > 0:
                 # EPANET refuses a level that rounding has put past a limit.
@@ -114,14 +127,34 @@ class Hydraulics:
 
     def switch(self, speeds: Sequence[float]) -> None:
         """Run each pump at a share of its normal speed; 0 is off."""
+        self._speeds = speeds
         for at, index, normal in self._switched:
-            self._project.call("setlinkvalue", index, Link.SETTING, speeds[at] * normal)
-        for pipe, at, opens in self._bypasses:
-            self._project.call("setlinkvalue", pipe, Link.STATUS, float((speeds[at] > 0) == opens))
+            # A pump that a full tank holds shut ignores speed 0, and would open again at that speed.
+            what = Link.SETTING if speeds[at] else Link.STATUS
+            self._project.call("setlinkvalue", index, what, float(speeds[at] * normal))
+        if self.linked_valves:
+            self._move_valves([speed > 0 for speed in speeds])
 
     def inject(self, flows_m3h: Sequence[float]) -> None:
         for station, scale, set_base in self._injections:
             set_base(flows_m3h[station] * scale)
+        if self.linked_valves:
+            self._injecting = self.pumps_injected(flows_m3h)
+            self._move_valves(self._injecting)
+
+    def pumps_injected(self, flows_m3h: Sequence[float]) -> list[bool]:
+        """For each pump, whether its station has a flow."""
+        running = {
+            pump.name for each, flow in zip(self.stations, flows_m3h, strict=True) if flow for pump in each.pumps
+        }
+        return [pump.name in running for pump in self.network.pumps]
+
+    def valve_states(self, running: Sequence[bool]) -> dict[str, str | float]:
+        """Of the linked valves, while these pumps run."""
+        names = {pump.name for pump, runs in zip(self.network.pumps, running, strict=True) if runs}
+        return {
+            each.name: each.resting if names.isdisjoint(each.pumps) else each.running for each in self.linked_valves
+        }
 
     def advance(self, tanks: Gauges, max_s: int = DAY_S) -> int:
         """Move on to the next event, given gauges that start as `tank_gauges()` does. Returns the seconds passed.
@@ -168,13 +201,23 @@ class Hydraulics:
         wanted = [(index, Link.STATE) for index in self._pumps]
         return Gauges(self._project.reader("getlinkvalue", wanted), [1.0] * len(wanted))
 
+    def struggling(self) -> list[tuple[str, int]]:
+        """The pumps and valves that cannot deliver, each with EPANET's warning for that."""
+        self._read_states()
+        states = zip(self._pumps_and_valves, self._states, strict=True)
+        return [(name, _WARNING_BY_STATE[state]) for name, state in states if state in _WARNING_BY_STATE]
+
     def link_settings(self) -> dict[str, str | float]:
         """What controls have made of the links that they act on, as [STATUS] would have it, by EPANET's ID."""
         settings: dict[str, str | float] = {}
-        for index, name, is_pipe, is_pump in self._controlled:
-            closed = self._project.number("getlinkvalue", index, Link.STATE) == State.CLOSED
-            setting = 0.0 if is_pipe else self._project.number("getlinkvalue", index, Link.SETTING)
-            settings[name] = setting if setting and not (closed and is_pump) else "CLOSED" if closed else "OPEN"
+        for index, name, kind in self._controlled:
+            state = self._project.number("getlinkvalue", index, Link.STATE)
+            settings[name] = "CLOSED" if state == State.CLOSED else "OPEN"
+            if LinkType.PIPE < kind < LinkType.GPV and not (kind == LinkType.PUMP and state == State.CLOSED):
+                setting = self._project.number("getlinkvalue", index, Link.SETTING)
+                # A valve that is fixed open or closed reads 0, and so does one that regulates to 0.
+                if setting or (kind != LinkType.PUMP and state in (State.ACTIVE, State.UNDER_FLOW)):
+                    settings[name] = setting
         return settings
 
     def regulating_tanks(self) -> list[bool]:
@@ -188,14 +231,42 @@ class Hydraulics:
         return {self._project.name("getpatternid", at): profile for at, profile, _ in self._patterns if at in indices}
 
     @property
-    def bypasses(self) -> list[tuple[str, int, bool]]:
-        """(EPANET's ID of the pipe, the pump's place, whether the pipe opens as the pump runs)."""
-        return [(self._project.name("getlinkid", pipe), at, opens) for pipe, at, opens in self._bypasses]
-
-    @property
     def outlets(self) -> list[str]:
         """The node at which each station's flow enters."""
         return [outlet for outlet, _ in self.taps]
+
+    def _repeat_timers(self) -> None:
+        """At the end of the timers' cycle, set EPANET's clock back to 0. Tanks and links stay as they are."""
+        cycle_s = self.network.timer_cycle_days * DAY_S
+        if cycle_s and self._project.time_s(Time.ELAPSED) == cycle_s:
+            self.solve()  # for the timers at the very end
+            self._project.set_time_s(Time.ELAPSED, 0)
+
+    def _move_valves(self, running: Sequence[bool]) -> None:
+        for name, state in self.valve_states(running).items():
+            if self._valve_states.get(name) != state:
+                self._valve_states[name] = state
+                self._set_link(self._link(name), state)
+
+    def _set_link(self, index: int, state: str | float) -> None:
+        what, value = (Link.STATUS, state != "CLOSED") if isinstance(state, str) else (Link.SETTING, state)
+        self._project.call("setlinkvalue", index, what, float(value))
+
+    def _start_afresh(self) -> None:
+        """Keep the moment as it is, but forget the last solution.
+
+        Closed links can cut off a short, wide pipe, which makes EPANET's matrix singular for as long as it starts
+        from those flows and states.
+        """
+        tanks, elapsed_s, speeds = self.network.tanks, self._project.time_s(Time.ELAPSED), self._speeds
+        opening_m3, links = self._opening_m3 or [tank.initial_m3 for tank in tanks], self.link_settings()
+        self.restart(self.tank_gauges().values()[: len(tanks)].tolist())
+        self._opening_m3 = opening_m3
+        self._project.set_time_s(Time.ELAPSED, elapsed_s)
+        for index, name, _ in self._controlled:
+            self._set_link(index, links[name])
+        if self.drive == "pumps":
+            self.switch(speeds)
 
     def _node(self, name: str) -> int:
         return self._project.integer("getnodeindex", epanet_id(name).encode())
@@ -235,6 +306,9 @@ class Hydraulics:
         for name in self._added_pipes:
             project.call("setlinkvalue", self._link(name), Link.ROUGHNESS, roughness)
         self._take_pumps()
+        self._pumps_and_valves = [*(pump.name for pump in network.pumps), *network.valves]
+        states = [(self._link(name), Link.STATE) for name in self._pumps_and_valves]
+        self._read_states, self._states = project.reader("getlinkvalue", states)
         if network.stops_if_unbalanced:
             # EPANET would end the run as if it had finished. The caller sees the warning and decides.
             project.call("setoption", Option.EXTRA_TRIALS, 0.0)
@@ -267,16 +341,17 @@ class Hydraulics:
             for at, pump in enumerate(self.network.pumps)
             if scheduled is None or pump.name in scheduled
         ]
-        places = {index: at for at, index, _ in self._switched}
-        bypasses = rules.bypasses(project, set(places)) if scheduled else {}
-        self._bypasses = [(pipe, places[pump], opens) for pipe, (pump, opens) in bypasses.items()]
+        ours = {self.network.pumps[at].name for at, _, _ in self._switched}
+        # A valve that also serves a pump under its own controls keeps its own too.
+        self.linked_valves = [valve for valve in self.network.linked_valves if ours.issuperset(valve.pumps)]
+        self._valve_states: dict[str, str | float] = {}
+        self._injecting = [False] * len(self._pumps)
         idle = self._link(IDLE_LINK) if IDLE_LINK in self._added_pipes else 0
-        if places:
-            rules.release_pumps(project, {*places, *bypasses}, idle)
-        kinds = {index: project.integer("getlinktype", index) for index in rules.switched_links(project) - {idle}}
+        if ours:
+            rules.release_pumps(project, set(map(self._link, (*ours, *(v.name for v in self.linked_valves)))), idle)
         self._controlled = [
-            (index, project.name("getlinkid", index), kind <= LinkType.PIPE, kind == LinkType.PUMP)
-            for index, kind in sorted(kinds.items())
+            (index, project.name("getlinkid", index), project.integer("getlinktype", index))
+            for index in sorted(rules.switched_links(project) - {idle})
         ]
 
     def _take_patterns(self) -> None:

@@ -35,10 +35,24 @@ _KNOWN = {
         r"UNIT|HEADL|PRESSURE |UNBA|PATT|DEMAND (MODEL|MULT)|VISC|SPEC\w* GRAV|TRIAL|ACCU|HEADERROR|FLOWCHANGE"
         r"|EMIT\w* EXP|MINI\w* PRES|REQ\w* PRES|CHECKFREQ|MAXCHECK|DAMPLIMIT|HTOL|QTOL|RQTOL|BACKFLOW"
     ),
-    "TIMES": r"HYDR|PATT\w* (TIME|STAR)|RULE|STAR\w* (CLOCK|TIME)",
+    "TIMES": r"DURA|HYDR|PATT\w* (TIME|STAR)|REPO\w* TIME|RULE|STAR\w* (CLOCK|TIME)",
+}
+# Entries that EPANET knows by their first word alone, whatever the second is.
+_BY_FIRST_WORD = {
+    "OPTIONS": {
+        "SPEC": "Specific Gravity",
+        "EMIT": "Emitter Exponent",
+        "DEMAND": "Demand Multiplier",
+        "MINI": "Minimum Pressure",
+        "REQ": "Required Pressure",
+    },
+    "TIMES": {"STAR": "Start ClockTime"},
 }
 # Dropped in silence: we set them ourselves, they concern water quality, or they would read or write files.
-_UNUSED = {"OPTIONS": r"QUAL|DIFF|TOLER|MAP|HYDRAULICS|VERI|SEGM|SPEC\w* DIFF", "TIMES": r"DURA|QUAL|REPO|STAT|MINI"}
+_UNUSED = {
+    "OPTIONS": r"QUAL|DIFF|TOLER|MAP|HYDRAULICS|VERI|SEGM|SPEC\w* DIFF",
+    "TIMES": r"QUAL|REPO(?!\w* TIME)|STAT|MINI",
+}
 _FOREIGN_INERT_KEY = re.compile(r"(START|END) DATE|DATE|VERSION|TITLE|PROJECT|COORD|CRS|SRID|EPSG|THREADS")
 
 _TOKEN = re.compile(r'"([^"]*)"|([^\s"]\S*|"\S*)', re.ASCII)
@@ -89,6 +103,10 @@ class Inp:
                     lines.append(" ".join([first, *rest[at : at + width], f";@{row.line}"]))
         return "\n".join(lines) + "\n"
 
+    def statements(self) -> tuple[list[list[str]], list[list[str]]]:
+        """The rows of the controls, and those of the rules."""
+        return [row.words for row in self.sections["CONTROLS"]], [row.words for row in self.sections["RULES"]]
+
     def names(self) -> dict[str, str]:
         """The user's name for each ID that EPANET holds."""
         return {epanet_id(row.words[0]): row.words[0] for name in HYDRAULIC for row in self.sections[name]}
@@ -138,6 +156,17 @@ class Inp:
                     if message.endswith(" " + row.words[-1 if kind == "rule" else 0]):
                         return row.line
         return None
+
+
+def sections_of(text: str) -> defaultdict[str, list[list[str]]]:
+    """The words of each row, by section, of a text that we wrote ourselves."""
+    rows: defaultdict[str, list[list[str]]] = defaultdict(list)
+    for line in text.splitlines():
+        if line.startswith("["):
+            section = rows[line.strip("[]")]
+        elif words := line.partition(";")[0].split():
+            section.append(words)
+    return rows
 
 
 def epanet_id(word: str) -> str:
@@ -233,11 +262,18 @@ def _keep_option(inp: Inp, section: str, row: Row) -> bool:
         return False
     if re.match(_KNOWN[section], row.upper):
         return True
-    if not _FOREIGN_INERT_KEY.match(row.upper):
-        raise inp.refuse(
-            row.line,
-            f"EPANET 2.2 does not know this entry of [{section}], and it may change the hydraulics. "
-            "Correct or remove it.",
-        )
-    inp.skip(row.line, f"'{' '.join(row.words)}', which cannot change the hydraulics")
-    return False
+    if _FOREIGN_INERT_KEY.match(row.upper):
+        inp.skip(row.line, f"'{' '.join(row.words)}', which cannot change the hydraulics")
+        return False
+    has_value = any(re.match(r"[\d.]", word) for word in row.words[1:3])
+    for letters, entry in _BY_FIRST_WORD[section].items():
+        if row.upper.startswith(letters) and has_value:
+            inp.notes.append(
+                f"{inp.source}, line {row.line}: '{' '.join(row.words)[:80]}' is read as {entry}, as EPANET reads it."
+            )
+            row.words[: 1 if re.match(r"[\d.]", row.words[1]) else 2] = entry.split()
+            return True
+    raise inp.refuse(
+        row.line,
+        f"EPANET 2.2 does not know this entry of [{section}], and it may change the hydraulics. Correct or remove it.",
+    )

@@ -2,9 +2,12 @@
 
 import re
 from collections.abc import Iterator
+from itertools import dropwhile
 
 from networks.inp import ELEMENTS, HYDRAULIC, LARGEST, Inp, Row, c_number
-from networks.limits import MAX_CURVES, MAX_ELEMENTS, MAX_TRIALS, check_limit
+from networks.limits import MAX_CURVES, MAX_DAYS, MAX_ELEMENTS, MAX_TRIALS, check_limit
+from networks.profile import DAY_S
+from networks.statements import seconds
 
 _TIME = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+|(?::\d+\.?\d*){0,2}))([ap]m)?", re.ASCII | re.IGNORECASE)
 _TIME_UNIT = re.compile("SEC|MIN|HOU|DAY|AM|PM", re.IGNORECASE)
@@ -17,9 +20,11 @@ def check_values(inp: Inp) -> None:
     check_limit(sum(len(inp.sections[name]) for name in ELEMENTS), MAX_ELEMENTS, "nodes and links", inp.source, remedy)
     curves = sum(len({row.words[0] for row in inp.sections[name]}) for name in ("PATTERNS", "CURVES"))
     check_limit(curves, MAX_CURVES, "patterns and curves", inp.source, remedy)
+    _screen_optional_times(inp)
     _check_numbers(inp)
     for row, at in _times(inp):
         _check_time(inp, row, at)
+    _drop_trailing_words(inp)
     for row in inp.sections["RULES"]:
         if len(row.words) == 1 and row.upper != "DISABLED":  # EPANET would read past the row's end
             raise inp.refuse(row.line, "this line of a rule is cut short. Complete or remove it.")
@@ -51,8 +56,38 @@ def _times(inp: Inp) -> Iterator[tuple[Row, int]]:
     """Where a time stands."""
     for row in inp.sections["TIMES"]:
         yield row, next((at for at, word in enumerate(row.words) if not word.isalpha()), len(row.words))
-    yield from ((row, 5) for row in inp.sections["CONTROLS"] if re.fullmatch("AT (CLOCK)?TIME", _upper(row, 3, 5)))
-    yield from ((row, 4) for row in inp.sections["RULES"] if re.fullmatch("SYSTEM (CLOCK)?TIME", _upper(row, 1, 3)))
+    yield from ((row, 5) for row in _timed_controls(inp))
+    yield from ((row, 4) for row in inp.sections["RULES"] if re.match(r"SYSTEM\S* (CLOCK)?TIME", _upper(row, 1, 3)))
+
+
+def _timed_controls(inp: Inp) -> Iterator[Row]:
+    return (row for row in inp.sections["CONTROLS"] if re.match("(CLOCK)?TIME", _upper(row, 4, 5)))
+
+
+def _screen_optional_times(inp: Inp) -> None:
+    """The duration sets how often timers repeat, and the report step caps the other steps. Neither is needed."""
+    for row in [row for row in inp.sections["TIMES"] if row.upper.startswith(("DURA", "REPO"))]:
+        key = ["DURATION"] if row.upper.startswith("DURA") else ["REPORT", "TIMESTEP"]
+        value = list(dropwhile(str.isalpha, row.words))[:2]
+        found = _TIME.fullmatch(value[0]) if value else None
+        readable = (
+            found and not found[2] and all(map(_TIME_UNIT.match, value[1:])) and float(value[0].split(":")[0]) < 1e9
+        )
+        if readable and (time_s := seconds(value)) <= MAX_DAYS * DAY_S:
+            row.words = [*key, f"{time_s // 3600}:{time_s // 60 % 60:02}:{time_s % 60:02}"]
+        else:
+            inp.sections["TIMES"].remove(row)
+            inp.skip(row.line, f"'{' '.join(row.words)[:80]}', which is not a time that can be used")
+
+
+def _drop_trailing_words(inp: Inp) -> None:
+    """With words after its time, EPANET 2.2 takes a control's time as 0. EPANET 2.3 ignores them."""
+    for row in _timed_controls(inp):
+        if len(row.words) > 7 and row.words[-1].upper() != "DISABLED":
+            inp.skip(
+                row.line, f"the words '{' '.join(row.words[7:])[:80]}' after the control's time, as EPANET 2.3 does"
+            )
+            del row.words[7:]
 
 
 def _upper(row: Row, start: int, end: int) -> str:

@@ -42,6 +42,7 @@ class Junction:
 class Reservoir:
     name: str
     head_m: Profile
+    listed_as_tank: bool = False  # EPANET takes a tank of diameter 0 as a reservoir
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,13 @@ class Pump:
     curve: tuple[tuple[float, float], ...]  # (m³/h, m); empty for a pump of constant power
     power_kw: float
     price: Profile  # for a kWh
+    controlled: bool = False  # by a control, a rule or a speed pattern
+    starts_closed: bool = False
+
+    @property
+    def never_runs(self) -> bool:
+        """Under the INP's own controls. It may be a standby, or out of service."""
+        return self.starts_closed and not self.controlled
 
     def flow_m3h(self, lift_m: Array) -> Array:
         """What the pump delivers against each lift, by EPANET's reading of its curve."""
@@ -114,6 +122,16 @@ class Link:
     always_closed: bool
 
 
+@dataclass(frozen=True)
+class LinkedValve:
+    """A valve or pipe that switches with pumps. Its states are OPEN, CLOSED or a setting in the INP's units."""
+
+    name: str
+    pumps: tuple[str, ...]
+    running: str | float  # while any of the pumps runs
+    resting: str | float
+
+
 @dataclass(frozen=True, repr=False)
 class Network:
     """It carries its own INP text, so it can be simulated where the file is not."""
@@ -141,6 +159,9 @@ class Network:
     vertices: Mapping[str, tuple[Point, ...]] = field(default_factory=dict, hash=False)  # a link's bends, in order
     start_date: date | None = None  # of day 0, where a tariff needs or gives one
     currency: str | None = None  # of the prices, where a tariff names it
+    valves: tuple[str, ...] = ()  # which of the links are
+    linked_valves: tuple[LinkedValve, ...] = ()
+    timer_cycle_days: int = 0  # after which timers and SYSTEM TIME rules repeat; 0 where there are none
 
     def __repr__(self) -> str:
         counts = f"{len(self.junctions)} junctions, {len(self.tanks)} tanks, {len(self.pumps)} pumps"

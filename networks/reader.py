@@ -18,7 +18,9 @@ from networks.errors import InputError
 from networks.inp import split_inp
 from networks.inp_values import check_values
 from networks.network import Network
+from networks.pump_controls import start_by_pressure
 from networks.text import decode, is_unicode, read_bytes
+from networks.timers import close_schedule
 
 if TYPE_CHECKING:
     from wntr.network import WaterNetworkModel
@@ -99,6 +101,10 @@ def _open(data: bytes, source: str, name: str, encoding: str | None) -> Network:
     if encoding is None and not "".join(inp.names().values()).isascii() and not is_unicode(data):
         inp.notes.append(f"{source}: {_GUESSED} The hydraulics do not depend on it.")
     try:
+        if inp.sections["CONTROLS"] or inp.sections["RULES"]:
+            Project(inp.text()).close()  # only statements that EPANET accepts are rewritten
+            close_schedule(inp)
+            start_by_pressure(inp)
         with Project(inp.text()) as project:
             return read_elements(project, inp, name, hashlib.sha256(data).hexdigest())
     except RejectedInp as report:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from networks.codes import RULE_CLOSED, RULE_LINK, RULE_NODE, Count, Link, LinkType
+from networks.codes import RULE_CLOSED, RULE_LINK, RULE_NODE, Count, Link
 from networks.epanet import Project
 
 
@@ -44,34 +44,13 @@ def rules_watching(project: Project, pumps: set[int]) -> list[str]:
     ]
 
 
-def bypasses(project: Project, pumps: set[int]) -> dict[int, tuple[int, bool]]:
-    """For each pipe whose controls are one pump's own, trigger for trigger: the pump, and if it opens as that runs.
-
-    Such a pipe is part of how the pump is switched, and must go on following it.
-    """
-    actions: dict[int, dict[tuple[int, int, float], bool]] = {}
-    for control, link in _controls(project):
-        kind, _, setting, node, level = project.get("getcontrol", control, returns="iidid")
-        actions.setdefault(link, {})[kind, node, level] = setting > 0
-    ruled = {link for _, _, acted in _rules(project) for _, _, link in acted}
-    found = {}
-    for pipe, own in actions.items():
-        if pipe in ruled or len(set(own.values())) < 2 or project.integer("getlinktype", pipe) != LinkType.PIPE:
-            continue
-        for pump in sorted(pumps, reverse=True):
-            theirs = actions.get(pump, {})
-            if own.keys() == theirs.keys() and len(alike := {own[key] == theirs[key] for key in own}) == 1:
-                found[pipe] = (pump, alike.pop())
-    return found
-
-
 def release_pumps(project: Project, pumps: set[int], idle_link: int) -> None:
     """Remove all that would override a pump's state, and keep what acts on pipes and valves.
 
     An action cannot be deleted from a rule, so it is pointed at `idle_link`, a closed pipe.
     """
     for pump in pumps:
-        project.call("setlinkvalue", pump, Link.SPEED_PATTERN, 0.0)  # EPANET passes over a bypass here
+        project.call("setlinkvalue", pump, Link.SPEED_PATTERN, 0.0)  # EPANET passes over a linked valve here
     for control, link in _controls(project):
         if link in pumps:
             project.call("deletecontrol", control)

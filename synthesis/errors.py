@@ -8,13 +8,15 @@ class NoPolicyError(Exception):
 class UnfitNetworkError(NoPolicyError):
     """One tank fed by pumping stations is no fair picture of the network."""
 
-    def __init__(self, network: str, reasons: tuple[str, ...], remedy: str) -> None:
-        super().__init__(network, reasons, remedy)
+    def __init__(
+        self, network: str, reasons: tuple[str, ...], remedy: str, lack: str = "cannot be reduced to one tank"
+    ) -> None:
+        super().__init__(network, reasons, remedy, lack)
         self.reasons = reasons
 
     def __str__(self) -> str:
-        network, reasons, remedy = self.args
-        return "\n".join([f"{network} cannot be reduced to one tank:", *(f"- {r}" for r in reasons), remedy])
+        network, reasons, remedy, lack = self.args
+        return "\n".join([f"{network} {lack}:", *(f"- {r}" for r in reasons), remedy])
 
 
 class InfeasibleError(NoPolicyError):

@@ -14,9 +14,14 @@ def require_pump_and_tank(network: Network) -> None:
         lacks.append("it has no pump, so there is nothing to schedule")
     if network.usable_storage_m3 <= 0:
         lacks.append("it has no tank with room to store water, so pumping cannot move to cheaper hours")
+        lacks += [
+            f"tank {node.name} has a diameter of 0, which makes it a reservoir in EPANET, even with a volume curve"
+            for node in network.reservoirs
+            if node.listed_as_tank
+        ]
     if lacks:
-        remedy = "Add what is missing to [PUMPS] or [TANKS] of the INP. A tank of diameter 0 counts as a reservoir."
-        raise UnfitNetworkError(network.name, tuple(lacks), remedy)
+        remedy = "Add what is missing to [PUMPS] or [TANKS] of the INP, and give each tank a diameter above 0."
+        raise UnfitNetworkError(network.name, tuple(lacks), remedy, "has nothing to schedule")
 
 
 def storage_zone(network: Network) -> frozenset[str]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from networks import progress
 from networks.errors import InputError
 from networks.files import plain
 from networks.network import Network
@@ -14,7 +15,7 @@ from networks.stations import find_zones
 from synthesis.errors import NoPolicyError
 from synthesis.pumps.fitting import HELD_OUT, Fit, fit_model
 from synthesis.pumps.forecast import forecast, number_zones
-from synthesis.pumps.groups import Experiments, find_groups
+from synthesis.pumps.groups import NO_TANK, OFF_CURVE, Experiments, find_groups
 from synthesis.pumps.model import PumpModel
 from synthesis.pumps.rig import open_rig, usual_state
 from synthesis.pumps.stores import find_stores, levelled
@@ -71,14 +72,21 @@ def measure(
         raise InputError(
             f"keep_controls: {network.name} has no pump {unknown[0]!r}. Its pumps are: {', '.join(names)}."
         )
+    progress.stage("Measuring what the pumps do to the tanks")
     known, (zone_of_junction, zone_of_tank) = forecast(network, period_s), number_zones(network)
     usual = usual_state(network, period_s, zone_of_tank)
     order = np.argsort(known.demands_m3h.sum(axis=1), kind="stable").tolist()
-    candidates = [name for name in names if name not in keep]
-    with open_rig(network, period_s, watched, candidates) as rig:
-        experiments = Experiments(rig, usual.volumes_m3, [order[len(order) // 2], order[0], order[-1]])
-        grouping = find_groups(network, experiments, candidates, find_zones(network))
-    unscheduled = dict.fromkeys(keep, "the settings say so") | grouping.unscheduled
+    unscheduled = dict.fromkeys(keep, "the settings say so")
+    while True:
+        candidates = [name for name in names if name not in unscheduled]
+        with open_rig(network, period_s, watched, candidates) as rig:
+            experiments = Experiments(rig, usual.volumes_m3, [order[len(order) // 2], order[0], order[-1]])
+            grouping = find_groups(network, experiments, candidates, find_zones(network))
+        if set(grouping.unscheduled.values()) != {NO_TANK, OFF_CURVE}:
+            break
+        # A booster that was off in these experiments may have cut its consumers off, and spoilt those on other pumps.
+        unscheduled |= {name: why for name, why in grouping.unscheduled.items() if why == NO_TANK}
+    unscheduled |= grouping.unscheduled
     if not grouping.groups:
         reasons = [f"- pump {name} keeps its own controls: {why}" for name, why in unscheduled.items()]
         remedy = "Only a pump that fills a tank can move to cheaper hours. Check the tanks, and keep_controls."

@@ -16,7 +16,7 @@ from networks.stations import MAX_LIFT_M
 AT_LIMIT = 2e-3  # of a tank's range
 _TRIES = 4
 _USUAL_DAYS = 4
-_USUAL_WORK = 10_000_000  # hydraulic steps × junctions, after which no further day begins
+_USUAL_WORK = 10_000_000  # hydraulic steps × junctions
 _OFTEN = 0.4  # of the time
 _MOST_STEPS = 200  # in a period; more is EPANET flipping a link each second
 
@@ -55,7 +55,12 @@ class Rig:
         self.solves += 1
         # Many pumps switch at once here, which is a longer way than the INP's Trials were set for.
         for _ in range(_TRIES):
-            if (code := self.hydraulics.solve()) not in (UNBALANCED, PUMP_WARNING):
+            try:
+                code = self.hydraulics.solve()
+            except EpanetError:  # a state that we made up may have no solution, which says nothing about the network
+                code = UNBALANCED
+                break
+            if code not in (UNBALANCED, PUMP_WARNING):
                 break
         volumes_m3, inflows_m3h = self._tanks.values().reshape(2, -1)
         flows_m3h, powers_kw = self._pumps.values().reshape(2, -1)
@@ -74,10 +79,11 @@ class Rig:
             length_s -= seconds
             yield snapshot, seconds
 
-    def coast(self, length_s: int) -> None:
-        """Let this much time pass, unobserved."""
-        while length_s > 0:
+    def coast(self, length_s: int, most_solves: float) -> bool:
+        """Let this much time pass, unobserved. Returns whether it did, within so many solves in all."""
+        while length_s > 0 and self.solves < most_solves:
             length_s -= sum(seconds for _, seconds in self.steps(length_s))
+        return length_s <= 0
 
 
 @contextmanager
@@ -105,17 +111,18 @@ class Usual:
 
 def usual_state(network: Network, period_s: int, zone_of_tank: Sequence[int]) -> Usual:
     with open_rig(network, period_s, (), ()) as rig:
-        seen = []
-        for day in range(_USUAL_DAYS):
-            rig.hydraulics.load_day(day)
-            if day == 0:
-                rig.hydraulics.restart()
-            elif rig.solves * len(network.junctions) > _USUAL_WORK:
+        seen, most_solves = (
+            [rig.fills(np.array([tank.initial_m3 for tank in network.tanks]))],
+            _USUAL_WORK / len(network.junctions),
+        )
+        rig.hydraulics.restart()
+        for start_s in range(0, _USUAL_DAYS * DAY_S, period_s):
+            if start_s % DAY_S == 0:
+                rig.hydraulics.load_day(start_s // DAY_S)
+            if not rig.coast(period_s, most_solves):
                 break
-            for _ in range(0, DAY_S, period_s):
-                rig.coast(period_s)
-                seen.append(rig.fills(rig.volumes_m3()))
-    settled = np.array(seen[len(seen) // 2 :])
+            seen.append(rig.fills(rig.volumes_m3()))
+    settled = np.array(seen[(len(seen) + 1) // 2 :] or seen)
     fills, dry = settled.mean(axis=0), (settled < AT_LIMIT).mean(axis=0) > _OFTEN
     for zone in set(zone_of_tank):
         inside = np.equal(zone_of_tank, zone)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
+from networks import progress
 from networks.profile import DAY_S, HOUR_S, Array, Mask
 from synthesis.pumps.forecast import ZoneDemands
 from synthesis.pumps.groups import Grouping
@@ -14,6 +15,8 @@ from synthesis.pumps.rig import AT_LIMIT, Rig, Usual
 _SPREAD = 0.25  # of each zone's demand
 _AT_RANDOM = 0.25  # the share of choices that ignore the tanks
 _SHORTEST_S = 60
+_STEPS_A_PERIOD = 40  # on average; more is EPANET flipping a link
+_WORK = 50_000_000  # hydraulic steps × junctions that a survey may take in any case
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +59,10 @@ def take_survey(
     pushes = [effect / rig.ranges_m3 for effect in grouping.effects_m3h]
     afloat = ~usual.dry & (rig.fills(usual.volumes_m3) < 0.95)
     rows, targets, sound = [], np.zeros(len(usual.dry)), True
+    steps_a_period = max(_STEPS_A_PERIOD, 2 * period_s / hydraulics.step_s)
+    most_solves = max(days * per_day * steps_a_period, _WORK / len(rig.network.junctions))
     for day in range(days):
+        progress.step("day %d of %d", day + 1, days)
         starts_s = np.arange(day * DAY_S, (day + 1) * DAY_S, period_s)
         by_junction = 1 + spatial * random.uniform(-1, 1, len(rig.network.junctions))
         by_junction *= zones.m3h(starts_s).sum() / (zones.m3h(starts_s, by_junction).sum() or 1.0)
@@ -69,7 +75,7 @@ def take_survey(
             if period % max(per_day // 2, 1) == 0:
                 targets = random.uniform(0.15, 0.95) + random.uniform(-0.15, 0.15, len(usual.dry))
             left_s = period_s
-            while left_s:
+            while left_s and rig.solves < most_solves:
                 _rescue(rig, usual, zone_of_tank, sound, random)
                 opening_m3 = rig.volumes_m3()
                 wanted = _wanted(rig.fills(opening_m3), targets) * ~usual.dry
