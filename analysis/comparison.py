@@ -1,12 +1,15 @@
 """A run beside others on the same demands, with the water that each left in storage priced."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from analysis.intervals import mean_interval
+from analysis.faults import Fault, days_by_fault, failed_days
+from analysis.intervals import mean_interval, ratio_interval
+from analysis.service import Lower, Standard, lowest, served_worse
 from analysis.validation import Validation
 from networks.profile import HOUR_S, Array
 
@@ -43,6 +46,9 @@ class Comparison:
     run: Validation
     rival: Validation
     water_price: float
+    standing: Collection[Fault] = ()  # faults that no pump setting removes
+    standard: Standard = field(default_factory=Standard)
+    rival_flaw: str | None = None  # why the rival is no working system
 
     @cached_property
     def _costs(self) -> tuple[Array, Array]:
@@ -69,18 +75,36 @@ class Comparison:
         return float(self.saving / rival) if rival > 0 else float("nan")
 
     @property
+    def saving_share_interval(self) -> tuple[float, float]:
+        """95 %. It cannot pass 1."""
+        low, high = ratio_interval(*self._costs, serial=self.run.continuous)
+        return 1 - high, 1 - low
+
+    @property
     def saves_surely(self) -> bool:
         return self.saving_interval[0] > 0
 
     @property
     def fails_more_often(self) -> bool:
-        return self.run.failed_days * self.rival.days > self.rival.failed_days * self.run.days
+        ours, theirs = (len(failed_days(each.log, self.standing)) for each in (self.run, self.rival))
+        return ours * self.rival.days > theirs * self.run.days
+
+    @cached_property
+    def worse_faults(self) -> list[Fault]:
+        """Those that it has on a greater share of days than the rival has at the same place, the commonest first."""
+        ours, theirs = days_by_fault(self.run.log), days_by_fault(self.rival.log)
+        worse = (
+            fault
+            for fault, days in ours.items()
+            if len(days) * max(self.rival.days, 1) > len(theirs.get(fault, ())) * self.run.days
+        )
+        return sorted((fault for fault in worse if fault not in self.standing), key=lambda fault: -len(ours[fault]))
 
     @property
     def as_safe(self) -> bool:
-        """No breakdown, no greater share of failed days, and no more demand left unmet."""
+        """No breakdown, no fault more often, no greater share of failed days, and no more demand left unmet."""
         run, rival = self.run, self.rival
-        if run.broken_days or self.fails_more_often:
+        if run.broken_days or not run.complete_days or self.worse_faults or self.fails_more_often:
             return False
         if not rival.complete_days:
             return True
@@ -89,7 +113,28 @@ class Comparison:
 
     @property
     def better(self) -> bool:
-        return self.as_safe and self.saving > 0 and not self.saving_share < _LEAST_SAVING
+        """Fit for service, as safe as a rival that works, and cheaper. It may still give less service."""
+        fair = self.run.fit_for_service(self.standing) and self.rival_flaw is None
+        return fair and self.as_safe and self.saving > 0 and not self.saving_share < _LEAST_SAVING
+
+    @cached_property
+    def _lower(self) -> tuple[list[Lower], list[Lower]]:
+        days = sorted(set(self.run.complete_days) & set(self.rival.complete_days))
+        return served_worse(lowest([self.run], days), lowest([self.rival], days), self.standard) if days else ([], [])
+
+    @property
+    def consumers_lower(self) -> list[Lower]:
+        """Each with its lowest pressure in metres, and the rival's."""
+        return self._lower[0]
+
+    @property
+    def tanks_lower(self) -> list[Lower]:
+        """Each with its lowest fill, and the rival's."""
+        return self._lower[1]
+
+    @property
+    def same_service(self) -> bool:
+        return self.days > 0 and not self.consumers_lower and not self.tanks_lower
 
     def summary(self) -> dict[str, Any]:
         low, high = self.saving_interval
@@ -97,6 +142,11 @@ class Comparison:
         return {
             "better": self.better,
             "as_safe": self.as_safe,
+            "same_service": self.same_service,
+            "consumers_lower": len(self.consumers_lower),
+            "tanks_lower": len(self.tanks_lower),
+            "fit_for_service": self.run.fit_for_service(self.standing),
+            "rival_flaw": self.rival_flaw,
             "days": self.days,
             "net_cost": net[0],
             "their_net_cost": net[1],
@@ -104,4 +154,6 @@ class Comparison:
             "saving_low": low,
             "saving_high": high,
             "saving_share": self.saving_share,
+            "saving_share_low": self.saving_share_interval[0],
+            "saving_share_high": self.saving_share_interval[1],
         }

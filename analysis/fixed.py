@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.controllers import Controller, PolicyController, StrategyController, Timetable
-from analysis.loop import simulate
+from analysis.loop import ordinary_steps, simulate
 from analysis.scenario import Demands, Scenario
 from analysis.trials import trial_days
 from networks.network import Network
@@ -43,7 +43,15 @@ def _timetable(strategy: Strategy, network: Network, start_m3: Sequence[float] |
     cycle = network.demand_cycle_days if network.demand_cycle_days <= 7 else 1
     demands = Demands(network, Scenario(temporal=0, spatial=0), model.period_s)
     days = cycle + trial_days(network)
-    run = simulate(network, StrategyController(certain.settled()), demands, days=days, start_m3=start_m3, persist=True)
+    run = simulate(
+        network,
+        StrategyController(certain.settled()),
+        demands,
+        days=days,
+        start_m3=start_m3,
+        persist=True,
+        most_steps=days * ordinary_steps(network),
+    )
     if len(run.complete_days) < days or run.script is None:
         return None
     inside = membership(model.stores, [tank.name for tank in network.tanks])

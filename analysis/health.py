@@ -18,6 +18,7 @@ from networks.profile import HOUR_S
 from networks.words import number, percent, some
 
 _DAYS = 7
+_SEARCH_WORK = 15_000_000  # hydraulic steps × junctions, after which no further reference controls are tried
 _PRESSURE_DRIVEN = "[OPTIONS]\nDEMAND MODEL PDA\nMINIMUM PRESSURE 0\nREQUIRED PRESSURE 1\n"
 _NEVER_STANDING = ("breakdown", "unmet_demand", "water_appears")  # a network with these cannot supply its demand
 _REMEDIES = {
@@ -58,6 +59,7 @@ class HealthCheck:
 
     def __init__(self, network: Network, min_pressure_m: Mapping[str, float], keep: Collection[str] = ()) -> None:
         self._network, self._min_pressure_m, self._keep = network, min_pressure_m, keep
+        self._work = 0
 
     def run(self) -> Health:
         network = self._network
@@ -94,7 +96,7 @@ class HealthCheck:
             unserved = unserved_m3(week) if week.complete_days else self._network.daily_demand_m3
             rank = bool(symptoms(week)), len(failed_days(week.log, excused)), round(unserved)
             tried.append((rank, candidate, week))
-            if not any(rank[:2]):
+            if not any(rank[:2]) or (len(tried) > 1 and self._work > _SEARCH_WORK):
                 break
         if not tried:
             return None, None
@@ -102,7 +104,7 @@ class HealthCheck:
         return None if flawed else best, week
 
     def _week(self, network: Network, controller: Controller) -> Validation:
-        return simulate(
+        week = simulate(
             network,
             controller,
             Demands(network, Scenario(temporal=0, spatial=0), HOUR_S),
@@ -111,6 +113,8 @@ class HealthCheck:
             persist=True,
             most_steps=_DAYS * ordinary_steps(network),
         )
+        self._work += week.steps * len(network.junctions)
+        return week
 
     def _cannot_supply(self, runs: Sequence[Validation]) -> Iterator[Finding]:
         """EPANET meets any demand, at negative pressure if need be, so the shortfall is measured pressure-driven."""

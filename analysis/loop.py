@@ -48,6 +48,7 @@ def simulate(
     progress: Callable[[int, int], object] | None = None,
     persist: bool = False,
     most_steps: float = math.inf,
+    fine_tolerance: bool = False,
 ) -> Validation:
     """One continuous run, or a new one from the same levels after every `restart_days`.
 
@@ -55,7 +56,7 @@ def simulate(
     No further day begins once EPANET has taken `most_steps`, and a day that alone takes more is given up.
     """
     required_m = required_pressures_m(network, min_pressure_m or {})
-    period_s, steps = demands.period_s, 0.0
+    period_s = demands.period_s
     day_steps = min(most_steps, max(2 * ordinary_steps(network), _DAY_WORK / len(network.junctions)))
     with Hydraulics(
         network,
@@ -63,14 +64,14 @@ def simulate(
         period_s,
         scheduled=controller.scheduled,
         districts=demands.districts,
-        fine_tolerance=controller.fine_tolerance,
+        fine_tolerance=fine_tolerance or controller.fine_tolerance,
     ) as hydraulics:
         plant = Plant(hydraulics, injectors, list(required_m), interlock)
         recorder = Recorder(plant, demands.patterns, required_m, period_s, days)
         for first in range(0, days, restart_days or days):
             meters = Meters(network, plant.names, period_s)
             for day, demand in demands.each_day(range(first, min(first + (restart_days or days), days))):
-                if steps >= most_steps:
+                if recorder.flipping is not None:
                     break
                 log = DayLog(day, demand, restarted=day == first)
                 try:
@@ -79,14 +80,15 @@ def simulate(
                         hydraulics.restart(start_m3)
                     _run_day(plant, controller, meters, log, network.stops_if_unbalanced and not persist, day_steps)
                 except _OutOfSteps:
-                    steps, recorder.flipping = math.inf, _flipping(plant, log)
+                    recorder.flipping = _flipping(plant, log)
                     break
                 except EpanetError as error:
                     recorder.add_breakdown(log, str(error))
                     break
+                finally:
+                    recorder.steps += len(log.seconds)
                 recorder.add(log)
-                steps += len(log.seconds)
-                if steps >= most_steps:
+                if recorder.steps >= most_steps:
                     recorder.flipping = _flipping(plant, log)
                 progress_log.step("day %d of %d", day + 1, days)
                 if progress:
@@ -126,6 +128,8 @@ def _run_day(
             seconds = plant.advance(later[0][0] - period_s + left_s if later else DAY_S)
             if not 0 < seconds <= left_s:
                 raise EpanetError(f"EPANET's clock moved by {seconds} s with {left_s} s of the period left")
+            if len(steps) > most_steps:
+                raise _OutOfSteps
             left_s -= seconds
             steps.append(seconds)
             codes.append(code)
@@ -133,8 +137,6 @@ def _run_day(
             flows_m3h.append(plant.flows_m3h)
             if real:
                 log.pumps += plant.pumps.raw
-        if len(steps) > most_steps:
-            raise _OutOfSteps
         opening_m3, volumes_m3 = volumes_m3, plant.volumes_m3()
         log.volumes_m3.append(volumes_m3)
 

@@ -25,7 +25,8 @@ class Recorder:
     ) -> None:
         self._plant, self._patterns, self._required_m = plant, patterns, required_m
         self._period_s, self._days_asked = period_s, days
-        self.flipping: tuple[str, ...] = ()
+        self.steps = 0
+        self.flipping: tuple[str, ...] | None = None  # once the steps have run out
         self._batch: list[DayLog] = []
         self._complete: list[int] = []
         self._broken: list[int] = []
@@ -68,7 +69,8 @@ class Recorder:
             series=series,
             log=tuple(sorted(self._events, key=lambda event: event[:4])),
             runs=np.vstack(self._runs),
-            flipping=self.flipping,
+            steps=self.steps,
+            flipping=self.flipping or (),
             script=Script(
                 hydraulics.drive, hydraulics.scheduled, np.vstack(self._commands), tuple(self._links), restart_days
             ),

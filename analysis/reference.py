@@ -24,13 +24,14 @@ _FEEDS = 0.1  # the least share of a pump's flow that a tank takes up, to contro
 class Reference:
     network: Network  # with these controls in place of the pumps' own
     controls: tuple[LevelControl, ...]
-    always_on: tuple[str, ...]  # closed pumps that fill no tank, and were needed
+    always_on: tuple[str, ...]
 
 
 def candidates(network: Network, keep: Collection[str]) -> Iterator[Reference]:
     """From the least change to the INP to the most. The pumps in `keep` are left as they are.
 
     First only the running pumps without controls get some, then all that ever run, then the standby pumps too.
+    Last, each pump without controls in turn is left running, as it may be what keeps a high consumer's pressure.
     """
     free = [pump for pump in network.pumps if pump.name not in keep]
     fed = _tanks_fed(network, [pump.name for pump in free])
@@ -38,13 +39,16 @@ def candidates(network: Network, keep: Collection[str]) -> Iterator[Reference]:
     in_service = [pump for pump in filling if not pump.never_runs]
     boosters = tuple(pump.name for pump in free if pump.never_runs and not fed[pump.name])
     seen = set()
-    for pumps, band, every_tank, always_on in (
+    plans = [
         ([pump for pump in in_service if not pump.controlled], _BANDS[0], False, ()),
         (in_service, _BANDS[0], False, ()),
         (filling, _BANDS[0], False, ()),
         (filling, _BANDS[0], True, boosters),
         (filling, _BANDS[1], True, boosters),
-    ):
+    ]
+    for base in (pump for pump in in_service if not pump.controlled):
+        plans.append(([pump for pump in in_service if pump is not base], _BANDS[0], False, (base.name,)))
+    for pumps, band, every_tank, always_on in plans:
         controls = tuple(_level_controls(network, pumps, fed, band, every_tank))
         if controls and (controls, always_on) not in seen:
             seen.add((controls, always_on))

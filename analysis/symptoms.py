@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,12 @@ def symptoms(run: Validation) -> list[Symptom]:
     if not run.complete_days:
         return [*_breakdown(run), *_chatter(run)]
     return [*_shortage(run), *_imbalance(run), *_full_tanks(run), *_chatter(run)]
+
+
+def flaw(run: Validation) -> str | None:
+    """Why its controls are no working system, if they are not. A run that was only cut short has fewer days."""
+    found = symptoms(replace(run, days_asked=run.days) if run.complete_days else run)
+    return found[0].what if found else None
 
 
 def volumes_m3(run: Validation, kind: str) -> Counter[str]:

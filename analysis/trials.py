@@ -1,7 +1,7 @@
 """Trials in EPANET before the validation, on demands of their own, from which a plan's limits are tightened."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class Trials:
     min_pressure_m: Mapping[str, float]
     start_m3: list[float] | None = None
     restart_days: int | None = None
+    min_fill: Mapping[str, float] = field(default_factory=dict)  # by tank, as a share of its usable volume
 
     @property
     def days(self) -> int:
@@ -46,6 +47,17 @@ class Trials:
             persist=True,
             most_steps=self.days * ordinary_steps(self.network),
         )
+
+    @property
+    def least_m3(self) -> Array:
+        """That each tank is to hold."""
+        return np.array([tank.min_m3 + self.min_fill.get(tank.name, 0) * tank.usable_m3 for tank in self.network.tanks])
+
+    def fill_deficits(self, trial: Validation) -> Array:
+        """Periods × tanks: by what share of its volume each was under its least fill, after the first day."""
+        deficits = (self.least_m3 - trial.series["lowest_m3"]) / [tank.usable_m3 or 1.0 for tank in self.network.tanks]
+        deficits[: DAY_S // trial.period_s] = 0
+        return np.asarray(deficits)
 
     def deficits_m(self, trial: Validation) -> Array:
         """Periods × junctions: by how much the pressure missed its minimum and a margin; negative where it did not."""

@@ -8,8 +8,11 @@ import numpy as np
 
 from analysis.audit import VACUUM_M
 from analysis.controllers import StrategyController
+from analysis.events import FAILURES
+from analysis.service import FILL_SLACK
 from analysis.trials import Trials, periods_with
 from analysis.validation import Validation
+from networks import progress
 from networks.codes import UNBALANCED, WARNINGS
 from networks.profile import Array, Mask
 from synthesis.pumps.dispatcher import Decision
@@ -37,6 +40,7 @@ def tune(strategy: Strategy, measurement: Measurement, trials: Trials) -> tuple[
     pressures, clean, strategy = _Pressures(measurement), 0, replace(strategy, fine_tolerance=True)
     tried: list[tuple[Strategy, Validation]] = []
     for number in range(_ROUNDS):
+        progress.stage("Tightening the policy in trial %d of at most %d", number + 1, _ROUNDS)
         controller = StrategyController(strategy)
         controller.decisions = []
         trial = trials.run(controller, number)
@@ -44,11 +48,12 @@ def tune(strategy: Strategy, measurement: Measurement, trials: Trials) -> tuple[
             strategy = replace(strategy, fine_tolerance=False)
             continue
         tried.append((strategy, trial))
-        hopeless = number >= 4 and min(each.failed_days / each.days for _, each in tried) > 0.7
+        hopeless = number >= 4 and min(each.failed_days / max(each.days, 1) for _, each in tried) > 0.7
         if not trial.complete_days or trial.broken_days or hopeless:
             break
         mend = _Mend(strategy, trial, controller.decisions, measurement.dry)
         mend.empty_tanks()
+        mend.low_tanks(trials.fill_deficits(trial))
         mend.low_pressures(trials.deficits_m(trial), pressures)
         mend.other_faults()
         mend.stranded_groups()
@@ -56,7 +61,7 @@ def tune(strategy: Strategy, measurement: Measurement, trials: Trials) -> tuple[
         if clean == _CLEAN_ROUNDS:
             break
         strategy = mend.strategy() if mend.changed else strategy
-    best, trial = min(reversed(tried or [(strategy, trial)]), key=lambda each: _badness(each[1]))
+    best, trial = min(reversed(tried or [(strategy, trial)]), key=lambda each: _badness(each[1], trials))
     return replace(best, fine_tolerance=strategy.fine_tolerance), trial
 
 
@@ -71,13 +76,17 @@ def cap_power(
     for candidate in (*proposed, *(halfway(strategy, each, charges) for each in proposed[:2])):
         if not any(np.array_equal(candidate.avoided, known.avoided) for known, _ in tried):
             tried.append((candidate, trials.run(StrategyController(candidate), _ROUNDS)))
-    worst = max(_badness(trial), _badness(tried[0][1]))
-    return min((each for each in tried if _badness(each[1]) <= worst), key=lambda each: each[1].mean_cost)
+    worst = max(_badness(trial, trials), _badness(tried[0][1], trials))
+    return min((each for each in tried if _badness(each[1], trials) <= worst), key=lambda each: each[1].mean_cost)
 
 
-def _badness(trial: Validation) -> tuple[bool, int, float]:
+def _badness(trial: Validation, trials: Trials) -> tuple[bool, int, float]:
+    if not trial.complete_days:
+        return True, 100, 1.0
     unmet = trial.by_day("unmet_m3").sum() / (trial.network.daily_demand_m3 * trial.days)
-    return bool(trial.broken_days), round(100 * unmet), trial.failed_days / trial.days
+    low = (trials.fill_deficits(trial) > FILL_SLACK).reshape(len(trial.complete_days), -1).any(axis=1)
+    failed = trial.days_with(FAILURES).union(np.compress(low, trial.complete_days).tolist())
+    return bool(trial.broken_days), round(100 * unmet), len(failed) / trial.days
 
 
 class _Pressures:
@@ -154,6 +163,16 @@ class _Mend:
                     continue  # a higher floor would leave less room to cycle in, and take more starts
                 needed = max(np.quantile(self._least[rows, store], 0.8), self._was_low[:, store].min()) + _STEP
                 self._raise(store, np.ones(self._model.per_day, dtype=bool), needed)
+
+    def low_tanks(self, deficits: Array) -> None:
+        """A tank that fell under its least fill raises its store's floor by as much."""
+        low = (deficits > FILL_SLACK / 2) & self._settled[:, None]
+        for tank in np.flatnonzero(low.any(axis=0)).tolist():
+            rows = low[:, tank]
+            for store in self._stores_of(tank):
+                self._troubled[rows, store] = True
+                needed = np.maximum(self._least[rows, store], self._was_low[:, store].min()) + deficits[rows, tank]
+                self._raise(store, np.ones(self._model.per_day, dtype=bool), float(needed.max()))
 
     def low_pressures(self, deficits_m: Array, pressures: _Pressures) -> None:
         """More water in the store that bears on the junction, if that is enough; else another combination."""

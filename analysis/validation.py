@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from analysis.events import FAILURES, Event
-from analysis.faults import days_by_fault, failed_days
+from analysis.faults import Fault, days_by_fault, failed_days
 from networks.hydraulics import Drive
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array, clock
@@ -53,6 +53,7 @@ class Validation:
     log: tuple[Event, ...]
     runs: Array = field(default_factory=lambda: np.zeros((0, 4)))  # see `Audit.runs`
     script: Script | None = None
+    steps: int = 0  # that EPANET took
     flipping: tuple[str, ...] = ()  # the pumps and tanks at fault, where it was cut short
 
     def __repr__(self) -> str:
@@ -107,6 +108,11 @@ class Validation:
         if not self.switches_pumps or not self.complete_days:
             return None
         return int(self.by_day("starts").max(initial=0))
+
+    def fit_for_service(self, standing: Collection[Fault] = ()) -> bool:
+        """Whether it ran to its end, and failed on at most 1 % of its days, apart from the standing faults."""
+        whole = len(self.complete_days) == self.days_asked
+        return whole and 100 * len(failed_days(self.log, standing)) <= self.days
 
     def days_with(self, kinds: Collection[str]) -> set[int]:
         return {event.day for event in self.log if event.kind in kinds}

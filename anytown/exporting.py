@@ -16,6 +16,7 @@ from networks.errors import EpanetError, InputError
 from networks.export import Day, closing_levels_m, day_as_inp, map_rows, with_names
 from networks.files import read_json, write_atomically
 from networks.inp import epanet_id, sections_of
+from networks.network import Network
 from networks.profile import DAY_S, Array
 from networks.reader import read_inp_text
 from networks.words import number

@@ -20,7 +20,19 @@ from synthesis.policy import Policy
 from synthesis.pumps.policy import PumpPolicy
 from synthesis.uncertainty import Box
 
-_REMEMBERED = (*Overrides.model_fields, "tariff", "start_date", "objective", "smooth", "uncertainty", "district", "set")
+_REMEMBERED = (
+    *Overrides.model_fields,
+    "tariff",
+    "start_date",
+    "objective",
+    "smooth",
+    "uncertainty",
+    "district",
+    "set",
+    "service",
+    "service_pressure_m",
+    "service_fill",
+)
 _FOR_PUMPS = ("max_starts", "min_run_minutes", "keep_controls", "zone_theta", "min_pressure")
 
 

@@ -7,11 +7,14 @@ import numpy as np
 from analysis.controllers import OwnControls
 from analysis.pressures import required_pressures_m
 from analysis.reserves import tighten
+from analysis.trials import Trials
 from analysis.tuning import cap_power, tune
 from analysis.validation import Validation
 from anytown import inputs
 from anytown.result import Result
 from anytown.settings import Settings
+from anytown.today import keeping_service
+from networks import progress
 from networks.errors import InputError
 from networks.limits import MAX_PUMP_PERIODS, check_limit
 from networks.profile import DAY_S
@@ -29,6 +32,7 @@ from synthesis.solve import solve_policy
 
 _ONE_TANK_ONLY = ("demand_m3", "stations", "horizon_days", "metered", "safeguard", "interlock")
 _PUMPS_ONLY = ("keep_controls", "zone_theta", "memory")
+BEST_WITH_PUMPS = ("max_starts", "min_run_minutes", "service")  # they choose real pumps, unless the mode is set
 _HOLDS = 0.05  # the share of a trial's days that may fail, as EPANET now and then warns for no cause
 
 
@@ -102,6 +106,7 @@ def _mode(settings: Settings) -> tuple[str, str]:
         raise InputError(f"settings: {pumps[0]} is for real pumps, but mode is injection. Leave one of them out.")
     if settings.mode != "auto":
         return settings.mode, "as the settings ask"
+    pumps += settings.changed(*BEST_WITH_PUMPS)
     if one_tank or pumps:
         return "injection" if one_tank else "pumps", f"the setting {(one_tank or pumps)[0]} is for this mode"
     return "auto", ""
@@ -126,11 +131,18 @@ def _for_injection(result: Result, why: str, tried: bool) -> tuple[Result, float
     result, settings = _reduced(result, why or "one tank is a fair picture"), result.settings
     assert result.model is not None
     assert result.network is not None
-    policy, failed_share = _solve(result.model, settings), 0.0
-    if settings.trials and result.network.consumers and (tried or any(settings.min_pressure.values())):
-        trials = inputs.trials(result.network, settings, None if policy.cyclic else policy.model.horizon_days)
+    model, failed_share = result.model, 0.0
+    result, trials = _trials(result, None if settings.cyclic else model.horizon_days)
+    if trials.min_fill:
+        floors_m3 = np.clip(trials.least_m3.sum(), model.volume_min_m3, model.volume_max_m3)
+        result = replace(result, model=(model := replace(model, volume_min_m3=floors_m3)))
+    progress.stage("Solving the robust counterpart")
+    policy = _solve(model, settings)
+    if settings.trials and trials.network.consumers and (tried or any(trials.min_pressure_m.values())):
         policy, trial = tighten(policy, lambda model: _solve(model, settings), trials, result.injectors)
-        if tried and trial.days_with(["low_pressure"]):  # a user's minimum is to hold, whatever the INP does
+        if tried and not trial.days:
+            failed_share = 1.0
+        elif tried and trial.days_with(["low_pressure"]):  # a user's minimum is to hold, whatever the INP does
             failed_share = trial.failed_days / trial.days
         elif tried and trial.failed_days:
             failed_share = trial.failed_days_beyond(trials.run(OwnControls(), 0)) / trial.days
@@ -149,6 +161,20 @@ def _for_injection(result: Result, why: str, tried: bool) -> tuple[Result, float
             "The expected cost is the nominal day's. Peak power is billed on the worst, so expect more."
         )
     return _noting_lead_in(replace(result, model=policy.model, policy=policy)), failed_share
+
+
+def _trials(result: Result, restart_days: int | None = None) -> tuple[Result, Trials]:
+    """With the limits of today's service, if the settings ask for that."""
+    network, settings = result.network, result.settings
+    assert network is not None
+    trials = inputs.trials(network, settings, restart_days)
+    if settings.service == "limits" or result.health is None:
+        return result, trials
+    if (kept := keeping_service(trials, network, settings, result.health)) is None:
+        return result.noting("No controls that work were found, so there is no service of today to keep."), trials
+    if not settings.trials:
+        result = result.noting("Without trials, today's tank levels are planned for, but today's pressures are not.")
+    return result, kept
 
 
 def _noting_lead_in(result: Result) -> Result:
@@ -182,9 +208,12 @@ def _for_pumps(result: Result, why: str) -> tuple[Result, Validation | None]:
     model, demands = measurement.model, inputs.uncertainty_set(settings, settings.period_s, network.clock_start_s)
     scales = np.array([by_tank.get(store.tanks[0].name, 1.0) for store in model.stores])
     radius_m3 = demands.radius_m3(model.mean_day(model.demand_m3)) * scales
-    strategy = Strategy.first(
-        model, radius_m3, settings.tank.reserve, settings.max_starts, settings.min_run_s, settings.lag
-    )
+    result, trials = _trials(result)
+    kept_m3 = [
+        sum(trials.min_fill.get(tank.name, 0) * tank.usable_m3 for tank in store.tanks) for store in model.stores
+    ]
+    reserves = np.maximum(settings.tank.reserve, kept_m3 / model.ranges_m3)
+    strategy = Strategy.first(model, radius_m3, reserves, settings.max_starts, settings.min_run_s, settings.lag)
     if settings.max_power_kw is not None:
         if len(settings.max_power_kw) not in (1, model.per_day):
             raise InputError(f"settings: max_power_kw needs one value, or one for each of {model.per_day} periods.")
@@ -192,12 +221,12 @@ def _for_pumps(result: Result, why: str) -> tuple[Result, Validation | None]:
     charges = daily_charges(network, settings.period_s, 1)
     trial = None
     if settings.trials:
-        trials = inputs.trials(network, settings)
         strategy, trial = tune(strategy, measurement, trials)
         strategy, trial = cap_power(strategy, trial, charges, trials) if charges else (strategy, trial)
     else:
         strategy = with_charges(strategy, charges, strategy.swing_m3)
     caps_kw = [peaks_kw(strategy)[window].max() for window, _ in charges]
+    progress.stage("Solving the robust counterpart")
     policy = solve_pump_policy(
         strategy,
         measurement.fit,
@@ -214,7 +243,8 @@ def _for_pumps(result: Result, why: str) -> tuple[Result, Validation | None]:
         caps = some(f"{kw:,.0f}" for kw in caps_kw)
         found = found.noting(f"Peak power is planned to stay within about {caps} kW, charge by charge.")
     if trial and trial.failed_days:
+        missed = "failed or fell short of today's pressures" if trials.min_fill else "failed"
         found = found.noting(
-            f"After tightening, {trial.failed_days} of {trial.days} days of a harsh trial still failed."
+            f"After tightening, {trial.failed_days} of {trial.days} days of a harsh trial still {missed}."
         )
     return found, trial

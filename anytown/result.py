@@ -4,12 +4,14 @@ import math
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from analysis.comparison import Comparison, water_price
+from analysis.health import Health
+from analysis.symptoms import flaw
 from analysis.validation import Validation
 from anytown.settings import PathArgument, Settings
 from networks.files import FORMAT, plain
@@ -26,6 +28,8 @@ from synthesis.uncertainty import Box
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+RIVAL_KEYS = ("baseline", "reference", "fixed_schedule")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,6 +53,8 @@ class Result:
     mode_reason: str | None = None
     measured: Mapping[str, Any] | None = None  # the stores, the pump groups and the error of the measured model
     fixed_schedule: Validation | None = None
+    health: Health | None = None
+    reference: Validation | None = None  # of tank-level controls, where the INP's own will not do as a rival
 
     def __str__(self) -> str:
         from anytown.reports.overview import describe
@@ -75,7 +81,18 @@ class Result:
     @cached_property
     def comparison(self) -> Comparison | None:
         """With the INP's own controls."""
-        return self._against(self.baseline)
+        return self._comparisons.get("baseline")
+
+    @cached_property
+    def against(self) -> str | None:
+        """The rival that the verdict uses: baseline, reference, or None where neither is a working system."""
+        working = [key for key, each in self._comparisons.items() if each.rival_flaw is None]
+        return next((key for key in ("reference", "baseline") if key in working), None)
+
+    @property
+    def fair_comparison(self) -> Comparison | None:
+        """With the rival that the verdict uses."""
+        return self._comparisons.get(self.against or "")
 
     @cached_property
     def verdict(self) -> list[str]:
@@ -84,9 +101,20 @@ class Result:
 
         return verdict(self)
 
-    def _against(self, rival: Validation | None) -> Comparison | None:
-        runs = [run for run in (self.validation, self.baseline, self.fixed_schedule) if run]
-        return Comparison(self.validation, rival, water_price(*runs)) if self.validation and rival else None
+    @cached_property
+    def _comparisons(self) -> dict[str, Comparison]:
+        rivals = {key: run for key in RIVAL_KEYS if (run := getattr(self, key))}
+        if self.validation is None:
+            return {}
+        health, standard = self.health or Health(), self.settings.service_standard()
+        flaws = {key: flaw(run) for key, run in rivals.items() if key != "fixed_schedule"}
+        flaws["baseline"] = health.own_flaw or flaws.get("baseline")
+        # What a rival pays to push against full tanks says nothing about the worth of water.
+        price = water_price(self.validation, *(run for key, run in rivals.items() if not flaws.get(key)))
+        return {
+            key: Comparison(self.validation, run, price, health.standing, standard, flaws.get(key))
+            for key, run in rivals.items()
+        }
 
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
@@ -99,14 +127,17 @@ class Result:
             "mode": self.mode,
             "mode_reason": self.mode_reason,
             "network": self._network(),
+            "health": self.health and self.health.summary(),
             "reduction": self._reduction(),
             "measured": self.measured,
-            "policy": self._policy,
+            "policy": self.planned,
             "validation": validation,
             "baseline": self.baseline and self.baseline.summary(),
+            "reference": self.reference and self.reference.summary(),
+            "reference_controls": self._reference_controls(),
             "fixed_schedule": self.fixed_schedule and self.fixed_schedule.summary(),
             "comparison": self._comparison(),
-            "seconds": {stage: s for stage, s in self.seconds.items() if stage != "comparison"},
+            "seconds": {stage: s for stage, s in self.seconds.items() if stage not in ("comparison", "health")},
             "notes": self.notes,
         }
         return dict(plain(table))
@@ -132,9 +163,14 @@ class Result:
     def _comparison(self) -> dict[str, Any] | None:
         if self.comparison is None:
             return None
-        fixed = self._against(self.fixed_schedule)
-        rivals = {"baseline": self.comparison.summary(), "fixed_schedule": fixed and fixed.summary()}
-        return {"water_price": self.comparison.water_price, **rivals, "seconds": self.seconds.get("comparison")}
+        rivals = {key: (each := self._comparisons.get(key)) and each.summary() for key in RIVAL_KEYS}
+        price, seconds = self.comparison.water_price, self.seconds.get("comparison")
+        return {"water_price": price, "against": self.against, **rivals, "seconds": seconds}
+
+    def _reference_controls(self) -> dict[str, Any] | None:
+        if not (self.reference and self.health and (found := self.health.reference)):
+            return None
+        return {"levels": [asdict(control) for control in found.controls], "always_on": found.always_on}
 
     def _network(self) -> dict[str, Any] | None:
         network = self.network
@@ -151,6 +187,7 @@ class Result:
             "flow_units": network.units.flow,
             "day_starts": clock(network.clock_start_s),
             "currency": network.currency,
+            "linked_valves": [asdict(valve) for valve in network.linked_valves],
         }
 
     def _reduction(self) -> dict[str, Any] | None:
@@ -175,7 +212,8 @@ class Result:
         }
 
     @cached_property
-    def _policy(self) -> dict[str, Any] | None:
+    def planned(self) -> dict[str, Any] | None:
+        """The policy's part of the summary."""
         policy = self.policy
         if policy is None:
             return None

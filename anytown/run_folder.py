@@ -9,7 +9,7 @@ from anytown.exporting import RECORD, replay_record
 from anytown.folder import claim_folder, write_csv
 from anytown.provenance import fingerprint
 from anytown.reports.run_page import run_page
-from anytown.result import Result
+from anytown.result import RIVAL_KEYS, Result
 from networks.files import write_atomically, write_json
 
 
@@ -26,8 +26,8 @@ def save_run(result: Result, folder: Path, overwrite: bool) -> Path:
         }
         if run.switches_pumps:
             tables["pump_runs.csv"] = run.pump_runs
-    for name, rival in (("baseline", result.baseline), ("fixed_schedule", result.fixed_schedule)):
-        if rival:
+    for name in RIVAL_KEYS:
+        if rival := getattr(result, name):
             tables |= {f"{name}_days.csv": rival.daily, f"{name}_events.csv": rival.events}
     page = run_page(result)
     files = ["summary.json", "settings.toml", "report.html", *tables, *(chart.file for chart in page.charts)]

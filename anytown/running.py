@@ -1,6 +1,6 @@
 """A policy or a controller against EPANET, beside the INP's own controls and the fixed schedule."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -10,15 +10,19 @@ import numpy as np
 
 from analysis.controllers import Controller, OwnControls, PolicyController, StrategyController
 from analysis.fixed import fixed_schedule
+from analysis.health import Health, HealthCheck
 from analysis.loop import ordinary_steps, simulate
+from analysis.symptoms import flaw
 from analysis.validation import Validation
 from anytown import inputs
 from anytown.processes import cores, pool
 from anytown.result import Result
 from anytown.settings import Settings
+from anytown.verdict import RIVALS
 from networks.network import Network
+from networks.progress import stage
 from networks.words import count
-from synthesis.injection.aggregate import daily_prices
+from synthesis.injection.aggregate import Injector, daily_prices
 from synthesis.injection.daily_prices import DailyPolicies
 from synthesis.policy import Policy
 from synthesis.pumps.policy import PumpPolicy
@@ -27,6 +31,8 @@ Progress: TypeAlias = Callable[[int, int], object]
 
 _RIVAL_WORK = 1_500_000  # hydraulic steps × junctions in a day
 _WORTH_A_PROCESS = 40_000  # days × junctions
+_FEWEST_BUDGETED_DAYS = 7
+_NAMES = {**RIVALS, "fixed_schedule": "the fixed schedule"}
 
 
 def is_continuous(settings: Settings, policy: Policy | None) -> bool:
@@ -47,19 +53,23 @@ def policy_controller(result: Result) -> Controller:
 
 def validated(result: Result, controller: Controller, progress: Progress | None, jobs: int | None) -> Result:
     """On a large network, and with cores to spare, the comparisons run meanwhile in other processes."""
-    network, settings, policy = result.network, result.settings, result.policy
+    network, settings, policy, health = result.network, result.settings, result.policy, result.health or Health()
     assert network is not None
-    run = partial(_simulate, replace(result, policy=None, model=None), restart_days=_restart_days(settings, policy))
-    # A rival that EPANET takes in steps of seconds must not hold the run up for hours.
-    steps_a_day = max(ordinary_steps(network), _RIVAL_WORK / len(network.junctions))
-    run_rival = partial(run, most_steps=settings.days * steps_a_day)
+    run = partial(
+        _simulate,
+        settings,
+        injectors=result.injectors,
+        restart_days=_restart_days(settings, policy),
+        fine_tolerance=controller.fine_tolerance or controller.drive == "flows",
+    )
     rivals: dict[str, Callable[..., Validation | None]] = {}
     if settings.baseline:
-        rivals["baseline"] = partial(run_rival, OwnControls())
+        # Controls that are known not to work are shown for what they are, but are not worth a long wait.
+        rivals["baseline"] = partial(run, network, OwnControls(), brief=health.own_flaw is not None)
+    if settings.baseline and health.reference:
+        rivals["reference"] = partial(run, health.reference.network, OwnControls())
     if settings.baseline and policy:
-        rivals["fixed_schedule"] = partial(
-            _fixed, run_rival, policy, network, inputs.start_volumes_m3(network, settings)
-        )
+        rivals["fixed_schedule"] = partial(_fixed, run, policy, network, inputs.start_volumes_m3(network, settings))
     spare = min(cores(jobs) - 1, len(rivals)) if len(network.junctions) * settings.days > _WORTH_A_PROCESS else 0
     runs: dict[str, Any] = {}
 
@@ -70,18 +80,29 @@ def validated(result: Result, controller: Controller, progress: Progress | None,
     with ExitStack() as stack:
         workers = stack.enter_context(pool(spare)) if spare else None
         futures = {key: workers.submit(rival) for key, rival in rivals.items()} if workers else {}
+        stage("Validating in EPANET")
         with result.timing("analysis"):
-            runs["validation"] = run(controller, progress=report)
+            runs["validation"] = run(network, controller, progress=report)
         for key, rival in rivals.items():
+            stage("Simulating %s", _NAMES[key])
             with result.timing("comparison"):
                 runs[key] = futures[key].result() if futures else rival(progress=report)
             report(0, settings.days)
+    if (
+        settings.baseline and not (health.reference or health.own_flaw) and flaw(runs["baseline"])
+    ):  # it took random demand, or longer, to show
+        with result.timing("comparison"):
+            reference, _ = HealthCheck(network, settings.min_pressure, settings.keep_controls).reference(
+                health.standing
+            )
+            runs["reference"] = reference and run(reference.network, OwnControls())
+        result = replace(result, health=replace(health, reference=reference))
     result = replace(result, mode="pumps" if runs["validation"].switches_pumps else "injection", **runs)
-    for name, rival_run in (("The INP's own controls", result.baseline), ("The fixed schedule", result.fixed_schedule)):
-        if rival_run and rival_run.cut_short:
+    for key, name in _NAMES.items():
+        if runs.get(key) and runs[key].cut_short:
             result = result.noting(
-                f"{name} ran for only {count(rival_run.days, 'day')}: EPANET takes steps of seconds there, as it does "
-                "where a pump or valve flips at a full tank."
+                f"{name[0].upper()}{name[1:]} ran for only {count(runs[key].days, 'day')}: EPANET takes steps of "
+                "seconds there, as it does where a pump or valve flips at a full tank."
             )
     return result.noting(*_remarks(settings, runs["validation"], controller))
 
@@ -93,26 +114,31 @@ def _restart_days(settings: Settings, policy: Policy | None) -> int | None:
 
 
 def _simulate(
-    result: Result,
+    settings: Settings,
+    network: Network,
     controller: Controller,
+    *,
+    injectors: Sequence[Injector],
     restart_days: int | None,
+    fine_tolerance: bool,
+    brief: bool = False,
     progress: Progress | None = None,
-    most_steps: float = np.inf,
 ) -> Validation:
-    network, settings = result.network, result.settings
-    assert network is not None
+    # A run that EPANET takes in steps of seconds must not go on for hours.
+    steps_a_day = max(ordinary_steps(network), 0 if brief else _RIVAL_WORK / len(network.junctions))
     return simulate(
         network,
         controller,
         inputs.demands(network, settings),
         days=settings.days,
-        injectors=result.injectors if controller.drive == "flows" else (),
+        injectors=injectors if controller.drive == "flows" else (),
         interlock=settings.interlock,
         restart_days=restart_days,
         start_m3=inputs.start_volumes_m3(network, settings),
         min_pressure_m=settings.min_pressure,
         progress=progress,
-        most_steps=most_steps,
+        most_steps=max(settings.days, _FEWEST_BUDGETED_DAYS) * steps_a_day,
+        fine_tolerance=fine_tolerance,
     )
 
 
@@ -120,7 +146,7 @@ def _fixed(
     run: Callable[..., Validation], policy: Policy, network: Network, start_m3: list[float] | None, **options: Any
 ) -> Validation | None:
     controller = fixed_schedule(policy, network, start_m3)
-    return None if controller is None else run(controller, **options)
+    return None if controller is None else run(network, controller, **options)
 
 
 def _remarks(settings: Settings, validation: Validation, controller: Controller) -> Iterator[str]:
@@ -137,7 +163,7 @@ def _remarks(settings: Settings, validation: Validation, controller: Controller)
                 f"Power passed max_power_kw in {over.sum()} periods, with up to {peaks_kw[over].max():.4g} kW. "
                 "The policy keeps the cap at the mean lift; lower it to allow for higher lifts."
             )
-    if controller.scheduled:
+    if isinstance(controller, StrategyController) and controller.scheduled:
         starts = dict(zip(validation.sources, validation.by_day("starts").max(axis=0), strict=True))
         for ours, cause in ((True, "a full tank stopped it between"), (False, "it keeps its own controls")):
             many = [

@@ -19,6 +19,7 @@ from pydantic import (
 
 from analysis.pressures import EVERYWHERE
 from analysis.scenario import Scenario
+from analysis.service import Standard
 from networks.errors import InputError
 from networks.files import plain
 from networks.limits import MAX_DAYS
@@ -27,7 +28,7 @@ from networks.tariff import TariffSetting, read_tariff
 from networks.text import read_toml
 from synthesis.fitted.sets import SetKind
 from synthesis.fitted.uncertainty import FittedUncertainty
-from synthesis.overrides import Overrides
+from synthesis.overrides import Overrides, TankOverrides
 from synthesis.robust.objectives import Objective
 
 
@@ -76,6 +77,9 @@ class Settings(Overrides):
     smooth: StrictBool = True
     mode: Literal["auto", "injection", "pumps"] = "auto"
     trials: StrictBool = True
+    service: Literal["limits", "today"] = "limits"
+    service_pressure_m: Amount = Standard.pressure_m
+    service_fill: Annotated[Number, Field(ge=0, le=0.8)] = Standard.fill
     uncertainty: Fitted | None = None
     district: str | None = None
     set: SetKind | None = None
@@ -119,7 +123,7 @@ class Settings(Overrides):
             return None
         return lag
 
-    @field_validator("mode", "objective", "set", mode="before")
+    @field_validator("mode", "objective", "set", "service", mode="before")
     @classmethod
     def _any_case(cls, word: Any) -> Any:
         return word.strip().lower() if isinstance(word, str) else word
@@ -163,6 +167,11 @@ class Settings(Overrides):
     def comparing_if_asked(self) -> "Settings":
         """For work of which the comparison is no part, unless it was asked for by name."""
         return self if "baseline" in self.model_fields_set else self.model_copy(update={"baseline": False})
+
+    def service_standard(self) -> Standard:
+        """A reserve counts as the user's own where it is not the default, since a saved file lists every setting."""
+        reserve = None if self.tank.reserve == TankOverrides().reserve else self.tank.reserve
+        return Standard(self.service_pressure_m, self.service_fill, self.min_pressure, reserve)
 
     def scenario(self) -> Scenario:
         temporal = self.theta if self.temporal is None else self.temporal

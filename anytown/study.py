@@ -1,14 +1,19 @@
 """A study: one network and its settings, from reading to validation."""
 
+import shlex
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import copy
 from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from analysis.controllers import ControlFunction, Controller, FlowController, OwnControls
+from analysis.health import HealthCheck
 from analysis.pressures import required_pressures_m
-from anytown import planning
+from anytown import planning, unused
 from anytown.inputs import priced
 from anytown.matching import fit_policy, known_duties, origin_of
 from anytown.provenance import engine, fingerprint
@@ -18,17 +23,20 @@ from anytown.settings import PathArgument, Settings, load_settings
 from networks.errors import InputError
 from networks.network import Network
 from networks.reader import NetworkSource, read_network
+from networks.words import some
+from synthesis.errors import NoPolicyError
 from synthesis.injection.aggregate import find_injectors
 from synthesis.model import LinearModel
 from synthesis.model_file import read_model
 from synthesis.overrides import Overrides
 from synthesis.policy import Policy
+from synthesis.pumps.measurement import require_pumps
 from synthesis.pumps.policy import PumpPolicy
 
 PolicySource: TypeAlias = Policy | Result | PathArgument
 Config: TypeAlias = PathArgument | Settings | None
 
-_FOR_NETWORKS = (*Overrides.model_fields, "tariff", "keep_controls", "zone_theta")
+_FOR_NETWORKS = (*Overrides.model_fields, "tariff", "keep_controls", "zone_theta", "service")
 
 
 class Study:
@@ -58,17 +66,20 @@ class Study:
 
     def inspect(self) -> Result:
         """What was read, and how it would be reduced, or why it cannot be."""
-        result = self._begin("inspect", self.settings)
-        with result.timing("synthesis"):
-            return planning.inspect(result)
+        result = _with_health(self._begin("inspect", self.settings))
+        with result.timing("synthesis"), _citing_health(result):
+            result = planning.inspect(result)
+        return result.noting(*_standby_notes(result), *unused.without_validation(self.settings, self.keywords))
 
     def solve(self) -> Result:
-        return self._solve(self._begin("solve", self.settings))
+        result = self._begin("solve", self.settings)
+        result = self._solve(_with_health(result) if self.settings.service == "today" else result)
+        return result.noting(*unused.without_validation(self.settings, self.keywords))
 
     def run(self, progress: Progress | None = None, jobs: int | None = 1) -> Result:
         """Solve, then validate. `progress` is called with the days done and the days in all."""
         _ = self.network  # refuses a model by hand before it is solved
-        result = self._solve(self._begin("run", self.settings))
+        result = self._solve(_with_health(self._begin("run", self.settings)))
         return validated(result, policy_controller(result), progress, jobs)
 
     def validate(
@@ -90,7 +101,8 @@ class Study:
                 result = replace(result, measured=policy.measured)
             else:
                 result = _with_injectors(result)
-            return validated(result.noting(*notes), policy_controller(result), progress, jobs)
+            notes += unused.with_policy(self.settings, settings, policy, isinstance(policy, PumpPolicy))
+            return validated(_with_health(result).noting(*notes), policy_controller(result), progress, jobs)
         if not isinstance(controller, Controller):
             if not callable(controller) or isinstance(controller, type):
                 raise InputError("controller should be a function, PumpController(function) or OwnControls().")
@@ -98,7 +110,13 @@ class Study:
         if controller.drive != "controls" and not network.pumps:
             raise InputError(f"{network.name}: there is no pump to control. Add one to [PUMPS].")
         settings = self.settings.comparing_if_asked() if isinstance(controller, OwnControls) else self.settings
-        result = replace(self._begin("validate", settings), fingerprint=None)
+        if settings.keep_controls and controller.drive == "pumps":
+            require_pumps(network, settings.keep_controls)
+            names = controller.scheduled or [pump.name for pump in network.pumps]
+            controller = copy(controller)
+            controller.scheduled = tuple(name for name in names if name not in settings.keep_controls)
+        result = _with_health(replace(self._begin("validate", settings), fingerprint=None))
+        result = result.noting(*unused.with_controller(settings, controller))
         return validated(_with_injectors(result) if controller.drive == "flows" else result, controller, progress, jobs)
 
     def fingerprint(self, command: str, policy: Policy | None = None) -> str:
@@ -118,13 +136,46 @@ class Study:
         network = priced(self._source, settings)
         if network.consumers:
             required_pressures_m(network, settings.min_pressure)  # a mistyped node should not wait for the LP
-        return replace(result, name=network.name, network=network).noting(*network.notes)
+        return replace(result, name=network.name, network=network).noting(
+            *network.notes, *unused.in_any_study(settings)
+        )
 
     def _solve(self, result: Result) -> Result:
-        with result.timing("synthesis"):
+        with result.timing("synthesis"), _citing_health(result):
             result = planning.plan(result)
+        result = result.noting(*_standby_notes(result), *unused.in_solving(result.settings, result.mode))
         assert result.policy is not None
         return replace(result, policy=replace(result.policy, origin=origin_of(result))) if result.network else result
+
+
+def _with_health(result: Result) -> Result:
+    network, settings = result.network, result.settings
+    if network is None or not network.consumers:
+        return result
+    require_pumps(network, settings.keep_controls)
+    with result.timing("health"):
+        return replace(result, health=HealthCheck(network, settings.min_pressure, settings.keep_controls).run())
+
+
+@contextmanager
+def _citing_health(result: Result) -> Iterator[None]:
+    """What is wrong with the network is often why it has no policy."""
+    try:
+        yield
+    except NoPolicyError as error:
+        for finding in result.health.findings if result.health else ():
+            error.add_note(f"Health: {finding.text}")
+        raise
+
+
+def _standby_notes(result: Result) -> Iterator[str]:
+    left = result.measured["unscheduled"] if result.measured else ()
+    pumps = result.network.pumps if result.network and result.mode else ()
+    if names := [pump.name for pump in pumps if pump.never_runs and pump.name not in left]:
+        yield (
+            f"Pump {some(names)} is closed in the INP and no control opens it, so it may be out of service. The policy "
+            f"may use it. To leave it off, give --keep-controls {shlex.quote(names[0])}."
+        )
 
 
 def _with_injectors(result: Result) -> Result:

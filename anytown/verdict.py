@@ -1,41 +1,55 @@
-"""The outcome of a run in plain words: what it saves, how sure that is, what failed, and why it is no better."""
+"""The outcome of a run in plain words: whether it is fit for service, what it saves, and what it gives up."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from analysis.comparison import Comparison
-from analysis.events import FAILURES
+from analysis.faults import failed_days
+from analysis.health import Health
 from analysis.validation import Validation
-from anytown.inputs import is_flat
+from anytown import causes
 from networks.words import count, fine_percent, number, some
 
 if TYPE_CHECKING:
     from anytown.result import Result
 
-_FLAT_OUT = 0.9  # of the time
-_UNSERVED = 0.01  # of the demand
+RIVALS = {"baseline": "the INP's own controls", "reference": "the reference controls"}
 
 
 def verdict(result: "Result") -> list[str]:
     """Sentences, of which the first is the headline. There are none before a validation."""
-    run, against = result.validation, result.comparison
+    run, against, health = result.validation, result.fair_comparison, result.health or Health()
     if run is None:
         return []
-    who = _subject(result)
-    if against is None:
-        outcome = f"failed on {run.failed_days}" if run.failed_days else "held on every one"
-        return [f"{who} {outcome} of {count(run.days, 'day')}.", *_faults(run)]
-    if not against.better:
-        sentences = [f"{who} is no better than the INP's own controls.", *reasons(result), *_costs(result, against)]
-        return [*sentences, _failures(against)] if against.as_safe else sentences
-    by = fine_percent(against.saving_share) if math.isfinite(against.saving_share) else number(against.saving)
-    sure = against.saves_surely
-    headline = f"{who} {'saves' if sure else 'seems to save'} {by} against the INP's own controls"
-    headline += f", but fails on {count(run.failed_days, 'day')}." if run.failed_days else ", with no failed day."
-    doubt = ["Over so few days, that may be chance."] if not sure else []
-    return [headline, *doubt, *_costs(result, against), _failures(against), *_faults(run)]
+    if not run.fit_for_service(health.standing):
+        return [*_unfit(result, run, health), *_standing(run, health)]
+    if against is None or not run.switches_pumps:
+        sentences = [_held(result, run, health), *causes.faults(run, health.standing), *_no_saving(result)]
+        if against:
+            sentences += _service(against, RIVALS[result.against or ""])
+        return [*sentences, *_standing(run, health)]
+    rival = RIVALS[result.against or ""]
+    if against.better:
+        sentences = [_saves(result, against, rival), *_why_reference(result), *_fewer_days(against)]
+        sentences += [] if against.saves_surely else ["Over so few days, that may be chance."]
+    else:
+        sentences = [f"{_subject(result)} is no better than {rival}.", *_why_reference(result), *reasons(result)]
+        sentences += _fewer_days(against)
+    sentences += [*_service(against, rival), *_costs(against)]
+    if against.as_safe:
+        sentences += [causes.failures(against), *causes.faults(run, health.standing)]
+    return [*sentences, *_standing(run, health)]
+
+
+def reasons(result: "Result") -> list[str]:
+    """Why a run is no better than its rival, from what was measured."""
+    run, against, health = result.validation, result.fair_comparison, result.health or Health()
+    if run and not run.fit_for_service(health.standing):
+        return list(_unfit(result, run, health))
+    if against is None or against.better:
+        return [] if against else list(_no_saving(result))
+    return list(causes.why_dearer(against) if against.as_safe else causes.why_less_safe(result, against))
 
 
 def _subject(result: "Result") -> str:
@@ -43,26 +57,117 @@ def _subject(result: "Result") -> str:
     return "The policy" if result.policy else "The network under its own controls" if own else "The controller"
 
 
-def _failures(against: Comparison) -> str:
-    run, rival = against.run, against.rival
-    theirs = f"{rival.failed_days or 'none'}" + (
-        f" of the {rival.days} that they ran" if rival.days != run.days else ""
-    )
-    return f"It failed on {run.failed_days or 'none'} of {count(run.days, 'day')}, and they on {theirs}."
+def _apart(run: Validation, health: Health) -> str:
+    return " apart from standing faults" if len(failed_days(run.log, health.standing)) < run.failed_days else ""
 
 
-def reasons(result: "Result") -> list[str]:
-    """Why a run is no better than the INP's own controls, from what was measured."""
-    against = result.comparison
-    if against is None or against.better:
-        return []
-    return list(_why_dearer(against) if against.as_safe else _why_less_safe(result, against))
+def _unfit(result: "Result", run: Validation, health: Health) -> Iterator[str]:
+    opening, failed = f"{_subject(result)} is not fit for service", len(failed_days(run.log, health.standing))
+    if failed:
+        yield f"{opening}: it failed on {failed} of {count(run.days, 'day')}{_apart(run, health)}."
+    else:
+        yield f"{opening}, as far as can be told: only {run.days} of {count(run.days_asked, 'day')} could be simulated."
+    if health.cannot_supply:
+        yield health.cannot_supply.text
+        return
+    if not run.switches_pumps and (extra := _over_ideal(result)):
+        yield f"It {extra}."
+    yield from causes.why_failed(result, run, health.standing)
+    if against := result.fair_comparison:
+        theirs = len(failed_days(against.rival.log, health.standing)) or "none"
+        rival = RIVALS[result.against or ""]
+        yield f"On the same demands, {rival} failed on {theirs} of {count(against.rival.days, 'day')}."
+        yield from () if against.as_safe else ["It is less safe than they are, so no saving is given."]
+        yield from causes.beside_rival(against)
+    else:
+        yield from _no_saving(result)
 
 
-def _costs(result: "Result", against: Comparison) -> Iterator[str]:
+def _held(result: "Result", run: Validation, health: Health) -> str:
+    failed = len(failed_days(run.log, health.standing))
+    outcome = f"held on all but {failed}" if failed else "held on every one"
+    text = f"{_subject(result)} {outcome} of {count(run.days, 'day')}{_apart(run, health)}"
+    extra = None if run.switches_pumps else _over_ideal(result)
+    return f"{text}, and {extra}." if extra else f"{text}."
+
+
+def _over_ideal(result: "Result") -> str | None:
+    """Both costs are the linear model's, so that they differ by the price of robustness alone."""
+    planned = result.planned
+    if not planned or not planned["ideal_cost"] > 0:
+        return None
+    share = max(planned["expected_cost"] / planned["ideal_cost"] - 1, 0)
+    return f"is expected to cost {fine_percent(share)} more than the ideal schedule, which knows the demand in advance"
+
+
+def _no_saving(result: "Result") -> Iterator[str]:
+    run, health = result.validation, result.health or Health()
+    assert run is not None
+    if not run.switches_pumps:
+        if run.complete_days:
+            yield f"At the simulated heads a day cost {number(run.mean_cost)}{_unit(run)}."
+        if result.baseline:
+            yield "Injected flows are ideal pumps, so this is no saving over real ones. --mode pumps gives that saving."
+    elif health.cannot_supply and result.comparison:
+        yield f"No saving is given. {health.cannot_supply.text}"
+    elif result.comparison:
+        yield (
+            f"No saving is given, because the INP's own controls are no working system: under them, "
+            f"{result.comparison.rival_flaw}. No reference controls that work were found either."
+        )
+
+
+def _saves(result: "Result", against: Comparison, rival: str) -> str:
+    by = fine_percent(against.saving_share) if math.isfinite(against.saving_share) else number(against.saving)
+    text = f"{_subject(result)} {'saves' if against.saves_surely else 'seems to save'} {by} against {rival}"
+    failed = len(failed_days(against.run.log, against.standing))
+    text += f", but fails on {count(failed, 'day')}" if failed else ", with no failed day"
+    text += _apart(against.run, result.health or Health())
+    lower = [what for what, each in (("pressure", against.consumers_lower), ("storage", against.tanks_lower)) if each]
+    return f"{text}, {'and' if failed else 'but'} with less {' and '.join(lower)}." if lower else f"{text}."
+
+
+def _why_reference(result: "Result") -> Iterator[str]:
+    if result.against == "reference" and result.comparison and result.health:
+        why = f"its own controls are no working system: under them, {result.comparison.rival_flaw}"
+        yield (
+            "These are ordinary tank-level controls that ignore the tariff. They were set up for this INP because "
+            f"{why if result.health.controlled else 'it has no pump controls'}."
+        )
+
+
+def _fewer_days(against: Comparison) -> Iterator[str]:
+    if 0 < against.days < against.run.days_asked:
+        broke = against.rival.summary()["breakdown"]
+        why = (
+            f"their simulation broke down ({broke['reason']})"
+            if broke
+            else "EPANET took their days in very short steps"
+        )
+        yield f"They were compared over only {against.days} of the {against.run.days_asked} days, because {why}."
+
+
+def _service(against: Comparison, rival: str) -> Iterator[str]:
+    consumers, tanks = against.consumers_lower, against.tanks_lower
+    if against.same_service:
+        yield f"It gives the same service as {rival}, in pressure and in stored water."
+    if consumers:
+        name, ours_m, theirs_m = consumers[0]
+        yield (
+            f"The service is not the same: pressure is lower at {count(len(consumers), 'consumer')} "
+            f"({some((each.name for each in consumers), 4)}), "
+            f"down to {ours_m:.1f} m at {name} against {theirs_m:.1f} m."
+        )
+    if tanks:
+        falls = some((f"{name} to {100 * ours:.0f} % against {100 * theirs:.0f} %" for name, ours, theirs in tanks), 4)
+        opening = "It also draws" if consumers else "The service is not the same: it draws"
+        yield f"{opening} {count(len(tanks), 'tank')} lower ({falls})."
+
+
+def _costs(against: Comparison) -> Iterator[str]:
     if not against.days:
         return
-    summary, unit = against.summary(), f" {against.run.network.currency}" if against.run.network.currency else ""
+    summary, unit = against.summary(), _unit(against.run)
     ours, theirs = (number(summary[key]) for key in ("net_cost", "their_net_cost"))
     text = f"A day costs {ours}{unit} against their {theirs}{unit}, with stored water priced"
     low, high = against.saving_interval
@@ -70,100 +175,12 @@ def _costs(result: "Result", against: Comparison) -> Iterator[str]:
         what, low, high = ("extra cost", -high, -low) if high < 0 else ("saving", low, high)
         text += f"; the {what} is {number(low)} to {number(high)}{unit} a day with 95 % confidence"
     yield f"{text}."
-    if result.mode == "injection":
-        yield "That flatters it: injected flows are ideal pumps. --mode pumps gives the saving with the real ones."
 
 
-def _faults(run: Validation) -> Iterator[str]:
-    listed = []
-    for kind in sorted(FAILURES, key=lambda kind: -len(run.days_with([kind])))[:3]:
-        places = Counter(event.element or event.detail for event in run.log if event.kind == kind)
-        if named := [place for place, _ in places.most_common() if place]:
-            where = f" ({some(named, 2)})" if kind in ("epanet_warning", "breakdown") else f" at {some(named, 2)}"
-        if places:
-            listed.append(f"{FAILURES[kind]}{where if named else ''} on {count(len(run.days_with([kind])), 'day')}")
-    if listed:
-        yield f"The commonest faults: {'; '.join(listed)}."
+def _standing(run: Validation, health: Health) -> Iterator[str]:
+    if _apart(run, health):
+        yield f"The standing faults, which no pump setting removes, are: {some(map(str, sorted(health.standing)), 3)}."
 
 
-def _why_less_safe(result: "Result", against: Comparison) -> Iterator[str]:
-    run, rival = against.run, against.rival
-    if broke := run.summary()["breakdown"]:
-        yield f"Its simulation broke down on day {broke['day']} at {broke['time']}: {broke['reason']}."
-        if "converge" in broke["reason"]:
-            yield "To go on past such a step, write UNBALANCED CONTINUE 10 in the INP's [OPTIONS]."
-        return
-    if against.fails_more_often:
-        if against.saving_share > 0:
-            yield f"It costs {fine_percent(against.saving_share)} less, but is less safe."
-        yield _failures(against)
-    else:
-        yield f"It leaves more demand unmet: {number(run.by_day('unmet_m3').mean())} m³ a day."
-    yield from _faults(run)
-    yield from _lost_pressure(run, rival)
-    failed = run.days_with(FAILURES)
-    emptied = Counter(
-        name for name, _ in {(e.element, e.day) for e in run.log if e.kind == "tank_empty" and e.day in failed}
-    )
-    if not emptied:
-        return
-    name, days = min(emptied.items(), key=lambda each: (-each[1], each[0]))
-    yield f"Tank {name} ran empty on {days} of the failed days."
-    if busy := list(_flat_out(rival)):
-        yield from busy  # more starts do not help a pump that cannot rest
-    elif result.policy and run.switches_pumps:
-        limit, rows = result.settings.max_starts, [run.complete_days.index(day) for day in failed]
-        spent = (run.by_day("starts")[rows] >= limit).mean(axis=0) > 0.5
-        if spent.any():
-            names = some(name for name, used in zip(run.sources, spent, strict=True) if used)
-            yield f"On most failed days, all {limit} starts were used by: {names}. Try a higher --max-starts."
-
-
-def _why_dearer(against: Comparison) -> Iterator[str]:
-    run, rival, network = against.run, against.rival, against.run.network
-    if not against.days:
-        cause = rival.summary()["breakdown"]["reason"]
-        yield f"They break down on their first day ({cause}), so they have no cost to beat."
-        return
-    unmet = rival.by_day("unmet_m3").sum() / rival.by_day("demand_m3").sum()
-    if unmet > _UNSERVED:
-        cause = "They never run a pump, and leave" if not rival.series["energy_kwh"].any() else "They leave"
-        yield f"{cause} {unmet:.0%} of the demand unmet, so their lower cost is not that of a working system."
-        return
-    yield "It is as safe, but costs no less."
-    if is_flat(network):
-        yield "The price is the same at every hour, so nothing is gained by moving the pumping."
-    ours, theirs = (each.by_day("demand_charge").mean() if network.demand_charges else 0 for each in (run, rival))
-    if ours - theirs > abs(against.saving) / 2:
-        yield f"Its peaks of power are higher: they are charged {number(ours)} a day, against {number(theirs)}."
-        return
-    yield from _flat_out(rival)
-    hours = 24 * network.usable_storage_m3 / network.daily_demand_m3
-    yield (
-        f"The tanks hold {hours:.1f} hours of demand. It uses {number(run.by_day('energy_kwh').mean())} kWh a day, "
-        f"and they use {number(rival.by_day('energy_kwh').mean())}."
-    )
-
-
-def _flat_out(rival: Validation) -> Iterator[str]:
-    if not rival.complete_days:
-        return
-    runs = rival.pump_runs
-    shares = (runs["stop_h"] - runs["start_h"]).groupby(runs["pump"], sort=False).sum() / (
-        24 * len(rival.complete_days)
-    )
-    if len(busy := shares[shares > _FLAT_OUT]):
-        yield f"Under their own controls, these pumps run over {_FLAT_OUT:.0%} of the time: {some(busy.index)}."
-
-
-def _lost_pressure(run: Validation, rival: Validation) -> Iterator[str]:
-    """A junction that is dry as a rule is another matter than one that is dry when a tank runs out."""
-    if not (run.complete_days and rival.complete_days):
-        return
-    ours_m, theirs_m = run.pressures_m.median(), rival.pressures_m.median()
-    if len(lost := ours_m[(ours_m < 0) & (theirs_m > 0)]):
-        name, full = lost.idxmin(), len(rival.days_with(["storage_full"]))
-        text = (
-            f"Junction {name} has a median pressure of {ours_m[name]:.0f} m, and of {theirs_m[name]:.0f} m under them"
-        )
-        yield text + (f", which pump against full tanks on {count(full, 'day')}." if full else ".")
+def _unit(run: Validation) -> str:
+    return f" {run.network.currency}" if run.network.currency else ""

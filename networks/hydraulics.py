@@ -160,15 +160,15 @@ class Hydraulics:
         """Move on to the next event, given gauges that start as `tank_gauges()` does. Returns the seconds passed.
 
         EPANET overlooks a tank less than half a second from its limit, and lets it give or take water
-        for a whole step. A step of one second takes it to the limit instead.
+        for a whole step. A step of one second takes it to the limit instead, unless it holds less than that.
         """
         raw = tanks.raw
         for volume, inflow, low, high in self._limits:
             change = raw[inflow] * self._volume_per_instant
             if change < -1e-6:
-                if low < raw[volume] < low - change:
+                if low < raw[volume] < low - change < high:
                     max_s = 1
-            elif change > 1e-6 and high - change < raw[volume] < high:
+            elif change > 1e-6 and low < high - change < raw[volume] < high:
                 max_s = 1
         if max_s >= self.step_s:
             return self._advance()

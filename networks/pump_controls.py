@@ -16,7 +16,7 @@ States = Mapping[Trigger, LinkState]
 
 
 def start_by_pressure(inp: Inp) -> None:
-    """EPANET 2.2 lets a junction's pressure start a pump only if its speed is 0, which CLOSED in [STATUS] leaves at 1."""
+    """EPANET 2.2 lets a junction's pressure start a pump only from speed 0, and CLOSED in [STATUS] leaves it at 1."""
     junctions, pumps = ({row.words[0] for row in inp.sections[name]} for name in ("JUNCTIONS", "PUMPS"))
     watching = {each.link for each in actions(inp.statements()[0], []) if each.trigger.subject in junctions} & pumps
     last = {row.words[0]: row for row in inp.sections["STATUS"] if len(row.words) == 2 and row.words[0] in watching}

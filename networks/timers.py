@@ -27,10 +27,9 @@ def close_schedule(inp: Inp) -> None:
             state = link_state(last.words[2])
             word = ("OPEN" if state else "CLOSED") if link in pipes and isinstance(state, float) else last.words[2]
             inp.sections["STATUS"].append(Row(last.line, [link, word]))
-        elif _time_s(first) > 0 and _time_s(last) < cycle_s and link not in by_others:
-            if link_state(first.words[2]) == link_state(last.words[2]):
-                restoring = ["LINK", link, _initial_state(inp, link), "AT", "TIME", "0"]
-                inp.sections["CONTROLS"].append(Row(first.line, restoring))
+        elif link not in by_others and _relies_on_initial_state(first, last, cycle_s):
+            restoring = ["LINK", link, _initial_state(inp, link), "AT", "TIME", "0"]
+            inp.sections["CONTROLS"].append(Row(first.line, restoring))
     if days := cycle_days(inp):
         timed = {action.link for action in actions(*inp.statements()) if action.trigger.kind == "TIME"}
         inp.notes.append(
@@ -47,6 +46,10 @@ def cycle_days(inp: Inp) -> int:
         return 0
     durations_s = [seconds(row.words[1:]) for row in inp.sections["TIMES"] if row.words[0] == "DURATION"]
     return max(-(-last_s // DAY_S), durations_s[-1] // DAY_S if durations_s else 0)
+
+
+def _relies_on_initial_state(first: Row, last: Row, cycle_s: int) -> bool:
+    return _time_s(first) > 0 and _time_s(last) < cycle_s and link_state(first.words[2]) == link_state(last.words[2])
 
 
 def _time_s(row: Row) -> int:

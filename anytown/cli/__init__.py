@@ -222,5 +222,5 @@ def main() -> None:
 
         if not isinstance(error, InputError | NoPolicyError | SolverError):
             raise
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {error}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else NO_POLICY)

@@ -13,6 +13,7 @@ import typer
 
 from anytown import exporting, fitting
 from anytown.cli.flags import Cluster, Output, parse_vary
+from anytown.cli.progress import show_progress
 from anytown.folder import check_folder
 from anytown.operating import next_setting
 from anytown.processes import cores
@@ -50,10 +51,10 @@ def study(
     if output.folder is not None:  # before the work, not after it
         files = ["summary.json", "settings.toml"]
         check_folder(output.folder, job.fingerprint(command, loaded), files, output.overwrite)
-    if command in ("inspect", "solve"):
-        result = job.inspect() if command == "inspect" else job.solve()
-    else:
-        with _progress("Planning and simulating", "days") as progress:
+    with show_progress("Planning", "days") as progress:
+        if command in ("inspect", "solve"):
+            result = job.inspect() if command == "inspect" else job.solve()
+        else:
             result = job.validate(loaded, progress=progress, jobs=jobs) if loaded else job.run(progress, jobs)
     _deliver(result, command, output)
     if output.strict and result.validation and result.validation.failed_days:
@@ -132,7 +133,8 @@ def _deliver(result: Result | fitting.Fit, command: str, output: Output) -> None
     _tell(result.notes)
     print(to_json(result.summary()) if output.json else f"{result}\n\n", end="", flush=True)
     if output.folder is not None or command != "inspect":
-        folder = result.save(output.folder or _new_folder(command), overwrite=output.overwrite)
+        with show_progress("Writing the report", ""):
+            folder = result.save(output.folder or _new_folder(command), overwrite=output.overwrite)
         print(f"Results are in {folder}; see report.html.", file=sys.stderr)
 
 
@@ -148,25 +150,13 @@ def _batch(batch: Batch, cluster: Cluster, output: Output) -> Iterator[tuple[Wor
             batch.open(output.folder or batch.usual_folder, output.overwrite)
             resumed = f", going on from {len(batch.outcomes)} saved cells" if batch.outcomes else ""
             print(f"Results go to {batch.folder}{resumed}.", file=sys.stderr, flush=True)
-            with _progress("Running", "cells") as progress:
+            with show_progress("Running", "cells") as progress:
                 yield workers, progress
     except KeyboardInterrupt:
         print(
             f"Interrupted with {len(batch.outcomes)} cells saved. The same command goes on from there.", file=sys.stderr
         )
         raise typer.Exit(INTERRUPTED) from None
-
-
-@contextmanager
-def _progress(doing: str, unit: str) -> Iterator[Progress]:
-    from rich import progress
-    from rich.console import Console
-
-    console = Console(stderr=True)
-    columns = (doing, progress.BarColumn(), progress.MofNCompleteColumn(), unit, progress.TimeRemainingColumn())
-    with progress.Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("", total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
 def _records(table: "pd.DataFrame") -> Any:

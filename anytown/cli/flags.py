@@ -32,6 +32,7 @@ _GROUPS: dict[str, list[_Flag]] = {
         ("config", Path, "FILE.toml", "Every setting, the rare ones too; flags win."),
         ("mode", str, "auto|injection|pumps", "One tank and injected flows, or real pumps. Default auto."),
         ("min_pressure", list[str], "M|NODE=M", "In metres; repeatable. Default 0."),
+        ("service", str, "limits|today", "Keep only the limits that you set (the default), or today's service too."),
         ("encoding", str, "NAME", "The code page of an INP that is not Unicode, such as gbk."),
     ],
     "Tariff": [

@@ -20,7 +20,7 @@ from networks.stations import find_stations
 from networks.words import count, percent, some
 from synthesis.uncertainty import Box
 
-OWN = "INP's own controls"
+OWN, REFERENCE = "INP's own controls", "Reference controls"
 
 _MOST_TANKS = 32
 _MOST_FLOWS = 16

@@ -16,19 +16,25 @@ from anytown.reports.overview import IDEAL_PUMPS, demand_scenario
 from anytown.reports.page import Block, Facts, Note, Part, Tone
 from anytown.reports.tables import Table
 from anytown.result import Result
+from anytown.verdict import RIVALS
 from networks.words import count, number, percent, some, span
 from synthesis.policy import Policy
 from synthesis.uncertainty import Box
 
+_MOST_LOWER = 10
+
 
 def finding(result: Result) -> tuple[list[str], Tone]:
-    run, against, policy = result.validation, result.comparison, result.policy
-    if run and against:
-        sure = not run.failed_days and against.saves_surely
+    run, against, policy = result.validation, result.fair_comparison, result.policy
+    if run and not run.fit_for_service(result.health.standing if result.health else ()):
+        return result.verdict, "bad"
+    if run and against and run.switches_pumps:
+        sure = not run.failed_days and against.saves_surely and against.same_service
         return result.verdict, ("good" if sure else "mixed") if against.better else "bad"
     if run:
-        alone = [] if run.own_controls else ["It was not compared with the INP's own controls, so no saving is known."]
-        return result.verdict + alone, "bad" if run.failed_days else "good"
+        compared = run.own_controls or result.baseline
+        alone = [] if compared else ["It was not compared with the INP's own controls, so no saving is known."]
+        return result.verdict + alone, "mixed" if run.failed_days or (result.baseline and not against) else "good"
     if policy:
         planned, lowered = result.summary()["policy"], len(_lowered(policy))
         headline = f"There is a policy for demand within {_band(policy)}"
@@ -56,10 +62,13 @@ def finding(result: Result) -> tuple[list[str], Tone]:
 def opening(result: Result) -> list[Part]:
     rows = list(_assumptions(result))
     assumed = [Facts(rows)] if rows else []
+    health = Part("The network's health", [Note(each.text) for each in result.health.findings] if result.health else [])
     if result.validation is None:
-        return [Part("What was assumed", assumed)]
+        return [health, Part("What was assumed", assumed)]
     return [
+        health,
         Part("The figures", [*_figures(result), *_sureness(result, result.validation)]),
+        Part("What service was given up", list(_service(result))),
         Part("What failed", list(_failures(result))),
         Part("What was assumed", assumed),
     ]
@@ -97,19 +106,18 @@ def _figures(result: Result) -> Iterator[Block]:
 
 
 def _sureness(result: Result, run: Validation) -> Iterator[Block]:
-    rows, against = [], result.comparison
-    if against and against.days and math.isfinite(against.saving_share):
-        theirs = against.summary()["their_net_cost"]
-        low, high = (100 * end / theirs for end in against.saving_interval)
+    rows, against, standing = [], result.fair_comparison, result.health.standing if result.health else ()
+    if against and run.switches_pumps and run.fit_for_service(standing) and math.isfinite(against.saving_share):
+        low, high = (100 * end for end in against.saving_share_interval)
         text = f"{low:.1f} to {high:.1f} % with 95 % confidence, from {count(against.days, 'day')} on the same demands."
         if not math.isfinite(low):
-            text = "One day is too few to say how sure the difference in cost is."
+            text = "These days are too few to say how sure the difference in cost is."
         elif high < 0:
             text = f"None: it costs {-high:.1f} to {-low:.1f} % more, with 95 % confidence."
         elif low <= 0:
             text += " That includes no saving at all."
         rows.append(("Saving", text + ("" if against.as_safe else " Cost is no merit here, as it is less safe.")))
-    if not run.broken_days:
+    if run.days and not run.broken_days:
         low, high = rate_interval(run.failed_days, run.days)
         text = f"{count(run.days, 'day')} cannot rule out that up to {100 * high:.1f} % fail in the long run"
         if run.failed_days:
@@ -117,6 +125,25 @@ def _sureness(result: Result, run: Validation) -> Iterator[Block]:
         rows.append(("Failures", f"{text} (95 % confidence, taking days as independent)."))
     if rows:
         yield Facts([*rows, ("Not covered", "Any way in which the real system differs from its INP.")], "How sure")
+
+
+def _service(result: Result) -> Iterator[Block]:
+    against = result.fair_comparison
+    if against is None or against.same_service or not against.days:
+        return
+    yield (
+        f"After the first day, these fell clearly lower than under {RIVALS[result.against or '']}."
+        + (" --service today plans to keep them up." if result.policy and result.settings.service == "limits" else "")
+    )
+    for what, lower, unit, scale in (
+        ("Consumer", against.consumers_lower, "pressure, m", 1),
+        ("Tank", against.tanks_lower, "fill, %", 100),
+    ):
+        rows = [[name, f"{scale * ours:.1f}", f"{scale * theirs:.1f}"] for name, ours, theirs in lower[:_MOST_LOWER]]
+        if rows:
+            yield Table([what, f"Lowest {unit}", "Under the rival"], rows, ["text", "number", "number"])
+        if rest := lower[_MOST_LOWER:]:
+            yield f"Also lower: {some((each.name for each in rest), 500)}."
 
 
 def _failures(result: Result) -> Iterator[Block]:
@@ -156,7 +183,7 @@ def _lowered(policy: Policy) -> dict[str, float | None]:
 
 def cautions(result: Result) -> Iterator[str]:
     """All that qualifies the finding."""
-    if result.comparison and result.comparison.better and not result.comparison.saves_surely:
+    if result.mode == "pumps" and (against := result.fair_comparison) and against.better and not against.saves_surely:
         yield "The saving is not sure: over these days, it may be chance. Simulate more with --days."
     yield from result.notes
     policy, scenario = result.policy, result.settings.scenario()

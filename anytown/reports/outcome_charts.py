@@ -9,7 +9,7 @@ from matplotlib.ticker import PercentFormatter
 from analysis.comparison import net_costs
 from analysis.validation import Validation
 from anytown.reports.charts import BLUE, GREEN, INK, ORANGE, RED, Chart, legend, short, time_axis
-from anytown.reports.day_charts import OWN, dearness
+from anytown.reports.day_charts import OWN, REFERENCE, dearness
 from anytown.result import Result
 from networks.profile import HOUR_S, Array
 from networks.words import count, number
@@ -17,15 +17,16 @@ from networks.words import count, number
 _MOST_PUMPS = 64
 _MINUTES = 24 * 60
 _ON = LinearSegmentedColormap.from_list("on", ["#f3f7fa", "#3d97c9"])
-_LOOKS = {OWN: (ORANGE, "--"), "Fixed schedule": (GREEN, ":")}
+_LOOKS = {OWN: (ORANGE, "--"), REFERENCE: (INK, "-."), "Fixed schedule": (GREEN, ":")}
 
 
 def contenders(result: Result) -> dict[str, Validation]:
-    """All that ran on the same demands, the subject of the report first."""
+    """All that ran on the same demands, the subject of the report first and the verdict's rival next."""
     first = "Policy" if result.policy else "Controller"
     if result.validation and result.validation.own_controls and not result.baseline:
         first = OWN
     runs = [(first, result.validation), (OWN, result.baseline), ("Fixed schedule", result.fixed_schedule)]
+    runs.insert(1 if result.against == "reference" else 2, (REFERENCE, result.reference))
     return {name: run for name, run in runs if run}
 
 
@@ -82,7 +83,7 @@ def pump_times(result: Result) -> Chart | None:
     if result.policy and result.measured and any(group["equal"] for group in result.measured["groups"]):
         caption += " Equal pumps take turns, so each is paler than their work together."
     if first is not result.validation:
-        caption += " Only the INP's own controls are shown: this run sets flows, and switches no pump."
+        caption += " Only its rival is shown: this run sets flows, and switches no pump."
     if len(shown) < len(first.sources):
         caption += f" These {len(shown)} of {len(first.sources)} pumps ran longest."
     height_in = 1.6 + len(shown) * (0.28 if len(shown) < 20 else 0.14)

@@ -19,6 +19,7 @@ IDEAL_PUMPS = "Ideal: a station delivers any flow under its curve, at one effici
 _FLIPPING = 48  # starts in a day
 _RIVALS = {
     "baseline": "Baseline: the INP's own controls on the same demands",
+    "reference": "Reference: tank-level controls that ignore the tariff, on the same demands",
     "fixed_schedule": "The fixed schedule that is optimal for the forecast, on the same demands",
 }
 
@@ -42,6 +43,8 @@ def describe(result: "Result") -> str:
 def sections(result: "Result") -> list[Section]:
     summary = result.summary()
     found = []
+    if summary["health"]:
+        found.append(_health(summary["health"]))
     if summary["network"]:
         title, rows = _network(summary["network"])
         if result.mode_reason:
@@ -68,10 +71,26 @@ def _rival(summary: dict[str, Any], key: str) -> list[tuple[str, str]]:
         rows.append(
             ("With storage", f"{number(against['their_net_cost'])} a day, against {number(against['net_cost'])} above")
         )
+        lower = f"{count(against['consumers_lower'], 'consumer')} and {count(against['tanks_lower'], 'tank')}"
+        rows.append(("Service", "the same above" if against["same_service"] else f"lower above, at {lower}"))
+    if against["rival_flaw"]:
+        rows.append(("No fair rival", f"under these controls, {against['rival_flaw']}"))
+    if key == "reference":
+        for each in summary["reference_controls"]["levels"]:
+            stop = "" if each["off_above_m"] is None else f" and stops above {each['off_above_m']:.2f} m"
+            rows.append(
+                ("Control", f"pump {each['pump']} starts below {each['on_below_m']:.2f} m{stop} in {each['tank']}")
+            )
+        rows += [("Control", f"pump {name} always runs") for name in summary["reference_controls"]["always_on"]]
     if key == "baseline" and summary["validation"]["failed_days"]:
         beyond = count(summary["validation"]["failed_days_beyond_baseline"], "failed day")
         rows.append(("Apart from these", f"{beyond} above with a fault that the baseline never has at that place"))
     return rows
+
+
+def _health(health: dict[str, Any]) -> Section:
+    rows = [("Finding", finding["text"]) for finding in health["findings"]]
+    return "Health, from a week of nominal demand", rows or [("Sound", "The check found nothing wrong with the INP.")]
 
 
 def _measured(model: dict[str, Any]) -> Section:
@@ -120,6 +139,14 @@ def _network(network: dict[str, Any]) -> Section:
         ("Elements", counts),
         ("Demand", f"{number(network['daily_demand_m3'])} m³ a day, from {network['day_starts']}"),
         ("Usable storage", f"{number(network['usable_storage_m3'])} m³"),
+        *(
+            (
+                "Linked valve",
+                f"{each['name']} is {each['running']} while {' or '.join(each['pumps'])} runs, "
+                f"and {each['resting']} otherwise",
+            )
+            for each in network["linked_valves"]
+        ),
     ]
 
 

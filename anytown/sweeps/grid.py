@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from analysis.intervals import mean_interval, rate_interval
+from anytown.planning import BEST_WITH_PUMPS
 from anytown.settings import Settings, load_settings, merged
 from anytown.sweeps.cells import Cell, On, Outcome
 from networks.errors import InputError
@@ -45,6 +46,8 @@ class Grid:
             raise InputError("vary: a setting is given twice. Give all its values in one list.")
         if np.prod([float(len(values)) for values in axes.values()]) > MAX_SWEEP_CELLS:
             raise InputError(f"vary: that makes more than {MAX_SWEEP_CELLS:,} cells. Give fewer values.")
+        if base.mode == "auto" and on == "epanet" and "mode" not in axes and axes.keys() & set(BEST_WITH_PUMPS):
+            base = load_settings(base, mode="pumps")  # or the cells at the default value would inject flows
         self.keys, self.on, self.base = list(axes), on, base
         sources = axes.get("network", [network])
         networks = [read_network(source, encoding=base.encoding) for source in sources]
@@ -93,9 +96,10 @@ class Grid:
         leading = ["cell", *self.labels[0], *_LEADING]
         others = [key for row in rows for key in row if key not in ("largest_theta", "reason")]
         table = pd.DataFrame(rows, columns=list(dict.fromkeys([*leading, *others, "largest_theta", "reason"])))
-        for column in table.columns.difference(["cell", "status", "mode_used", "reason", *self.labels[0]]):
+        for column in table.columns.difference(["cell", "status", "mode_used", "against", "reason", *self.labels[0]]):
             counted = column.endswith("days") or column == "compared_with"
-            table[column] = table[column].astype("Int64" if counted else float)
+            yes_or_no = column in ("better", "same_service")
+            table[column] = table[column].astype("Int64" if counted else "boolean" if yes_or_no else float)
         return table
 
 
@@ -139,7 +143,7 @@ def _statistics(outcome: Outcome) -> dict[str, float]:
     failed, days = outcome["row"]["failed_days"], outcome["row"]["days"]
     low, high = rate_interval(failed, days)
     figures = {**_mean("mean_cost", costs, outcome["serial"]), "std_cost": _std(costs)}
-    figures |= {"failure_rate": failed / days, "failure_rate_low": low, "failure_rate_high": high}
+    figures |= {"failure_rate": failed / days if days else np.nan, "failure_rate_low": low, "failure_rate_high": high}
     if "ideal_costs" in outcome:
         ideals = np.array(outcome["ideal_costs"], dtype=float)
         figures |= {**_mean("mean_ideal_cost", ideals, False), "std_ideal_cost": _std(ideals)}

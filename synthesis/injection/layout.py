@@ -1,26 +1,32 @@
 """Whether a network is laid out as the paper's: sources, pumping stations, and one zone with tanks."""
 
 from networks.network import Network
+from networks.profile import DAY_S
 from networks.stations import find_zones
 from networks.words import some
 from synthesis.errors import UnfitNetworkError
 
 REMEDY = "Use --mode pumps, which measures any network and switches its real pumps."
+_LEAST_STORAGE_S = 60  # of the mean demand, in all tanks together
 
 
 def require_pump_and_tank(network: Network) -> None:
     lacks = []
     if not network.pumps:
         lacks.append("it has no pump, so there is nothing to schedule")
-    if network.usable_storage_m3 <= 0:
+    if network.usable_storage_m3 <= network.daily_demand_m3 * _LEAST_STORAGE_S / DAY_S:
         lacks.append("it has no tank with room to store water, so pumping cannot move to cheaper hours")
+        lacks += [
+            f"tank {tank.name} holds only {tank.usable_m3:.3g} m³, against {network.daily_demand_m3:,.0f} m³ a day"
+            for tank in network.tanks[:6]
+        ]
         lacks += [
             f"tank {node.name} has a diameter of 0, which makes it a reservoir in EPANET, even with a volume curve"
             for node in network.reservoirs
             if node.listed_as_tank
         ]
     if lacks:
-        remedy = "Add what is missing to [PUMPS] or [TANKS] of the INP, and give each tank a diameter above 0."
+        remedy = "Add what is missing to [PUMPS] or [TANKS], and check each tank's diameter and volume curve."
         raise UnfitNetworkError(network.name, tuple(lacks), remedy, "has nothing to schedule")
 
 

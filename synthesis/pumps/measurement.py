@@ -63,15 +63,20 @@ class Measurement:
         return dict(plain({**parts, "error": error}))
 
 
-def measure(
-    network: Network, period_s: int, watched: Sequence[str], spatial: float, keep: Collection[str] = ()
-) -> Measurement:
-    """`watched` are the junctions whose pressures matter, and the pumps in `keep` are left to their own controls."""
+def require_pumps(network: Network, keep: Collection[str]) -> None:
     names = [pump.name for pump in network.pumps]
     if unknown := [name for name in keep if name not in names]:
         raise InputError(
             f"keep_controls: {network.name} has no pump {unknown[0]!r}. Its pumps are: {', '.join(names)}."
         )
+
+
+def measure(
+    network: Network, period_s: int, watched: Sequence[str], spatial: float, keep: Collection[str] = ()
+) -> Measurement:
+    """`watched` are the junctions whose pressures matter, and the pumps in `keep` are left to their own controls."""
+    names = [pump.name for pump in network.pumps]
+    require_pumps(network, keep)
     progress.stage("Measuring what the pumps do to the tanks")
     known, (zone_of_junction, zone_of_tank) = forecast(network, period_s), number_zones(network)
     usual = usual_state(network, period_s, zone_of_tank)

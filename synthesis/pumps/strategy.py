@@ -40,7 +40,13 @@ class Strategy:
 
     @classmethod
     def first(
-        cls, model: PumpModel, radius_m3: Array, reserve: float, max_starts: int, min_run_s: int, lag: int | None
+        cls,
+        model: PumpModel,
+        radius_m3: Array,
+        reserve: float | Array,
+        max_starts: int,
+        min_run_s: int,
+        lag: int | None,
     ) -> "Strategy":
         """Before any trial. `reserve` is the share of each store that is kept for emergencies."""
         each = np.ones((model.per_day, 1))
