@@ -1,6 +1,6 @@
 """Trials in EPANET before the validation, on demands of their own, from which a plan's limits are tightened."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +10,7 @@ from analysis.loop import ordinary_steps, simulate
 from analysis.pressures import required_pressures_m
 from analysis.scenario import Demands
 from analysis.validation import Validation
-from networks.network import Network
+from networks.network import Network, Tank
 from networks.profile import DAY_S, Array, Mask
 from synthesis.injection.aggregate import Injector
 
@@ -48,16 +48,19 @@ class Trials:
             most_steps=self.days * ordinary_steps(self.network),
         )
 
-    @property
-    def least_m3(self) -> Array:
-        """That each tank is to hold."""
-        return np.array([tank.min_m3 + self.min_fill.get(tank.name, 0) * tank.usable_m3 for tank in self.network.tanks])
-
     def fill_deficits(self, trial: Validation) -> Array:
         """Periods × tanks: by what share of its volume each was under its least fill, after the first day."""
-        deficits = (self.least_m3 - trial.series["lowest_m3"]) / [tank.usable_m3 or 1.0 for tank in self.network.tanks]
+        tanks = self.network.tanks
+        fills = (trial.series["lowest_m3"] - [tank.min_m3 for tank in tanks]) / [
+            tank.usable_m3 or 1.0 for tank in tanks
+        ]
+        deficits = [self.min_fill.get(tank.name, 0) for tank in tanks] - np.maximum(fills, 0)
         deficits[: DAY_S // trial.period_s] = 0
         return np.asarray(deficits)
+
+    def kept_m3(self, tanks: Iterable[Tank]) -> float:
+        """What these tanks are to hold, above their least volumes."""
+        return sum(self.min_fill.get(tank.name, 0) * tank.usable_m3 for tank in tanks)
 
     def deficits_m(self, trial: Validation) -> Array:
         """Periods × junctions: by how much the pressure missed its minimum and a margin; negative where it did not."""

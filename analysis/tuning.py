@@ -9,7 +9,6 @@ import numpy as np
 from analysis.audit import VACUUM_M
 from analysis.controllers import StrategyController
 from analysis.events import FAILURES
-from analysis.service import FILL_SLACK
 from analysis.trials import Trials, periods_with
 from analysis.validation import Validation
 from networks import progress
@@ -24,6 +23,8 @@ from synthesis.pumps.strategy import Strategy
 
 _ROUNDS = 10
 _CLEAN_ROUNDS = 2  # in a row, which end the tightening
+_SERVICE_EFFORT = 2  # times as many of both for today's service, which has a limit at every consumer and tank
+_SERVICE_PATIENCE = 3.0
 _STEP = 0.06  # of a store's range
 _HIGHEST_FLOOR = 0.8  # of a store's range
 _LOWEST_CEILING = 0.94
@@ -39,8 +40,11 @@ def tune(strategy: Strategy, measurement: Measurement, trials: Trials) -> tuple[
     """The strategy whose trial had the fewest failed days, the latest among equals; and that trial."""
     pressures, clean, strategy = _Pressures(measurement), 0, replace(strategy, fine_tolerance=True)
     tried: list[tuple[Strategy, Validation]] = []
-    for number in range(_ROUNDS):
-        progress.stage("Tightening the policy in trial %d of at most %d", number + 1, _ROUNDS)
+    effort = _SERVICE_EFFORT if trials.min_fill else 1
+    if trials.min_fill:  # less room to cycle in, and pumps that must run at the peaks, use up the starts sooner
+        strategy = replace(strategy, patience=_SERVICE_PATIENCE * strategy.patience)
+    for number in range(effort * _ROUNDS):
+        progress.stage("Tightening the policy in trial %d of at most %d", number + 1, effort * _ROUNDS)
         controller = StrategyController(strategy)
         controller.decisions = []
         trial = trials.run(controller, number)
@@ -54,11 +58,12 @@ def tune(strategy: Strategy, measurement: Measurement, trials: Trials) -> tuple[
         mend = _Mend(strategy, trial, controller.decisions, measurement.dry)
         mend.empty_tanks()
         mend.low_tanks(trials.fill_deficits(trial))
-        mend.low_pressures(trials.deficits_m(trial), pressures)
+        if not (trials.min_fill and number == 0 and mend.changed):  # pressures will rise with the floors
+            mend.low_pressures(trials.deficits_m(trial), pressures, all_day=bool(trials.min_fill))
         mend.other_faults()
         mend.stranded_groups()
         clean = 0 if mend.changed else clean + 1
-        if clean == _CLEAN_ROUNDS:
+        if clean == effort * _CLEAN_ROUNDS:
             break
         strategy = mend.strategy() if mend.changed else strategy
     best, trial = min(reversed(tried or [(strategy, trial)]), key=lambda each: _badness(each[1], trials))
@@ -84,7 +89,7 @@ def _badness(trial: Validation, trials: Trials) -> tuple[bool, int, float]:
     if not trial.complete_days:
         return True, 100, 1.0
     unmet = trial.by_day("unmet_m3").sum() / (trial.network.daily_demand_m3 * trial.days)
-    low = (trials.fill_deficits(trial) > FILL_SLACK).reshape(len(trial.complete_days), -1).any(axis=1)
+    low = (trials.fill_deficits(trial) > 0).reshape(len(trial.complete_days), -1).any(axis=1)
     failed = trial.days_with(FAILURES).union(np.compress(low, trial.complete_days).tolist())
     return bool(trial.broken_days), round(100 * unmet), len(failed) / trial.days
 
@@ -166,20 +171,28 @@ class _Mend:
 
     def low_tanks(self, deficits: Array) -> None:
         """A tank that fell under its least fill raises its store's floor by as much."""
-        low = (deficits > FILL_SLACK / 2) & self._settled[:, None]
+        low, least = (
+            (deficits > 0) & self._settled[:, None],
+            self._model.fills(self._trial.series["lowest_m3"] @ self._inside),
+        )
         for tank in np.flatnonzero(low.any(axis=0)).tolist():
             rows = low[:, tank]
             for store in self._stores_of(tank):
                 self._troubled[rows, store] = True
-                needed = np.maximum(self._least[rows, store], self._was_low[:, store].min()) + deficits[rows, tank]
+                if self._for_want_of_starts(store)[rows].all():
+                    continue
+                needed = np.maximum(least[rows, store], self._was_low[:, store].min()) + deficits[rows, tank]
                 self._raise(store, np.ones(self._model.per_day, dtype=bool), float(needed.max()))
 
-    def low_pressures(self, deficits_m: Array, pressures: _Pressures) -> None:
-        """More water in the store that bears on the junction, if that is enough; else another combination."""
+    def low_pressures(self, deficits_m: Array, pressures: _Pressures, all_day: bool) -> None:
+        """More water in the store that bears on the junction, if that is enough; else another combination.
+
+        With `all_day`, a combination is barred wherever it would have failed, whether it ran there or not.
+        """
         model = self._model
         zone_dry = self._dry @ np.equal.outer(self._zone_of_tank, range(max(self._zone_of_watched) + 1))
-        deficits_m = np.where(zone_dry[:, self._zone_of_watched] & (deficits_m > 1), -1, deficits_m)
-        deficits_m[~self._settled] = -1
+        deficits_m = np.where(zone_dry[:, self._zone_of_watched] & (deficits_m > 1), -np.inf, deficits_m)
+        deficits_m[~self._settled] = -np.inf
         demand_m3, rows = model.mean_day(model.demand_m3), np.arange(len(deficits_m)).reshape(-1, model.per_day)
         worst_m = deficits_m.max(axis=0)
         for junction in np.argsort(-worst_m, kind="stable")[: min((worst_m > -_NEAR_M).sum(), _MOST_NODES)].tolist():
@@ -188,6 +201,8 @@ class _Mend:
             # The fill at which the pressure would just have held, also where it came near to failing.
             needed = np.where(deficit_m > -_NEAR_M, self._least[:, store] + deficit_m / max(by_store[store], 1e-9), -1)
             needed[(deficit_m <= 0) & (needed > _FLOOR_FOR_PRESSURE)] = -1
+            if all_day and deficit_m.max() > 0 and self._avoid_all_day(deficit_m, by_combination, by_store[store]):
+                continue
             for t, row in enumerate(rows[needed[rows].argmax(axis=0), range(model.per_day)].tolist()):
                 if needed[row] > _FLOOR_FOR_PRESSURE and self._avoid(t, self._ran[row], by_combination, deficit_m[row]):
                     continue
@@ -252,6 +267,24 @@ class _Mend:
         if gain_m < 0.5 * deficit_m:
             return False
         self._avoided[t, span] |= by_combination[span] <= worst_m + min(0.5 * deficit_m, 0.9 * gain_m)
+        return True
+
+    def _avoid_all_day(self, deficit_m: Array, by_combination: Array, by_store_m: float) -> bool:
+        """In the group whose change gives the most pressure, reckon each period again with each combination.
+
+        Returns False, and bars nothing, where filling the store would give more.
+        """
+        worst, options = int(deficit_m.argmax()), []
+        for span in self._model.spans:
+            slopes_m = by_combination[span]
+            ran_m = np.where(self._ran[:, span], slopes_m, np.inf).min(axis=1)
+            options.append((slopes_m[~self._avoided[self._t[worst], span]].max() - ran_m[worst], ran_m, span))
+        gain_m, ran_m, span = max(options, key=lambda option: option[0])
+        if gain_m < max(0.5 * deficit_m[worst], by_store_m):
+            return False
+        needed_m = (deficit_m + ran_m).reshape(-1, self._model.per_day).max(axis=0) + _NEAR_M
+        best_m = np.where(self._avoided[:, span], -np.inf, by_combination[span]).max(axis=1)
+        self._avoided[:, span] |= by_combination[span] < np.minimum(needed_m, best_m - 0.1 * gain_m)[:, None]
         return True
 
     def _stores_of(self, tank: int) -> list[int]:

@@ -134,7 +134,11 @@ def _for_injection(result: Result, why: str, tried: bool) -> tuple[Result, float
     model, failed_share = result.model, 0.0
     result, trials = _trials(result, None if settings.cyclic else model.horizon_days)
     if trials.min_fill:
-        floors_m3 = np.clip(trials.least_m3.sum(), model.volume_min_m3, model.volume_max_m3)
+        floors_m3 = np.clip(
+            trials.network.storage_range_m3[0] + trials.kept_m3(trials.network.tanks),
+            model.volume_min_m3,
+            model.volume_max_m3,
+        )
         result = replace(result, model=(model := replace(model, volume_min_m3=floors_m3)))
     progress.stage("Solving the robust counterpart")
     policy = _solve(model, settings)
@@ -209,10 +213,9 @@ def _for_pumps(result: Result, why: str) -> tuple[Result, Validation | None]:
     scales = np.array([by_tank.get(store.tanks[0].name, 1.0) for store in model.stores])
     radius_m3 = demands.radius_m3(model.mean_day(model.demand_m3)) * scales
     result, trials = _trials(result)
-    kept_m3 = [
-        sum(trials.min_fill.get(tank.name, 0) * tank.usable_m3 for tank in store.tanks) for store in model.stores
-    ]
-    reserves = np.maximum(settings.tank.reserve, kept_m3 / model.ranges_m3)
+    reserves = np.maximum(
+        settings.tank.reserve, [trials.kept_m3(store.tanks) / store.usable_m3 for store in model.stores]
+    )
     strategy = Strategy.first(model, radius_m3, reserves, settings.max_starts, settings.min_run_s, settings.lag)
     if settings.max_power_kw is not None:
         if len(settings.max_power_kw) not in (1, model.per_day):

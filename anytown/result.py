@@ -111,6 +111,7 @@ class Result:
         flaws["baseline"] = health.own_flaw or flaws.get("baseline")
         # What a rival pays to push against full tanks says nothing about the worth of water.
         price = water_price(self.validation, *(run for key, run in rivals.items() if not flaws.get(key)))
+        price = price or water_price(*rivals.values())
         return {
             key: Comparison(self.validation, run, price, health.standing, standard, flaws.get(key))
             for key, run in rivals.items()

@@ -14,7 +14,8 @@ from networks import progress
 from networks.network import Network
 
 _RIVAL_TRIALS = range(100, 104)  # other numbers than those of the policy's trials
-_USED_SLACK = 0.5  # the rest is left for the days that no trial has met
+# Of the slack that the same service allows, the rest is left for days that no trial has met. Pressures scatter more.
+_USED_PRESSURE_SLACK, _USED_FILL_SLACK = 0.5, 0.9
 
 
 def keeping_service(trials: Trials, network: Network, settings: Settings, health: Health) -> Trials | None:
@@ -34,9 +35,8 @@ def keeping_service(trials: Trials, network: Network, settings: Settings, health
     if not (runs := [run for run in runs if run.complete_days]):
         return None
     asked = service.limits(service.lowest(runs), settings.service_standard())
-    slack_m = _USED_SLACK * service.PRESSURE_SLACK_M
+    slack_m = _USED_PRESSURE_SLACK * service.PRESSURE_SLACK_M
     pressures_m = {name: max(metres - slack_m, 0) for name, metres in asked.pressures_m.items()}
+    fills = {name: max(fill - _USED_FILL_SLACK * service.FILL_SLACK, 0) for name, fill in asked.fills.items()}
     given_m = settings.min_pressure
-    return replace(
-        trials, min_pressure_m=given_m if EVERYWHERE in given_m else pressures_m | given_m, min_fill=asked.fills
-    )
+    return replace(trials, min_pressure_m=given_m if EVERYWHERE in given_m else pressures_m | given_m, min_fill=fills)

@@ -29,6 +29,8 @@ class Node(IntEnum):
 
 
 class Link(IntEnum):
+    DIAMETER = 0
+    LENGTH = 1
     ROUGHNESS = 2
     INITIAL_STATUS = 4
     INITIAL_SETTING = 5

@@ -20,6 +20,7 @@ Drive = Literal["flows", "pumps", "controls"]
 """What moves the water: injected flows, pumps that the caller switches, or the INP's own controls."""
 
 _FOREVER_S = 2**31 - 2 * DAY_S  # EPANET's clock is a 32-bit long on Windows
+_WIDE_M = 0.5
 _FINEST_PRICE_S = 900
 IDLE_LINK = "~idle"
 # Within EPANET's head tolerance (0.15 mm) of a full tank's surface, the tank flips between open and shut and draws
@@ -256,8 +257,14 @@ class Hydraulics:
         """Keep the moment as it is, but forget the last solution.
 
         Closed links can cut off a short, wide pipe, which makes EPANET's matrix singular for as long as it starts
-        from those flows and states.
+        from those flows and states. So a wide pipe that is shorter than its width also becomes ten widths long.
         """
+        project, units = self._project, self.network.units
+        for index in range(1, project.integer("getcount", Count.LINKS) + 1):
+            width = project.number("getlinkvalue", index, Link.DIAMETER) / (12 if units.customary else 1000)
+            is_wide = project.integer("getlinktype", index) <= LinkType.PIPE and width * units.length_m > _WIDE_M
+            if is_wide and project.number("getlinkvalue", index, Link.LENGTH) < width:
+                project.call("setlinkvalue", index, Link.LENGTH, 10 * width)
         tanks, elapsed_s, speeds = self.network.tanks, self._project.time_s(Time.ELAPSED), self._speeds
         opening_m3, links = self._opening_m3 or [tank.initial_m3 for tank in tanks], self.link_settings()
         self.restart(self.tank_gauges().values()[: len(tanks)].tolist())

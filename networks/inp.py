@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Container, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from difflib import SequenceMatcher
 
 from networks.errors import InputError
 
@@ -267,7 +268,12 @@ def _keep_option(inp: Inp, section: str, row: Row) -> bool:
         return False
     has_value = any(re.match(r"[\d.]", word) for word in row.words[1:3])
     for letters, entry in _BY_FIRST_WORD[section].items():
-        if row.upper.startswith(letters) and has_value:
+        # Another program's option, such as Demand Leakage, is no misspelling: it would be misread.
+        meant = (
+            section == "TIMES"
+            or SequenceMatcher(None, "".join(row.words[1:2]).upper(), entry.upper().split()[1]).ratio() > 0.6
+        )
+        if row.upper.startswith(letters) and has_value and meant:
             inp.notes.append(
                 f"{inp.source}, line {row.line}: '{' '.join(row.words)[:80]}' is read as {entry}, as EPANET reads it."
             )

@@ -1,8 +1,11 @@
 """Small cases whose answers can be worked out on paper."""
 
 import math
+from pathlib import Path
 
 import numpy as np
+from wntr.epanet.toolkit import ENepanet
+from wntr.epanet.util import EN
 
 from synthesis import Source, one_tank_model
 
@@ -71,3 +74,27 @@ HILL = {
     "more_CURVES": "small 60 30",
 }
 LEVEL_CONTROLS = "LINK pump OPEN IF NODE tower BELOW 2\nLINK pump CLOSED IF NODE tower ABOVE 4.5"
+
+# The pump delivers through a valve, which the village's controls may switch with it.
+VALVE = {
+    "more_JUNCTIONS": "flange 5 0",
+    "PUMPS": "pump well flange HEAD curve",
+    "VALVES": "gate flange outlet 600 TCV 0",
+}
+
+
+def plain_epanet(text, hours):
+    """The mean kWh a day and each hour's level of the tower, from WNTR's own wrapper of the toolkit."""
+    Path("plain.inp").write_text(text.replace("[END]", f"[TIMES]\nDuration {hours}\n[END]"))
+    toolkit, kwh, levels_m, step_s = ENepanet(version=2.2), 0.0, [], 1
+    toolkit.ENopen("plain.inp", "plain.rpt", "")
+    toolkit.ENopenH()
+    toolkit.ENinitH(0)
+    while step_s:
+        if toolkit.ENrunH() % 3600 == 0:
+            levels_m.append(toolkit.ENgetnodevalue(toolkit.ENgetnodeindex("tower"), EN.PRESSURE))
+        power_kw = toolkit.ENgetlinkvalue(toolkit.ENgetlinkindex("pump"), EN.ENERGY)
+        step_s = toolkit.ENnextH()
+        kwh += power_kw * step_s / 3600
+    toolkit.ENclose()
+    return kwh * 24 / hours, levels_m[:hours]

@@ -115,7 +115,7 @@ def flows(result: Result, run: Validation) -> Chart:
         for axes, at in zip(panels(figure, len(shown), "m³/h"), shown, strict=True):
             _band(axes, run.network, flows_m3h[at], dear)
             if rival:
-                _theirs(axes, together(rival, groups[at]))
+                _theirs(axes, result, together(rival, groups[at]))
             if model:
                 _limit(axes, model.control_max[:, at].reshape(model.horizon_days, -1).max(axis=0), "most it may pump")
             first, *others = groups[at]
@@ -158,7 +158,7 @@ def tank_levels(result: Result, run: Validation) -> Chart:
         for axes, at in zip(panels(figure, len(shown), "m"), shown, strict=True):
             _band(axes, run.network, levels_m(run, at), dear, steps=False)
             if rival:
-                _theirs(axes, levels_m(rival, at), steps=False)
+                _theirs(axes, result, levels_m(rival, at), steps=False)
             for level_m in (tanks[at].levels_m[0], tanks[at].levels_m[-1]):
                 _limit(axes, np.array([level_m]), "empty and full")
             if days := sum(name == tanks[at].name for name, _ in emptied):
@@ -184,7 +184,7 @@ def pressures(result: Result, run: Validation) -> Chart:
         for axes, at in zip(panels(figure, len(shown), "m"), shown, strict=True):
             _band(axes, run.network, _by_day(run, pressures_m[:, at]))
             if rival:
-                _theirs(axes, _by_day(rival, rival.series["pressures_m"][:, at]))
+                _theirs(axes, result, _by_day(rival, rival.series["pressures_m"][:, at]))
             _limit(axes, np.array([required_m[run.monitored[at]]]), "minimum")
             axes.set_title(titled("Junction", run.monitored[at]))
         legend(figure)
@@ -194,7 +194,8 @@ def pressures(result: Result, run: Validation) -> Chart:
 
 
 def _rival(result: Result) -> Validation | None:
-    return result.baseline if result.baseline and result.baseline.complete_days else None
+    rival = result.reference if result.against == "reference" else result.baseline
+    return rival if rival and rival.complete_days else None
 
 
 def _by_day(run: Validation, values: Array) -> Array:
@@ -224,8 +225,9 @@ def _band(axes: Axes, network: Network, by_day: Array, dear: Array | None = None
     time_axis(axes, network.clock_start_s / HOUR_S)
 
 
-def _theirs(axes: Axes, by_day: Array, *, steps: bool = True) -> None:
-    axes.plot(*_course(by_day.mean(axis=0), steps), "--", color=ORANGE, linewidth=1.4, label=f"{OWN}, mean")
+def _theirs(axes: Axes, result: Result, by_day: Array, *, steps: bool = True) -> None:
+    name = REFERENCE if result.against == "reference" else OWN
+    axes.plot(*_course(by_day.mean(axis=0), steps), "--", color=ORANGE, linewidth=1.4, label=f"{name}, mean")
 
 
 def _limit(axes: Axes, values: Array, label: str) -> None:

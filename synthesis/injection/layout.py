@@ -26,7 +26,10 @@ def require_pump_and_tank(network: Network) -> None:
             if node.listed_as_tank
         ]
     if lacks:
-        remedy = "Add what is missing to [PUMPS] or [TANKS], and check each tank's diameter and volume curve."
+        remedy = (
+            "Add what is missing to [PUMPS] or [TANKS]. A tank needs a diameter above 0, and each point of a volume "
+            "curve gives the level first and then the volume."
+        )
         raise UnfitNetworkError(network.name, tuple(lacks), remedy, "has nothing to schedule")
 
 

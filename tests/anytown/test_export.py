@@ -19,6 +19,12 @@ RULED = {
     "RESERVOIRS": "well 10 tide",
     "more_PATTERNS": "tide 1 1.1 0.9 1.05 1",
 }
+BYPASS = {
+    "more_JUNCTIONS": "dale 0 40",
+    "more_PIPES": "thin pond dale 500 150 130",
+    "more_RESERVOIRS": "pond 38",
+    "CONTROLS": f"{LEVEL_CONTROLS}\nLINK gate CLOSED AT CLOCKTIME 8 AM\nLINK gate OPEN AT CLOCKTIME 8 PM",
+}
 
 
 def replay(path, network, day):
@@ -89,6 +95,28 @@ def test_rules_timers_and_patterns_are_those_of_the_day(inp, own):
     else:
         result = anytown.run(path, mode="pumps", days=4, baseline=False, trials=False)
     for day in (1, 2, 3, 4):
+        check(result, result.export(day, "day.inp"), day)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"CONTROLS": "LINK pump OPEN IF NODE town BELOW 22\nLINK pump CLOSED IF NODE town ABOVE 24"},
+        BYPASS | {"VALVES": "gate town dale 100 GPV loss", "more_CURVES": "loss 0 0\nloss 100 5"},
+        BYPASS | {"VALVES": "gate town dale 100 FCV 30", "CONTROLS": BYPASS["CONTROLS"].replace("gate OPEN", "gate 0")},
+    ],
+)
+def test_links_open_a_day_as_they_were_left(inp, changes):
+    result = anytown.validate(inp(**changes), controller=anytown.OwnControls(), days=3)
+    for day in (2, 3):
+        check(result, result.export(day, "day.inp"), day)
+
+
+@pytest.mark.parametrize("continuous", [True, False])
+def test_timers_count_from_where_the_clock_was_last_at_0(inp, continuous):
+    timers = "\n".join(f"LINK pump CLOSED AT TIME {a}\nLINK pump OPEN AT TIME {b}" for a, b in ((6, 22), (27, 43)))
+    result = anytown.validate(inp(CONTROLS=timers), controller=anytown.OwnControls(), days=4, continuous=continuous)
+    for day in (2, 3, 4):
         check(result, result.export(day, "day.inp"), day)
 
 

@@ -208,10 +208,11 @@ def test_higher_peaks_of_power_are_named_where_they_are_the_cause(inp):
     assert "the extra cost is" in text
 
 
-def test_a_policy_that_is_no_better_says_so_first():
-    Path("off.inp").write_text(village(STATUS="pump CLOSED"))
-    result = anytown.run("off.inp", mode="pumps", days=5)
-    assert str(result).startswith("The policy is no better than the INP's own controls. They never run a pump")
+def test_a_policy_that_is_no_better_says_so_first(inp):
+    """At one price, and with a lift that grows with the level, nothing beats controls that keep the tower lowest."""
+    low = "LINK pump OPEN IF NODE tower BELOW 1.05\nLINK pump CLOSED IF NODE tower ABOVE 1.25"
+    result = anytown.run(inp(PATTERNS="price 1", CONTROLS=low), mode="pumps", days=5)
+    assert str(result).startswith("The policy is no better than the INP's own controls. It is as safe, but costs no")
     assert list(result.summary())[:2] == ["format", "verdict"]
 
 

@@ -37,7 +37,7 @@ def test_a_failing_run_says_so_first_and_its_commands_work(cli, monkeypatch):
     result = anytown.run(days=4, shock_prob=0.6, shock_size=0.9)
     monkeypatch.chdir(result.save("out"))
     text = words(Path())
-    assert text.index("no better than") < text.index("beyond the ±20 % that the policy is for") < text.index("Map")
+    assert text.index("not fit for service") < text.index("beyond the ±20 % that the policy is for") < text.index("Map")
     exports = re.findall(r"anytown (export \S+ --day (\d+) -o (\S+))", text)
     assert int(exports[0][1]) == result.validation.daily["unmet_m3"].idxmax()
     assert (cli(*exports[0][0].split())[0], Path(exports[0][2]).exists()) == (0, True)

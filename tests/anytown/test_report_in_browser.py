@@ -30,7 +30,7 @@ def test_the_report_alone_shows_its_verdict_and_charts(browser):
     alone = (result.save("out") / "report.html").rename("alone.html")
     page = browser.visit(alone)
     assert page.headline == result.verdict[0]
-    assert page.headline.startswith("The policy saves")
+    assert page.headline.startswith("The policy held on every one")
     assert list(page.colours) == [
         "Lowest pressure at each consumer",
         "The tightest pressures",
