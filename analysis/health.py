@@ -64,6 +64,11 @@ class HealthCheck:
     def run(self) -> Health:
         network = self._network
         progress.stage("Checking the network's health")
+        if network.usable_storage_m3 and not network.stores_water:  # EPANET's results would be artefacts of that
+            names = tuple(tank.name for tank in network.tanks)
+            what = f"all tanks together ({some(names)}) hold only {network.usable_storage_m3:.3g} m³"
+            remedy = "Check their diameters, and that each point of a volume curve gives the level first."
+            return Health((Finding("no_storage", names, f"In this INP, {what}. {remedy}"),), own_flaw=what)
         own = self._week(network, OwnControls())
         flaws, controlled = symptoms(own), any(pump.controlled for pump in network.pumps) or not network.pumps
         if controlled and not flaws and not own.failed_days:
@@ -143,7 +148,7 @@ class HealthCheck:
 
 def _short_m3(run: Validation, by_pressure: bool = True) -> float:
     unmet_m3 = unserved_m3(run) if by_pressure else volumes_m3(run, "unmet_demand").total()
-    return unmet_m3 + volumes_m3(run, "water_appears").total()
+    return unmet_m3 + (volumes_m3(run, "water_appears") - volumes_m3(run, "water_vanishes")).total()
 
 
 def _finding(flaw: Symptom) -> Finding:

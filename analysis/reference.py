@@ -15,7 +15,7 @@ from synthesis.pumps.rig import open_rig
 
 # The fills at which a duty pump starts and stops. The second band is for a network that the first leaves short.
 _BANDS = ((0.5, 0.9), (0.75, 0.95))
-_ASSIST = 0.05  # each further pump of a station starts and stops this much lower
+_ASSIST = 0.05  # each further pump of a tank starts and stops this much lower
 _LOWEST_START = 0.25
 _FEEDS = 0.1  # the least share of a pump's flow that a tank takes up, to control that pump
 
@@ -34,8 +34,10 @@ def candidates(network: Network, keep: Collection[str]) -> Iterator[Reference]:
     Last, each pump without controls in turn is left running, as it may be what keeps a high consumer's pressure.
     """
     free = [pump for pump in network.pumps if pump.name not in keep]
-    fed = _tanks_fed(network, [pump.name for pump in free])
-    filling = sorted((pump for pump in free if fed[pump.name]), key=lambda pump: pump.never_runs)
+    fed, kwh_per_m3 = _tanks_fed(network, [pump.name for pump in free])
+    filling = sorted(
+        (pump for pump in free if fed[pump.name]), key=lambda pump: (pump.never_runs, kwh_per_m3[pump.name])
+    )
     in_service = [pump for pump in filling if not pump.never_runs]
     boosters = tuple(pump.name for pump in free if pump.never_runs and not fed[pump.name])
     seen = set()
@@ -58,11 +60,16 @@ def candidates(network: Network, keep: Collection[str]) -> Iterator[Reference]:
 def _level_controls(
     network: Network, pumps: Sequence[Pump], fed: Mapping[str, list[int]], band: tuple[float, float], every_tank: bool
 ) -> Iterator[LevelControl]:
-    """A pump follows the tank that it fills most. With `every_tank`, the others that it fills may start it too."""
+    """A pump follows the tank that it fills most. With `every_tank`, the others that it fills may start it too.
+
+    `pumps` are in the order in which they start: the one that uses least energy first.
+    """
     zones, ranks = find_zones(network), Counter[object]()
-    heads = {reservoir.name: reservoir.head_m for reservoir in network.reservoirs}
+    stored = {node.name for nodes in (network.tanks, network.reservoirs) for node in nodes}
     for pump in pumps:
-        station = heads.get(pump.suction, zones[pump.suction]), zones[pump.discharge], fed[pump.name][0]
+        # The pumps of one tank start one after another, but those in series must start together.
+        ends = zones[pump.suction], zones[pump.discharge]
+        station = fed[pump.name][0], None if all(zone & stored for zone in ends) else ends
         lower = min(_ASSIST * ranks[station], band[0] - _LOWEST_START)
         ranks[station] += 1
         lead, *others = (network.tanks[at] for at in fed[pump.name])
@@ -74,14 +81,17 @@ def _level_controls(
             )
 
 
-def _tanks_fed(network: Network, names: Sequence[str]) -> dict[str, list[int]]:
-    """For each pump, the half-full tanks that gain most by it: when it runs alone, or else when it joins all others."""
+def _tanks_fed(network: Network, names: Sequence[str]) -> tuple[dict[str, list[int]], dict[str, float]]:
+    """For each pump, the half-full tanks that gain most by it: when it runs alone, or else when it joins all others.
+
+    With them comes its energy for a m³, to two figures so that equal pumps keep their order.
+    """
     half_m3 = np.array([tank.min_m3 + tank.usable_m3 / 2 for tank in network.tanks])
     has_room = np.array([tank.usable_m3 > 0 for tank in network.tanks], dtype=bool)
     with open_rig(network, 24 * HOUR_S, (), names) as rig:
         experiments = Experiments(rig, half_m3, [0])
         (none,), (every,) = experiments.solve([[], names])
-        fed = {}
+        fed, kwh_per_m3 = {}, {}
         for name in names:
             (alone,), (without,) = experiments.solve([[name], [other for other in names if other != name]])
             for on, off in ((alone, none), (every, without)):
@@ -89,5 +99,6 @@ def _tanks_fed(network: Network, names: Sequence[str]) -> dict[str, list[int]]:
                 gains_m3h = (on.inflows_m3h - off.inflows_m3h) * has_room * (flow_m3h > 0.05)
                 fed[name] = [at for at in np.argsort(-gains_m3h).tolist() if gains_m3h[at] > _FEEDS * abs(flow_m3h)]
                 if fed[name]:
+                    kwh_per_m3[name] = float(f"{on.powers_kw[experiments.places[name]] / flow_m3h:.2g}")
                     break
-    return fed
+    return fed, kwh_per_m3

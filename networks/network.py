@@ -176,6 +176,11 @@ class Network:
         return sum(tank.usable_m3 for tank in self.tanks)
 
     @property
+    def stores_water(self) -> bool:
+        """Whether the tanks together hold more than a minute of the mean demand."""
+        return self.usable_storage_m3 > self.daily_demand_m3 * 60 / DAY_S
+
+    @property
     def storage_range_m3(self) -> tuple[float, float]:
         return sum(tank.min_m3 for tank in self.tanks), sum(tank.max_m3 for tank in self.tanks)
 

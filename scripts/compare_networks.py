@@ -1,6 +1,6 @@
-"""Real pumps against each network's own controls, as one Markdown table.
+"""Real pumps against a rival that works on each network, as one Markdown table.
 
-    .venv/bin/python scripts/compare_networks.py FOLDER_OR_NETWORK... [--days 200] [--seed 0] [--jobs 2]
+    .venv/bin/python scripts/compare_networks.py FOLDER_OR_NETWORK... [--days 200] [--seed 0] [--jobs 2] [--service today]
 
 Settings are the defaults, with AnyTown's tariff where a network's is flat or missing.
 """
@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path
 
 import anytown
+from analysis.faults import failed_days
 from anytown.inputs import is_flat
 from anytown.processes import cores, pool
 from anytown.verdict import reasons
@@ -20,7 +21,18 @@ from networks.tariff import ANYTOWN_TARIFF
 from networks.words import fine_percent, number
 from synthesis.errors import SolverError
 
-COLUMNS = ("Network", "Own controls", "Policy", "Saving", "Failed days: own", "policy", "fixed", "Starts", "Seconds")
+COLUMNS = (
+    "Network",
+    "Rival",
+    "Its cost",
+    "Policy",
+    "Saving",
+    "Same service",
+    "Failed days: rival",
+    "policy",
+    "Seconds",
+)
+_RIVALS = {"baseline": "own", "reference": "reference", None: "none"}
 
 
 @dataclass(frozen=True)
@@ -31,25 +43,27 @@ class Row:
     reason: str = ""
 
 
-def compare(source: str, days: int, seed: int) -> Row:
+def compare(source: str, days: int, seed: int, service: str) -> Row:
     name, started = Path(source).stem, time.perf_counter()
     try:
         network = anytown.read_network(source)
         tariff = ANYTOWN_TARIFF if is_flat(network) else None
-        result = anytown.run(network, mode="pumps", tariff=tariff, days=days, seed=seed)
+        result = anytown.run(network, mode="pumps", tariff=tariff, days=days, seed=seed, service=service)
     except (anytown.InputError, anytown.NoPolicyError, SolverError) as error:
         return Row(name, reason=" ".join(str(error).split()))
-    against = result.comparison
-    assert against is not None
-    figures, runs = against.summary(), (against.rival, against.run, result.fixed_schedule)
-    cells = (
-        *(number(figures[key]) for key in ("their_net_cost", "net_cost")),
-        fine_percent(against.saving_share) if abs(against.saving_share) < 10 else "",
-        *("" if not run else f"{run.failed_days}" + f" of {run.days}" * (run.days != days) for run in runs),
-        f"{against.run.max_starts}",
-        f"{time.perf_counter() - started:.0f}",
-    )
-    return Row(name, cells, against.saving_share if against.better else None, " ".join(reasons(result)))
+    against, run, standing = result.fair_comparison, result.validation, result.health.standing if result.health else ()
+    assert run is not None
+
+    def failed(each: anytown.Validation) -> str:
+        return f"{len(failed_days(each.log, standing))}" + f" of {each.days}" * (each.days != days)
+
+    compared = ["", "", "", "", ""]
+    if against and against.days:
+        costs = [number(against.summary()[key]) for key in ("their_net_cost", "net_cost")]
+        saving = fine_percent(against.saving_share) if run.fit_for_service(standing) else ""
+        compared = [*costs, saving, "yes" if against.same_service else "no", failed(against.rival)]
+    cells = (_RIVALS[result.against], *compared, failed(run), f"{time.perf_counter() - started:.0f}")
+    return Row(name, cells, against.saving_share if against and against.better else None, " ".join(reasons(result)))
 
 
 def main() -> None:
@@ -57,6 +71,7 @@ def main() -> None:
     parser.add_argument("sources", nargs="+", help="folders of INP files, INP files, or bundled names")
     for flag, default in (("--days", 200), ("--seed", 0), ("--jobs", cores(None))):
         parser.add_argument(flag, type=int, default=default)
+    parser.add_argument("--service", default="limits", choices=("limits", "today"))
     given = parser.parse_args()
     sources: list[str] = []
     for source in map(Path, given.sources):
@@ -66,13 +81,13 @@ def main() -> None:
     print(f"| {' | '.join(COLUMNS)} |\n|---|{'--:|' * (len(COLUMNS) - 1)}")
     rows = []
     with pool(given.jobs) as workers:
-        for row in workers.map(partial(compare, days=given.days, seed=given.seed), sources):
+        for row in workers.map(partial(compare, days=given.days, seed=given.seed, service=given.service), sources):
             cells = row.cells or ("",) * (len(COLUMNS) - 1)
             print(f"| {row.name.replace('|', ' ')}{' *' * (row.saving is None)} | {' | '.join(cells)} |", flush=True)
             rows.append(row)
     savings = [row.saving for row in rows if row.saving is not None]
     median = f", with a median saving of {fine_percent(statistics.median(savings))}" if savings else ""
-    print(f"\n{len(savings)} of {len(rows)} cost less, with no more failed days and no more unmet demand{median}.")
+    print(f"\n{len(savings)} of {len(rows)} are fit for service, as safe as their rival and cheaper{median}.")
     if others := [f"- **{row.name}**: {row.reason}" for row in rows if row.saving is None]:
         print("Those marked * do not:\n", *others, sep="\n")
 

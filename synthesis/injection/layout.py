@@ -1,20 +1,18 @@
 """Whether a network is laid out as the paper's: sources, pumping stations, and one zone with tanks."""
 
 from networks.network import Network
-from networks.profile import DAY_S
 from networks.stations import find_zones
 from networks.words import some
 from synthesis.errors import UnfitNetworkError
 
 REMEDY = "Use --mode pumps, which measures any network and switches its real pumps."
-_LEAST_STORAGE_S = 60  # of the mean demand, in all tanks together
 
 
 def require_pump_and_tank(network: Network) -> None:
     lacks = []
     if not network.pumps:
         lacks.append("it has no pump, so there is nothing to schedule")
-    if network.usable_storage_m3 <= network.daily_demand_m3 * _LEAST_STORAGE_S / DAY_S:
+    if not network.stores_water:
         lacks.append("it has no tank with room to store water, so pumping cannot move to cheaper hours")
         lacks += [
             f"tank {tank.name} holds only {tank.usable_m3:.3g} m³, against {network.daily_demand_m3:,.0f} m³ a day"

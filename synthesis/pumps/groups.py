@@ -19,7 +19,7 @@ _NO_FLOW_M3H = 0.05
 _MOST_KEPT = 16  # combinations of a group; pumps of different stations join only within this
 _MOST_TRIED = 128
 NO_TANK = "no tank can stand in for it"
-OFF_CURVE = "it works off its curve, or gives no water, at the usual levels"
+_OFF_CURVE = "it works off its curve, or gives no water, at the usual levels"
 
 
 @dataclass(frozen=True)
@@ -74,14 +74,14 @@ def find_groups(
     groups, effects, unscheduled = [], [], dict[str, str]()
     for members in _cluster(network, experiments, kinds, alone, zones):
         group, effect, left = _useful(experiments, members)
-        unscheduled |= {name: why if _reaches_tank(network, zones, name) else NO_TANK for name, why in left.items()}
+        unscheduled |= {name: why if reaches_tank(network, zones, name) else NO_TANK for name, why in left.items()}
         if len(group.combinations) > 1:
             groups.append(group)
             effects.append(effect)
     return Grouping(tuple(groups), tuple(effects), unscheduled)
 
 
-def _reaches_tank(network: Network, zones: Mapping[str, frozenset[str]], name: str) -> bool:
+def reaches_tank(network: Network, zones: Mapping[str, frozenset[str]], name: str) -> bool:
     """Whether the pump's water can get to a tank, if need be through other pumps."""
     nodes = {node for pump in network.pumps if pump.name == name for node in zones[pump.discharge]}
     for _ in network.pumps:
@@ -170,7 +170,7 @@ def _useful(experiments: Experiments, kinds: Sequence[tuple[str, ...]]) -> tuple
     pumped_m3h = (flows_m3h[:, 0] * on)[valid].max(initial=0)
     if np.abs(effects_m3h).max(initial=0) <= _STORED * pumped_m3h:
         ran = on[works].any()
-        return replace(group, combinations=()), effects_m3h, dict.fromkeys(group.pumps, NO_TANK if ran else OFF_CURVE)
+        return replace(group, combinations=()), effects_m3h, dict.fromkeys(group.pumps, NO_TANK if ran else _OFF_CURVE)
     kept = _least_wasteful(effects_m3h, (powers_kw * on[valid]).sum(axis=1))
     return replace(group, combinations=tuple(group.combinations[at] for at in valid[kept])), effects_m3h[kept], {}
 

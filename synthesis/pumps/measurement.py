@@ -15,7 +15,7 @@ from networks.stations import find_zones
 from synthesis.errors import NoPolicyError
 from synthesis.pumps.fitting import HELD_OUT, Fit, fit_model
 from synthesis.pumps.forecast import forecast, number_zones
-from synthesis.pumps.groups import NO_TANK, OFF_CURVE, Experiments, find_groups
+from synthesis.pumps.groups import NO_TANK, Experiments, find_groups, reaches_tank
 from synthesis.pumps.model import PumpModel
 from synthesis.pumps.rig import open_rig, usual_state
 from synthesis.pumps.stores import find_stores, levelled
@@ -81,16 +81,19 @@ def measure(
     known, (zone_of_junction, zone_of_tank) = forecast(network, period_s), number_zones(network)
     usual = usual_state(network, period_s, zone_of_tank)
     order = np.argsort(known.demands_m3h.sum(axis=1), kind="stable").tolist()
-    unscheduled = dict.fromkeys(keep, "the settings say so")
+    unscheduled, zones = dict.fromkeys(keep, "the settings say so"), find_zones(network)
     while True:
         candidates = [name for name in names if name not in unscheduled]
         with open_rig(network, period_s, watched, candidates) as rig:
             experiments = Experiments(rig, usual.volumes_m3, [order[len(order) // 2], order[0], order[-1]])
-            grouping = find_groups(network, experiments, candidates, find_zones(network))
-        if set(grouping.unscheduled.values()) != {NO_TANK, OFF_CURVE}:
-            break
+            grouping = find_groups(network, experiments, candidates, zones)
         # A booster that was off in these experiments may have cut its consumers off, and spoilt those on other pumps.
-        unscheduled |= {name: why for name, why in grouping.unscheduled.items() if why == NO_TANK}
+        left = grouping.unscheduled
+        boosters = [name for name in left if not reaches_tank(network, zones, name)]
+        boosters = boosters or [name for name, why in left.items() if why == NO_TANK]
+        if len(boosters) in (0, len(left)):
+            break
+        unscheduled |= dict.fromkeys(boosters, NO_TANK)
     unscheduled |= grouping.unscheduled
     if not grouping.groups:
         reasons = [f"- pump {name} keeps its own controls: {why}" for name, why in unscheduled.items()]

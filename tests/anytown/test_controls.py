@@ -131,12 +131,14 @@ def test_open_means_full_speed_and_a_percentage_is_named(inp):
     [
         {"CONTROLS": f"{LEVEL_CONTROLS}\n{LEVEL_CONTROLS.replace('pump', 'gate')}\nLINK pump CLOSED AT CLOCKTIME 5 PM"},
         {
-            "CONTROLS": f"{LEVEL_CONTROLS}\nLINK gate OPEN IF NODE tower BELOW 2.1\nLINK gate CLOSED IF NODE tower ABOVE 4.6"
+            "CONTROLS": f"{LEVEL_CONTROLS}\nLINK gate OPEN IF NODE tower BELOW 2.1\n"
+            "LINK gate CLOSED IF NODE tower ABOVE 4.6"
         },
         {"CONTROLS": f"{BY_CLOCK}\n{BY_CLOCK.replace('pump', 'gate')}"},
         {
             "CONTROLS": LEVEL_CONTROLS,
-            "RULES": "RULE a\nIF PUMP pump STATUS IS OPEN\nTHEN VALVE gate STATUS IS OPEN\nELSE VALVE gate STATUS IS CLOSED",
+            "RULES": "RULE a\nIF PUMP pump STATUS IS OPEN\nTHEN VALVE gate STATUS IS OPEN\n"
+            "ELSE VALVE gate STATUS IS CLOSED",
         },
     ],
 )
@@ -256,15 +258,16 @@ def test_a_fresh_start_keeps_the_moment(inp):
     assert np.array(courses[1]) == pytest.approx(np.array(courses[0]), rel=1e-4)
 
 
-def test_a_booster_without_a_tank_does_not_spoil_the_measurement(inp):
-    """With the booster off, the hill is cut off and EPANET does not converge."""
+@pytest.mark.parametrize("valve", ["PRV", "PSV"])
+def test_a_booster_without_a_tank_does_not_spoil_the_measurement(inp, valve):
+    """With the booster off, the valve is in a zone that is cut off, and EPANET finds no true solution anywhere."""
     hill = {
-        "more_JUNCTIONS": "foot 20 0\nhill 50 20\nshelf 45 0",
-        "more_PIPES": "climb foot hill 100 300 130\nback hill shelf 100 300 130",
-        "VALVES": "prv shelf town 100 PRV 5",
+        "more_JUNCTIONS": "foot 20 0\nhill 50 20\ndale 25 10",
+        "more_PIPES": "climb foot hill 100 300 130",
+        "VALVES": f"gate hill dale 100 {valve} 5",
         "more_PUMPS": "booster town foot HEAD small",
         "more_CURVES": "small 60 30",
-        "more_OPTIONS": "Trials 8",
+        "more_OPTIONS": "Trials 40",
     }
     measured = anytown.inspect(inp(**hill), mode="pumps").measured
     assert [group["pumps"] for group in measured["groups"]] == [["pump"]]

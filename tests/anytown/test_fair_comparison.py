@@ -96,7 +96,10 @@ def test_lost_water_is_measured(inp):
 
 
 def test_reference_controls_serve_every_zone_and_move_linked_valves(inp):
-    rules = "RULE a\nIF PUMP pump STATUS IS OPEN\nTHEN VALVE gate STATUS IS OPEN\nAND PIPE main STATUS IS OPEN\nELSE VALVE gate STATUS IS CLOSED"
+    rules = (
+        "RULE a\nIF PUMP pump STATUS IS OPEN\nTHEN VALVE gate STATUS IS OPEN\nAND PIPE main STATUS IS OPEN\n"
+        "ELSE VALVE gate STATUS IS CLOSED"
+    )
     path = inp(**VALVE | HILL | {"more_JUNCTIONS": "flange 5 0\nhill 50 20"}, RULES=rules)
     result = anytown.run(path, **QUICK)
     controls = result.summary()["reference_controls"]["levels"]
