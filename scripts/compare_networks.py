@@ -1,6 +1,6 @@
 """Real pumps against a rival that works on each network, as one Markdown table.
 
-    .venv/bin/python scripts/compare_networks.py FOLDER_OR_NETWORK... [--days 200] [--seed 0] [--jobs 2] [--service today]
+    .venv/bin/python scripts/compare_networks.py FOLDER_OR_NETWORK... [--days 200] [--seed 0] [--service today]
 
 Settings are the defaults, with AnyTown's tariff where a network's is flat or missing.
 """
