@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from analysis.controllers import Controller
+from analysis.faults import failed_days
 from analysis.loop import ordinary_steps, simulate
 from analysis.pressures import required_pressures_m
 from analysis.scenario import Demands
@@ -28,6 +29,7 @@ class Trials:
     start_m3: list[float] | None = None
     restart_days: int | None = None
     min_fill: Mapping[str, float] = field(default_factory=dict)  # by tank, as a share of its usable volume
+    spare_m: Mapping[str, float] = field(default_factory=dict)  # by which a junction may miss its minimum
 
     @property
     def days(self) -> int:
@@ -55,8 +57,15 @@ class Trials:
             tank.usable_m3 or 1.0 for tank in tanks
         ]
         deficits = [self.min_fill.get(tank.name, 0) for tank in tanks] - np.maximum(fills, 0)
-        deficits[: DAY_S // trial.period_s] = 0
+        deficits[: DAY_S // trial.period_s] = -1
         return np.asarray(deficits)
+
+    def missed_days(self, trial: Validation) -> set[int]:
+        """Those that failed, or on which a tank fell under its least fill."""
+        least_m = {name: self.min_pressure_m[name] - spare_m for name, spare_m in self.spare_m.items()}
+        faults = (e for e in trial.log if e.kind != "low_pressure" or e.size < least_m.get(e.element, np.inf))
+        low = (self.fill_deficits(trial) > 0).reshape(len(trial.complete_days), -1).any(axis=1)
+        return failed_days(faults, ()).union(np.compress(low, trial.complete_days).tolist())
 
     def kept_m3(self, tanks: Iterable[Tank]) -> float:
         """What these tanks are to hold, above their least volumes."""

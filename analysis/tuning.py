@@ -8,7 +8,6 @@ import numpy as np
 
 from analysis.audit import VACUUM_M
 from analysis.controllers import StrategyController
-from analysis.events import FAILURES
 from analysis.trials import Trials, periods_with
 from analysis.validation import Validation
 from networks import progress
@@ -23,8 +22,9 @@ from synthesis.pumps.strategy import Strategy
 
 _ROUNDS = 10
 _CLEAN_ROUNDS = 2  # in a row, which end the tightening
-_SERVICE_EFFORT = 2  # times as many of both for today's service, which has a limit at every consumer and tank
+_SERVICE_ROUNDS = 20
 _SERVICE_PATIENCE = 3.0
+_CHEAP = 0.003  # of a day's cost
 _STEP = 0.06  # of a store's range
 _HIGHEST_FLOOR = 0.8  # of a store's range
 _LOWEST_CEILING = 0.94
@@ -40,11 +40,12 @@ def tune(strategy: Strategy, measurement: Measurement, trials: Trials) -> tuple[
     """The strategy whose trial had the fewest failed days, the latest among equals; and that trial."""
     pressures, clean, strategy = _Pressures(measurement), 0, replace(strategy, fine_tolerance=True)
     tried: list[tuple[Strategy, Validation]] = []
-    effort = _SERVICE_EFFORT if trials.min_fill else 1
-    if trials.min_fill:  # less room to cycle in, and pumps that must run at the peaks, use up the starts sooner
-        strategy = replace(strategy, patience=_SERVICE_PATIENCE * strategy.patience)
-    for number in range(effort * _ROUNDS):
-        progress.stage("Tightening the policy in trial %d of at most %d", number + 1, effort * _ROUNDS)
+    # Today's service has a limit at every consumer and tank, and each further group is a further way to miss one.
+    rounds = _SERVICE_ROUNDS if trials.min_fill else _ROUNDS
+    clean_rounds = max(_CLEAN_ROUNDS, len(strategy.model.groups) if trials.min_fill else 0)
+    misses = np.zeros(1)
+    for number in range(rounds):
+        progress.stage("Tightening the policy in trial %d of at most %d", number + 1, rounds)
         controller = StrategyController(strategy)
         controller.decisions = []
         trial = trials.run(controller, number)
@@ -55,15 +56,25 @@ def tune(strategy: Strategy, measurement: Measurement, trials: Trials) -> tuple[
         hopeless = number >= 4 and min(each.failed_days / max(each.days, 1) for _, each in tried) > 0.7
         if not trial.complete_days or trial.broken_days or hopeless:
             break
-        mend = _Mend(strategy, trial, controller.decisions, measurement.dry)
+        mend = _Mend(strategy, trial, controller.decisions[: len(trial.series["cost"])], measurement.dry)
         mend.empty_tanks()
         mend.low_tanks(trials.fill_deficits(trial))
         if not (trials.min_fill and number == 0 and mend.changed):  # pressures will rise with the floors
-            mend.low_pressures(trials.deficits_m(trial), pressures, all_day=bool(trials.min_fill))
+            deficits_m = trials.deficits_m(trial)
+            misses = misses + (deficits_m > 0).reshape(trial.days, -1, len(trial.monitored)).any(axis=1).sum(axis=0)
+            # One harsh day under today's pressure, in all trials so far, is not worth a pump that runs at every peak.
+            excused = (misses < 2) & np.isin(trial.monitored, list(trials.spare_m))
+            deficits_m[:, excused] = np.minimum(deficits_m[:, excused], 0)
+            mend.low_pressures(deficits_m, pressures, all_day=bool(trials.min_fill))
         mend.other_faults()
         mend.stranded_groups()
-        clean = 0 if mend.changed else clean + 1
-        if clean == effort * _CLEAN_ROUNDS:
+        if trials.min_fill and number == 0:
+            mend.save_starts()
+        if trials.min_fill and number == 1:
+            mend.cheap_margins()
+        held = trials.min_fill and not trials.missed_days(trial)
+        clean = clean + 1 if held or not mend.changed else 0
+        if clean == clean_rounds:
             break
         strategy = mend.strategy() if mend.changed else strategy
     best, trial = min(reversed(tried or [(strategy, trial)]), key=lambda each: _badness(each[1], trials))
@@ -89,9 +100,7 @@ def _badness(trial: Validation, trials: Trials) -> tuple[bool, int, float]:
     if not trial.complete_days:
         return True, 100, 1.0
     unmet = trial.by_day("unmet_m3").sum() / (trial.network.daily_demand_m3 * trial.days)
-    low = (trials.fill_deficits(trial) > 0).reshape(len(trial.complete_days), -1).any(axis=1)
-    failed = trial.days_with(FAILURES).union(np.compress(low, trial.complete_days).tolist())
-    return bool(trial.broken_days), round(100 * unmet), len(failed) / trial.days
+    return bool(trial.broken_days), round(100 * unmet), len(trials.missed_days(trial)) / trial.days
 
 
 class _Pressures:
@@ -171,18 +180,17 @@ class _Mend:
 
     def low_tanks(self, deficits: Array) -> None:
         """A tank that fell under its least fill raises its store's floor by as much."""
-        low, least = (
-            (deficits > 0) & self._settled[:, None],
-            self._model.fills(self._trial.series["lowest_m3"] @ self._inside),
-        )
+        model, low = self._model, (deficits > 0) & self._settled[:, None]
+        # The plan keeps a margin above the least volume, and that margin rises with it.
+        margins = model.fills(self._old.floors_m3) - self._was_low
+        least = model.fills(self._trial.series["lowest_m3"] @ self._inside) - margins[self._t]
         for tank in np.flatnonzero(low.any(axis=0)).tolist():
             rows = low[:, tank]
             for store in self._stores_of(tank):
                 self._troubled[rows, store] = True
-                if self._for_want_of_starts(store)[rows].all():
-                    continue
-                needed = np.maximum(least[rows, store], self._was_low[:, store].min()) + deficits[rows, tank]
-                self._raise(store, np.ones(self._model.per_day, dtype=bool), float(needed.max()))
+                if not self._for_want_of_starts(store)[rows].all():
+                    needed = np.maximum(least[rows, store], self._was_low[:, store].min()) + deficits[rows, tank]
+                    self._raise(store, np.ones(model.per_day, dtype=bool), float(needed.max()))
 
     def low_pressures(self, deficits_m: Array, pressures: _Pressures, all_day: bool) -> None:
         """More water in the store that bears on the junction, if that is enough; else another combination.
@@ -201,7 +209,10 @@ class _Mend:
             # The fill at which the pressure would just have held, also where it came near to failing.
             needed = np.where(deficit_m > -_NEAR_M, self._least[:, store] + deficit_m / max(by_store[store], 1e-9), -1)
             needed[(deficit_m <= 0) & (needed > _FLOOR_FOR_PRESSURE)] = -1
-            if all_day and deficit_m.max() > 0 and self._avoid_all_day(deficit_m, by_combination, by_store[store]):
+            # A little more water costs less than a pump that must run at the peak.
+            by_storage = needed.max() < min(self._was_low[:, store].max() + 4 * _STEP, _FLOOR_FOR_PRESSURE)
+            bar = all_day and deficit_m.max() > 0 and not by_storage
+            if bar and self._avoid_all_day(deficit_m, by_combination, by_store[store]):
                 continue
             for t, row in enumerate(rows[needed[rows].argmax(axis=0), range(model.per_day)].tolist()):
                 if needed[row] > _FLOOR_FOR_PRESSURE and self._avoid(t, self._ran[row], by_combination, deficit_m[row]):
@@ -249,6 +260,25 @@ class _Mend:
         """A group that was out of starts while its store was in trouble is to switch less readily."""
         troubled = (self._troubled @ self._moves) & self._stranded
         self._patience = np.minimum(self._patience * np.where(troubled.any(axis=0), 2, 1), _MOST_PATIENCE)
+
+    def cheap_margins(self) -> None:
+        """Tanks of one store drift apart further in a long run than in a trial. Allow for that where it costs little."""
+        model = self._model
+
+        def cost() -> float:
+            return replace(self._old, min_m3=model.lows_m3 + self._low * model.ranges_m3).repeating_day().objective
+
+        least = cost()
+        for store, t in np.ndindex(len(model.stores), model.per_day):
+            if len(model.stores[store].tanks) > 1:
+                was = self._low[t, store]
+                self._raise(store, np.arange(model.per_day) == t, was + _STEP)
+                if cost() - least > _CHEAP * abs(least):
+                    self._low[t, store] = was
+
+    def save_starts(self) -> None:
+        """Today's service leaves less room to cycle in, so a group that ever ran out of starts switches less readily."""
+        self._patience = np.where(self._stranded.any(axis=0), _SERVICE_PATIENCE * self._old.patience, self._patience)
 
     def _for_want_of_starts(self, store: int) -> Mask:
         return np.asarray(self._stranded @ (self._moves[store] & (self._patience < _MOST_PATIENCE)))

@@ -36,7 +36,10 @@ def keeping_service(trials: Trials, network: Network, settings: Settings, health
         return None
     asked = service.limits(service.lowest(runs), settings.service_standard())
     slack_m = _USED_PRESSURE_SLACK * service.PRESSURE_SLACK_M
-    pressures_m = {name: max(metres - slack_m, 0) for name, metres in asked.pressures_m.items()}
     fills = {name: max(fill - _USED_FILL_SLACK * service.FILL_SLACK, 0) for name, fill in asked.fills.items()}
     given_m = settings.min_pressure
-    return replace(trials, min_pressure_m=given_m if EVERYWHERE in given_m else pressures_m | given_m, min_fill=fills)
+    own_m = {
+        name: max(m - slack_m, 0) for name, m in asked.pressures_m.items() if not given_m.keys() & {name, EVERYWHERE}
+    }
+    spare_m = dict.fromkeys(own_m, service.PRESSURE_SLACK_M - slack_m)
+    return replace(trials, min_pressure_m=own_m | given_m, min_fill=fills, spare_m=spare_m)
