@@ -262,7 +262,7 @@ class _Mend:
         self._patience = np.minimum(self._patience * np.where(troubled.any(axis=0), 2, 1), _MOST_PATIENCE)
 
     def cheap_margins(self) -> None:
-        """Tanks of one store drift apart further in a long run than in a trial. Allow for that where it costs little."""
+        """A store's tanks drift further apart in a long run than in a trial. Allow for that where it is cheap."""
         model = self._model
 
         def cost() -> float:
@@ -272,13 +272,14 @@ class _Mend:
         for store, t in np.ndindex(len(model.stores), model.per_day):
             if len(model.stores[store].tanks) > 1:
                 was = self._low[t, store]
-                self._raise(store, np.arange(model.per_day) == t, was + _STEP)
+                self._raise(store, np.arange(model.per_day) == t, min(was + _STEP, _FLOOR_FOR_PRESSURE))
                 if cost() - least > _CHEAP * abs(least):
                     self._low[t, store] = was
 
     def save_starts(self) -> None:
-        """Today's service leaves less room to cycle in, so a group that ever ran out of starts switches less readily."""
-        self._patience = np.where(self._stranded.any(axis=0), _SERVICE_PATIENCE * self._old.patience, self._patience)
+        """Today's service leaves less room to cycle in. If any group ran out of starts, all switch less readily."""
+        if self._stranded.any():
+            self._patience = _SERVICE_PATIENCE * self._old.patience
 
     def _for_want_of_starts(self, store: int) -> Mask:
         return np.asarray(self._stranded @ (self._moves[store] & (self._patience < _MOST_PATIENCE)))
