@@ -1,0 +1,83 @@
+"""What commit 07ce8ce promised and wrote. The files in format_1 are never written again.
+
+The run's folder is whole but for its report and charts, which no command reads.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import anytown
+from tests.release.interface import interface
+from tests.support import plain_epanet
+
+SAVED = Path(__file__).with_name("format_1")
+VILLAGE = SAVED / "village.inp"
+
+
+def saved(name):
+    return json.loads((SAVED / name).read_text(encoding="utf-8"))
+
+
+def keys(table, path=()):
+    for key, value in table.items() if isinstance(table, dict) else ():
+        yield (*path, key)
+        yield from keys(value, (*path, key)) if key != "days_by_event" else ()
+
+
+def test_every_call_takes_the_arguments_that_it_took():
+    now = interface()["calls"]
+    for name, old in saved("interface.json")["calls"].items():
+        assert name in now
+        if old is None:
+            continue
+        new = {each[0]: each for each in now[name]}
+        in_order = [[each[0] for each in listed if "POSITIONAL" in each[1]] for listed in (old, now[name])]
+        assert in_order[1][: len(in_order[0])] == in_order[0], name
+        assert [new.pop(each[0], None) for each in old] == old, name
+        assert all(each[2] != "required" for each in new.values()), name
+
+
+def test_every_flag_and_default_stays():
+    old, now = saved("interface.json"), interface()
+    assert all(set(flags) <= set(now["flags"][command]) for command, flags in old["flags"].items())
+    assert old["defaults"].items() <= now["defaults"].items()
+
+
+@pytest.mark.parametrize(
+    ("policy", "summary"), [("run", "run/summary.json"), ("one_tank_policy.json", "one_tank_summary.json")]
+)
+def test_a_saved_policy_validates_as_it_did(policy, summary):
+    old, new = saved(summary), anytown.validate(VILLAGE, SAVED / policy, days=2).summary()
+    assert set(keys(old)) <= set(keys(new))
+    assert new["policy"]["expected_cost"] == pytest.approx(old["policy"]["expected_cost"])
+    assert new["validation"]["mean_cost"] == pytest.approx(old["validation"]["mean_cost"], rel=0.002)
+
+
+@pytest.mark.parametrize("name", ["run/policy.json", "one_tank_policy.json"])
+def test_a_policy_is_saved_again_with_all_its_keys(name):
+    anytown.Policy.load(SAVED / name).save("again.json")
+    assert set(keys(saved(name))) <= set(keys(json.loads(Path("again.json").read_text(encoding="utf-8"))))
+
+
+def test_the_saved_settings_repeat_the_run():
+    result = anytown.run(VILLAGE, config=SAVED / "run" / "settings.toml")
+    assert (result.mode, result.settings.max_starts, result.validation.days) == ("pumps", 3, 2)
+    assert result.policy.expected_cost == pytest.approx(saved("run/summary.json")["policy"]["expected_cost"], rel=0.01)
+
+
+def test_the_folder_gives_its_days_and_the_next_setting(cli):
+    shutil.copytree(SAVED / "run", "run")
+    assert cli("export", "run", "--day", 2, "-o", "day.inp")[::2] == (0, "Day 2 is in day.inp.\n")
+    levels_m = pd.read_csv("run/tank_levels_m.csv")["tower"].tolist()[8:]
+    assert plain_epanet(Path("day.inp").read_text(encoding="utf-8"), 24)[1][::3] == pytest.approx(levels_m, abs=0.01)
+    setting = anytown.next_setting("run", "run/tank_levels_m.csv")
+    assert (setting.start, setting.runs, setting.warnings) == ("day 2 21:00", {"pump": []}, ())
+
+
+def test_the_fitted_set_gives_the_policy_that_it_gave():
+    policy = anytown.solve(VILLAGE, uncertainty=SAVED / "uncertainty.json", trials=False).policy
+    assert policy.expected_cost == pytest.approx(27.3028, rel=1e-3)
