@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from analysis.faults import Fault, days_by_fault, failed_days
 from analysis.intervals import mean_interval, ratio_interval
 from analysis.service import Lower, Standard, lowest, served_worse
-from analysis.validation import Validation
+from analysis.simulation.faults import Fault, days_by_fault, failed_days
+from analysis.simulation.validation import Validation
 from networks.profile import HOUR_S, Array
 
 _UNMET_SHARE = 1e-4  # of the demand, under which a difference in what was left unmet is noise

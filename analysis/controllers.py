@@ -1,24 +1,24 @@
 """What a controller sees, and the controllers that run on the closed loop."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from analysis.scenario import Demands
+from analysis.simulation.scenario import Demands
+from networks.epanet.hydraulics import Drive
 from networks.errors import InputError
-from networks.hydraulics import Drive
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array
-from synthesis.follower import Follower
-from synthesis.injection.daily_prices import DailyPolicies
+from synthesis.identification.tank_groups import membership
+from synthesis.mpc.controller import Decision, Mpc
+from synthesis.mpc.design import MpcDesign
 from synthesis.policy import Policy
-from synthesis.pumps.dispatcher import Decision, Dispatcher
-from synthesis.pumps.stores import membership
-from synthesis.pumps.strategy import Strategy
+from synthesis.robust.controller import AffineController
+from synthesis.single_tank.daily_prices import DailyPolicies
 
 
 @dataclass
@@ -66,6 +66,12 @@ class Observation:
         tanks = self._meters.network.tanks
         return {tank.name: float(tank.level_m(m3)) for tank, m3 in zip(tanks, self._volumes_m3, strict=True)}
 
+    def prices(self, hours: float = 24) -> dict[str, list[float]]:
+        """For each pump, the mean price of a kWh in this period and in each that begins within so many hours."""
+        period_s, pumps = self._meters.period_s, self._meters.network.pumps
+        starts_s = (self.day - 1) * DAY_S + self.period * period_s + np.arange(0, round(hours * HOUR_S), period_s)
+        return {pump.name: pump.price.mean(starts_s, period_s).tolist() for pump in pumps}
+
     @property
     def past_demands_m3(self) -> list[float]:
         """For each elapsed period, the water that entered the network less the water that the tanks gained."""
@@ -77,81 +83,84 @@ class Observation:
         return {name: [row[at] for row in rows] for at, name in enumerate(self._meters.names)}
 
 
+_SETTINGS = {
+    "flows": (math.inf, "a flow in m³/h, 0 or more (to switch pumps, use anytown.PumpController), for each station"),
+    "pumps": (2.0, "True, False or a multiple of its normal speed, up to 2, for each pump"),
+}
 ControlFunction = Callable[[Observation], float | Sequence[float] | Mapping[str, float]]
 
 
 class Controller:
-    drive: Drive
-    reads_meters = False  # keeping them takes time
-    departure_m3 = 0.0  # of the last decision from the controller's own plan
+    """Subclass it for a controller that keeps state, or that switches pumps within a period."""
+
+    drive: Drive = "pumps"  # or "flows", to set each station's flow in m³/h
     later: Sequence[tuple[int, list[float]]] = ()  # the last decision's further settings, and after how many seconds
     scheduled: tuple[str, ...] | None = None  # the pumps that it switches, if the others keep their own controls
+    reads_meters = True  # ours do not, and their settings are not checked, as both take time
+    departure_m3 = 0.0  # of the last decision from the controller's own plan
     fine_tolerance = False
 
-    def decide(self, now: Observation, names: list[str]) -> list[float]:
+    def decide(self, now: Observation, names: list[str]) -> Any:
+        """The setting of each of these pumps or stations, in order or by name, from the start of the period."""
         raise NotImplementedError
+
+    def remarks(self, run: Any) -> Iterable[str]:
+        """Notes on its `Validation`."""
+        return ()
+
+
+def checked_setting(answer: Any, now: Observation, names: list[str], drive: Drive) -> list[float]:
+    try:
+        ordered = [answer[name] for name in names] if hasattr(answer, "keys") else answer
+        values: list[float] = np.asarray(ordered, dtype=float).ravel().tolist()
+        switched = drive == "flows" and np.asarray(ordered).dtype == bool
+        if switched or (hasattr(answer, "keys") and len(answer) != len(names)):
+            values = []
+    except (KeyError, TypeError, ValueError):
+        values = []
+    most, wanted = _SETTINGS[drive]
+    if len(values) != len(names) or not all(0 <= value <= most and math.isfinite(value) for value in values):
+        raise InputError(
+            f"The controller returned {answer!r} on day {now.day}, period {now.period}. "
+            f"Return {wanted}, in order or by name: {', '.join(names)}."
+        )
+    return values
 
 
 class OwnControls(Controller):
     """The INP's own controls, rules and speed patterns, on the real pumps."""
 
-    drive: Drive = "controls"
+    drive, reads_meters = "controls", False
 
     def decide(self, now: Observation, names: list[str]) -> list[float]:
         return []
-
-
-class AllPumpsOn(Controller):
-    drive: Drive = "pumps"
-
-    def decide(self, now: Observation, names: list[str]) -> list[float]:
-        return [1.0] * len(names)
 
 
 class FlowController(Controller):
     """A function that returns each station's flow in m³/h."""
 
     drive: Drive = "flows"
-    reads_meters = True
-    _wanted = "a flow in m³/h, 0 or more (to switch pumps, use anytown.PumpController), for each station"
-    _most = math.inf
 
     def __init__(self, function: ControlFunction) -> None:
         self._function = function
 
-    def decide(self, now: Observation, names: list[str]) -> list[float]:
-        answer: Any = self._function(now)
-        try:
-            ordered = [answer[name] for name in names] if hasattr(answer, "keys") else answer
-            values: list[float] = np.asarray(ordered, dtype=float).ravel().tolist()
-            switched = self.drive == "flows" and np.asarray(ordered).dtype == bool
-            if switched or (hasattr(answer, "keys") and len(answer) != len(names)):
-                values = []
-        except (KeyError, TypeError, ValueError):
-            values = []
-        if len(values) != len(names) or not all(0 <= v <= self._most and math.isfinite(v) for v in values):
-            raise InputError(
-                f"The controller returned {answer!r} on day {now.day}, period {now.period}. "
-                f"Return {self._wanted}, in order or by name: {', '.join(names)}."
-            )
-        return values
+    def decide(self, now: Observation, names: list[str]) -> Any:
+        return self._function(now)
 
 
 class PumpController(FlowController):
     """A function that switches the real pumps: for each, False or 0 is off, True or 1 its normal speed."""
 
-    drive: Drive = "pumps"
-    _wanted = "True, False or a multiple of its normal speed, up to 2, for each pump"
-    _most = 2.0
+    drive = "pumps"
 
 
-class PolicyController(Controller):
+class SingleTankController(Controller):
     """A policy, which learns past demand from the tanks' volumes, and only after its lag.
 
     With `told`, it learns the consumers' true demand instead, as in the paper, and never sees the tanks again.
     """
 
-    drive: Drive = "flows"
+    drive, reads_meters = "flows", False
 
     def __init__(
         self, policy: Policy, safeguard: bool = True, told: Demands | None = None, daily: DailyPolicies | None = None
@@ -165,39 +174,43 @@ class PolicyController(Controller):
         if now.elapsed_periods == 0:
             first = (now.day - 1) // self._policy.model.horizon_days
             repriced = partial(self.daily.from_horizon, first) if self.daily else None
-            self._follower = Follower(self._policy, storage_m3, self._safeguard, repriced)
+            self._affine = AffineController(self._policy, storage_m3, self._safeguard, repriced)
             controls = self._policy.model.controls
             self._order = [controls.index(name) for name in names] if set(names) == set(controls) else None
         elif self._told:
-            self._follower.observe(self._true_m3[now.period - 1])
+            self._affine.observe(self._true_m3[now.period - 1])
         else:
             # What a station was asked for and could not deliver counts as demand, so it is made up.
-            self._follower.observe(self._follower.implied_demand_m3(storage_m3 - self._storage_m3))
+            self._affine.observe(self._affine.implied_demand_m3(storage_m3 - self._storage_m3))
         if self._told and now.period == 0:
             self._true_m3 = self._told.totals_m3(now.day - 1).tolist()
         self._storage_m3 = storage_m3
-        flows = self._follower.decide()
-        self.departure_m3 = self._follower.departure_m3
+        flows = self._affine.decide()
+        self.departure_m3 = self._affine.departure_m3
         return flows if self._order is None else [flows[at] for at in self._order]
 
+    def remarks(self, run: Any) -> Iterable[str]:
+        if self.daily and (days := self.daily.unsolved):
+            yield f"On {days} day(s) the solver failed, so the policy for the mean prices ran, which is as safe."
 
-class StrategyController(Controller):
-    """A pump policy's strategy, which sees the tanks at the start of each period and sets on and off times."""
 
-    drive: Drive = "pumps"
+class MpcController(Controller):
+    """An MPC, which sees the tanks at the start of each period and sets on and off times."""
 
-    def __init__(self, strategy: Strategy) -> None:
-        self._strategy, self.scheduled = strategy, strategy.model.pumps
-        self.fine_tolerance = strategy.fine_tolerance
+    reads_meters = False
+
+    def __init__(self, design: MpcDesign) -> None:
+        self._design, self.scheduled = design, design.model.pumps
+        self.fine_tolerance = design.fine_tolerance
         self.decisions: list[Decision] | None = None
         """Every period's, if this is set to a list."""
 
     def decide(self, now: Observation, names: list[str]) -> list[float]:
-        model, volumes_m3 = self._strategy.model, now.tank_volumes_m3
+        model, volumes_m3 = self._design.model, now.tank_volumes_m3
         if now.elapsed_periods == 0:
-            self._dispatcher = Dispatcher(self._strategy, (now.day - 1) * model.per_day + now.period)
+            self._mpc = Mpc(self._design, (now.day - 1) * model.per_day + now.period)
             self._inside = membership(model.stores, list(volumes_m3))
-        decision = self._dispatcher.decide(np.array(list(volumes_m3.values())) @ self._inside)
+        decision = self._mpc.decide(np.array(list(volumes_m3.values())) @ self._inside)
         if self.decisions is not None:
             self.decisions.append(decision)
         self.departure_m3 = decision.shortfall_m3
@@ -205,11 +218,18 @@ class StrategyController(Controller):
         self.later = legs[1:]
         return legs[0][1]
 
+    def remarks(self, run: Any) -> Iterable[str]:
+        starts = zip(run.sources, run.by_day("starts").max(axis=0) if run.complete_days else (), strict=False)
+        many = [name for name, most in starts if most > self._design.max_starts]
+        for ours, cause in ((True, "a full tank stopped it between"), (False, "it keeps its own controls")):
+            if names := [name for name in many if (name in self._design.model.pumps) == ours]:
+                yield f"Pump {', '.join(names)} started more than max_starts times on some days, because {cause}."
+
 
 class Timetable(Controller):
     """The same switching again and again, whatever the tanks do."""
 
-    drive: Drive = "pumps"
+    reads_meters = False
 
     def __init__(self, commands: Array, period_s: int, lead_in_days: int, scheduled: tuple[str, ...]) -> None:
         """A row of `commands` has a second and the pumps' speeds from then on. The days after the lead-in repeat."""

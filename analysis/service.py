@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.pressures import EVERYWHERE
-from analysis.validation import Validation
+from analysis.simulation.pressures import EVERYWHERE
+from analysis.simulation.validation import Validation
 from networks.profile import DAY_S
 
 PRESSURE_SLACK_M = 1.0

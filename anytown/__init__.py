@@ -9,10 +9,10 @@ from anytown._version import VERSION as __version__
 _shadowing.check()
 
 if TYPE_CHECKING:
-    from analysis import Observation, OwnControls, PumpController, Validation
-    from anytown.exporting import export
-    from anytown.fitting import Fit, fit
-    from anytown.operating import NextSetting, next_setting
+    from analysis import Comparison, Controller, Observation, OwnControls, PumpController, Validation
+    from anytown.meter_fit import Fit, fit
+    from anytown.operator_setting import NextSetting, next_setting
+    from anytown.output.day_export import export
     from anytown.reproduction.experiments import Reproduction, paper
     from anytown.result import Result
     from anytown.settings import Settings
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BreakingPoint",
+    "Comparison",
+    "Controller",
     "Fit",
     "InfeasibleError",
     "InputError",
@@ -57,10 +59,10 @@ __all__ = [
 
 # Each is imported when first used: all together take longer than `anytown --help` may.
 _HOMES = {
-    "analysis": "Observation OwnControls PumpController Validation",
-    "anytown.exporting": "export",
-    "anytown.fitting": "Fit fit",
-    "anytown.operating": "NextSetting next_setting",
+    "analysis": "Comparison Controller Observation OwnControls PumpController Validation",
+    "anytown.output.day_export": "export",
+    "anytown.meter_fit": "Fit fit",
+    "anytown.operator_setting": "NextSetting next_setting",
     "anytown.reproduction.experiments": "Reproduction paper",
     "anytown.result": "Result",
     "anytown.settings": "Settings",

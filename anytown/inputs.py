@@ -4,15 +4,15 @@ import calendar
 from dataclasses import replace
 from functools import partial
 
-from analysis.scenario import Demands, Scenario
-from analysis.trials import Trials
+from analysis.simulation.scenario import Demands, Scenario
+from analysis.tuning.trials import Trials
 from anytown.settings import Settings
 from networks.errors import InputError
 from networks.network import Network
 from networks.stations import find_zones
 from networks.tariff import ANYTOWN_TARIFF
-from synthesis.injection.aggregate import initial_storage_m3
-from synthesis.uncertainty import Box, UncertaintySet
+from synthesis.single_tank.aggregate import initial_storage_m3
+from synthesis.uncertainty.sets import Box, UncertaintySet
 
 
 def priced(network: Network, settings: Settings) -> Network:

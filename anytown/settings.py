@@ -17,19 +17,19 @@ from pydantic import (
     model_validator,
 )
 
-from analysis.pressures import EVERYWHERE
-from analysis.scenario import Scenario
 from analysis.service import Standard
+from analysis.simulation.pressures import EVERYWHERE
+from analysis.simulation.scenario import Scenario
 from networks.errors import InputError
 from networks.files import plain
 from networks.limits import MAX_DAYS
 from networks.schema import Amount, Number
 from networks.tariff import TariffSetting, read_tariff
 from networks.text import read_toml
-from synthesis.fitted.sets import SetKind
-from synthesis.fitted.uncertainty import FittedUncertainty
 from synthesis.overrides import Overrides, TankOverrides
 from synthesis.robust.objectives import Objective
+from synthesis.uncertainty.estimation import SetKind
+from synthesis.uncertainty.fitted import FittedUncertainty
 
 
 def _no_truth(value: Any) -> Any:
@@ -76,6 +76,7 @@ class Settings(Overrides):
     objective: Objective = "worst"
     smooth: StrictBool = True
     mode: Literal["auto", "injection", "pumps"] = "auto"
+    method: str | None = None
     trials: StrictBool = True
     service: Literal["limits", "today"] = "limits"
     service_pressure_m: Amount = Standard.pressure_m
@@ -123,7 +124,7 @@ class Settings(Overrides):
             return None
         return lag
 
-    @field_validator("mode", "objective", "set", "service", mode="before")
+    @field_validator("mode", "method", "objective", "set", "service", mode="before")
     @classmethod
     def _any_case(cls, word: Any) -> Any:
         return word.strip().lower() if isinstance(word, str) else word

@@ -5,38 +5,39 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import copy
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from analysis.controllers import ControlFunction, Controller, FlowController, OwnControls
-from analysis.health import HealthCheck
-from analysis.pressures import required_pressures_m
-from anytown import planning, unused
+from analysis.health.check import HealthCheck
+from analysis.simulation.pressures import required_pressures_m
+from anytown import unused_settings
 from anytown.inputs import priced
-from anytown.matching import fit_policy, known_duties, origin_of
-from anytown.provenance import engine, fingerprint
+from anytown.methods import choice, method_of
+from anytown.methods.saved_policy import fit_policy, origin_of
+from anytown.methods.single_tank import SingleTankMethod
+from anytown.outcome import Outcome
+from anytown.output.provenance import engine, fingerprint
 from anytown.result import Result
-from anytown.running import Progress, policy_controller, validated
 from anytown.settings import PathArgument, Settings, load_settings
+from anytown.validation_runs import Progress, validated
 from networks.errors import InputError
+from networks.inp.reader import NetworkSource, read_network
 from networks.network import Network
-from networks.reader import NetworkSource, read_network
 from networks.words import some
 from synthesis.errors import NoPolicyError
-from synthesis.injection.aggregate import find_injectors
+from synthesis.identification.identify import require_pumps
 from synthesis.model import LinearModel
 from synthesis.model_file import read_model
 from synthesis.overrides import Overrides
 from synthesis.policy import Policy
-from synthesis.pumps.measurement import require_pumps
-from synthesis.pumps.policy import PumpPolicy
 
 PolicySource: TypeAlias = Policy | Result | PathArgument
 Config: TypeAlias = PathArgument | Settings | None
 
-_FOR_NETWORKS = (*Overrides.model_fields, "tariff", "keep_controls", "zone_theta", "service")
+_FOR_NETWORKS = (*Overrides.model_fields, "tariff", "keep_controls", "zone_theta", "service", "method")
 
 
 class Study:
@@ -68,19 +69,22 @@ class Study:
         """What was read, and how it would be reduced, or why it cannot be."""
         result = _with_health(self._begin("inspect", self.settings))
         with result.timing("synthesis"), _citing_health(result):
-            result = planning.inspect(result)
-        return result.noting(*_standby_notes(result), *unused.without_validation(self.settings, self.keywords))
+            result = choice.inspect(result)
+        return _result(
+            result.noting(*_standby_notes(result), *unused_settings.without_validation(self.settings, self.keywords))
+        )
 
     def solve(self) -> Result:
         result = self._begin("solve", self.settings)
         result = self._solve(_with_health(result) if self.settings.service == "today" else result)
-        return result.noting(*unused.without_validation(self.settings, self.keywords))
+        return _result(result.noting(*unused_settings.without_validation(self.settings, self.keywords)))
 
     def run(self, progress: Progress | None = None, jobs: int | None = 1) -> Result:
         """Solve, then validate. `progress` is called with the days done and the days in all."""
         _ = self.network  # refuses a model by hand before it is solved
         result = self._solve(_with_health(self._begin("run", self.settings)))
-        return validated(result, policy_controller(result), progress, jobs)
+        assert result.policy is not None
+        return _result(validated(result, method_of(result.policy).controller(result.policy, result), progress, jobs))
 
     def validate(
         self,
@@ -97,12 +101,10 @@ class Study:
             policy = load_policy(policy)
             settings, notes = fit_policy(policy, network, self.settings, self.keywords)
             result = replace(self._begin("validate", settings, policy), policy=policy, model=policy.model)
-            if isinstance(policy, PumpPolicy):
-                result = replace(result, measured=policy.measured)
-            else:
-                result = _with_injectors(result)
-            notes += unused.with_policy(self.settings, settings, policy, isinstance(policy, PumpPolicy))
-            return validated(_with_health(result).noting(*notes), policy_controller(result), progress, jobs)
+            method = method_of(policy)
+            result = _with_health(method.adopt(policy, result))
+            result = result.noting(*notes, *unused_settings.with_policy(self.settings, settings, policy, method))
+            return _result(validated(result, method.controller(policy, result), progress, jobs))
         if not isinstance(controller, Controller):
             if not callable(controller) or isinstance(controller, type):
                 raise InputError("controller should be a function, PumpController(function) or OwnControls().")
@@ -116,17 +118,19 @@ class Study:
             controller = copy(controller)
             controller.scheduled = tuple(name for name in names if name not in settings.keep_controls)
         result = _with_health(replace(self._begin("validate", settings), fingerprint=None))
-        result = result.noting(*unused.with_controller(settings, controller))
-        return validated(_with_injectors(result) if controller.drive == "flows" else result, controller, progress, jobs)
+        result = result.noting(*unused_settings.with_controller(settings, controller))
+        if controller.drive == "flows":
+            result = SingleTankMethod().adopt(None, result)
+        return _result(validated(result, controller, progress, jobs))
 
     def fingerprint(self, command: str, policy: Policy | None = None) -> str:
         source = self._source
         identity = asdict(source) if isinstance(source, LinearModel) else network_identity(source)
         return fingerprint([command, identity, self.settings.table(), policy and policy.table(), engine()])
 
-    def _begin(self, command: str, settings: Settings, policy: Policy | None = None) -> Result:
+    def _begin(self, command: str, settings: Settings, policy: Policy | None = None) -> Outcome:
         seconds = {"read": self._read_s, "synthesis": 0.0, "analysis": 0.0}
-        result = Result(command, self._name, settings, self.fingerprint(command, policy), seconds)
+        result = Outcome(command, self._name, settings, self.fingerprint(command, policy), seconds)
         if isinstance(self._source, LinearModel):
             keys = settings.changed(*_FOR_NETWORKS)
             if keys or settings.mode == "pumps":
@@ -137,18 +141,19 @@ class Study:
         if network.consumers:
             required_pressures_m(network, settings.min_pressure)  # a mistyped node should not wait for the LP
         return replace(result, name=network.name, network=network).noting(
-            *network.notes, *unused.in_any_study(settings)
+            *network.notes, *unused_settings.in_any_study(settings)
         )
 
-    def _solve(self, result: Result) -> Result:
+    def _solve(self, result: Outcome) -> Outcome:
         with result.timing("synthesis"), _citing_health(result):
-            result = planning.plan(result)
-        result = result.noting(*_standby_notes(result), *unused.in_solving(result.settings, result.mode))
+            result = choice.plan(result)
         assert result.policy is not None
-        return replace(result, policy=replace(result.policy, origin=origin_of(result))) if result.network else result
+        notes = [*_standby_notes(result), *unused_settings.by_method(result.settings, method_of(result.policy))]
+        policy = replace(result.policy, origin=origin_of(result)) if result.network else result.policy
+        return replace(result, policy=policy).noting(*notes)
 
 
-def _with_health(result: Result) -> Result:
+def _with_health(result: Outcome) -> Outcome:
     network, settings = result.network, result.settings
     if network is None or not network.consumers:
         return result
@@ -158,7 +163,7 @@ def _with_health(result: Result) -> Result:
 
 
 @contextmanager
-def _citing_health(result: Result) -> Iterator[None]:
+def _citing_health(result: Outcome) -> Iterator[None]:
     """What is wrong with the network is often why it has no policy."""
     try:
         yield
@@ -168,7 +173,7 @@ def _citing_health(result: Result) -> Iterator[None]:
         raise
 
 
-def _standby_notes(result: Result) -> Iterator[str]:
+def _standby_notes(result: Outcome) -> Iterator[str]:
     left = result.measured["unscheduled"] if result.measured else ()
     pumps = result.network.pumps if result.network and result.mode else ()
     if names := [pump.name for pump in pumps if pump.never_runs and pump.name not in left]:
@@ -178,10 +183,8 @@ def _standby_notes(result: Result) -> Iterator[str]:
         )
 
 
-def _with_injectors(result: Result) -> Result:
-    assert result.network is not None
-    known = known_duties(result.policy, result.network)
-    return replace(result, injectors=find_injectors(result.network, result.settings, known))
+def _result(outcome: Outcome) -> Result:
+    return Result(**{field.name: getattr(outcome, field.name) for field in fields(outcome)})
 
 
 def load_policy(source: PolicySource) -> Policy:

@@ -22,11 +22,11 @@ import tomli_w
 import wntr
 
 import anytown
-from analysis.scenario import Demands
+from analysis.simulation.scenario import Demands
 from anytown.reproduction.printed import SETTINGS
-from networks.codes import Time
-from networks.epanet import Project
-from networks.reader import bundled_networks
+from networks.epanet.binding import Project
+from networks.epanet.codes import Time
+from networks.inp.reader import bundled_networks
 from networks.tariff import ANYTOWN_TARIFF
 from networks.units import KWH_PER_M3_PER_M
 from synthesis import Box, solve_policy

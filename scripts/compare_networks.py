@@ -13,10 +13,10 @@ from functools import partial
 from pathlib import Path
 
 import anytown
-from analysis.faults import failed_days
+from analysis.simulation.faults import failed_days
 from anytown.inputs import is_flat
 from anytown.processes import cores, pool
-from anytown.verdict import reasons
+from anytown.reports.verdict import reasons
 from networks.tariff import ANYTOWN_TARIFF
 from networks.words import fine_percent, number
 from synthesis.errors import SolverError

@@ -7,12 +7,12 @@ import argparse
 from collections.abc import Iterable, Sequence
 
 import anytown
-from anytown.fitting import fit
+from anytown.meter_fit import fit
 from networks.errors import InputError
 from networks.words import fine_percent
 from synthesis import InfeasibleError, LinearModel, ideal_cost, solve_policy
-from synthesis.fitted.sets import SET_KINDS, FittedSet
-from synthesis.fitted.uncertainty import FittedDistrict
+from synthesis.uncertainty.district import FittedDistrict
+from synthesis.uncertainty.estimation import SET_KINDS, FittedSet
 
 
 def show(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -1,105 +1,29 @@
-"""A robust pumping policy."""
+"""A policy as users hold it: it gives flows, and can be saved and loaded."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from networks.errors import InputError
-from networks.files import write_json
-from synthesis.certificate import Certificate, certify
-from synthesis.follower import Follower
-from synthesis.model import LinearModel
-from synthesis.robust.spread import Spread
-from synthesis.robust.tolerance import Tolerance
-from synthesis.rule import Rule
-from synthesis.uncertainty import UncertaintySet
+from networks.files import read_json, write_json
+from synthesis.policy_file import policy_from_table, policy_table
+from synthesis.robust.affine_policy import AffinePolicy
+from synthesis.robust.controller import AffineController
+
+_KINDS: dict[str, type["Policy"]] = {}
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Policy:
-    """Each period's flows as an affine function of past demand. Costs are for the model's horizon."""
+class Policy(AffinePolicy):
+    """Each period's flows as an affine function of past demand. A subclass with a `kind` of its own is loaded by it."""
 
-    model: LinearModel
-    demands: UncertaintySet
-    lag: int | None
-    cyclic: bool
-    rule: Rule
-    lead_in: Rule | None = None  # from the initial volumes into the band in which `rule` opens
-    origin: Mapping[str, Any] = field(default_factory=dict)  # the network and the overrides behind the model
-    memory: int | None = None  # demands this many periods old count only by what they have left in each store
-    tolerance: Tolerance | None = None  # where the policy may guarantee less than `demands`
+    kind: ClassVar[str] = "policy"
 
-    def __repr__(self) -> str:
-        return (
-            f"<Policy θ={self.theta:g} lag={self.lag} cyclic={self.cyclic}: "
-            f"expected cost {self.expected_cost:.6g}, worst {self.worst_cost:.6g}>"
-        )
-
-    @property
-    def theta(self) -> float:
-        return self.demands.theta
-
-    @property
-    def guaranteed_share(self) -> tuple[float | None, ...]:
-        """For each store, the share of its set that it can take on top of the whole model error, or None."""
-        if self.tolerance is None:
-            return (1.0,) * len(self.model.stores)
-        each = zip(self.tolerance.shares.tolist(), self.tolerance.relaxed, strict=True)
-        return tuple(None if relaxed else share for share, relaxed in each)
-
-    @property
-    def guaranteed_theta(self) -> tuple[float | None, ...]:
-        """The same as a θ: the share, times the store's scale, times the set's θ."""
-        scales = self.tolerance.scales.tolist() if self.tolerance else [1.0] * len(self.model.stores)
-        each = zip(self.guaranteed_share, scales, strict=True)
-        return tuple(None if share is None else share * scale * self.theta for share, scale in each)
-
-    @cached_property
-    def spread(self) -> Spread:
-        """The observed demands for which the certificate holds."""
-        if self.tolerance is None:
-            return Spread.of(self.model, self.demands)
-        return Spread.of(
-            self.model, self.demands, self.tolerance.scales * self.tolerance.shares, self.tolerance.error_m3
-        )
-
-    @property
-    def worst_cost(self) -> float:
-        """No demand in the set costs more."""
-        return self.certificate.worst_cost
-
-    @property
-    def expected_cost(self) -> float:
-        """The cost of the nominal demand, and the mean for any demands whose mean is nominal.
-
-        A peak charge is not affine in the demands: with one, the mean lies between this and `worst_cost`.
-        """
-        return self.certificate.expected_cost
-
-    @property
-    def rules(self) -> tuple[Rule, ...]:
-        return (self.rule,) if self.lead_in is None else (self.rule, self.lead_in)
-
-    @cached_property
-    def certificate(self) -> Certificate:
-        """The range of every flow and volume over the uncertainty set."""
-        return self._certify(self.rule)
-
-    @property
-    def violations(self) -> tuple[str, ...]:
-        """What the closed-form check finds wrong; nothing, for a policy that was solved or loaded."""
-        lead_in = self._certify(self.lead_in).violations if self.lead_in else ()
-        return self.certificate.violations + tuple(f"on the first day {violation}" for violation in lead_in)
-
-    def _certify(self, rule: Rule) -> Certificate:
-        closing = self.rule.opening if self.cyclic else None
-        slack_m3 = self.tolerance.slack_m3 if self.tolerance else None
-        return certify(self.model, self.spread, self.lag, rule, closing, slack_m3)
+    def __init_subclass__(cls) -> None:
+        if cls.kind != Policy.kind:
+            _KINDS.setdefault(cls.kind, cls)
 
     def next_flows(self, past_demands_m3: Sequence[float] = (), opening_m3: float | None = None) -> dict[str, float]:
         """Each source's flow in m³/h for the coming period.
@@ -116,17 +40,19 @@ class Policy:
                 f"This policy ends after {self.model.periods} periods, and {len(past)} have passed. "
                 "Solve a cyclic policy to go on day after day."
             )
-        follower = Follower(self, opening_m3)
+        controller = AffineController(self, opening_m3)
         for demand_m3 in past.tolist():
-            follower.decide()
-            follower.observe(demand_m3)
-        return dict(zip(self.model.controls, follower.decide(), strict=True))
+            controller.decide()
+            controller.observe(demand_m3)
+        return dict(zip(self.model.controls, controller.decide(), strict=True))
 
     def table(self) -> dict[str, Any]:
         """As its file has it."""
-        from synthesis.policy_file import policy_table
-
         return policy_table(self)
+
+    @classmethod
+    def from_table(cls, table: Mapping[str, Any], source: object) -> Self:
+        return policy_from_table(table, source, cls)
 
     def save(self, path: str | PathLike[str]) -> None:
         write_json(Path(path), self.table())
@@ -134,6 +60,5 @@ class Policy:
     @staticmethod
     def load(path: str | PathLike[str]) -> "Policy":
         """Read a saved policy, and check its guarantee again."""
-        from synthesis.policy_file import read_policy
-
-        return read_policy(path)
+        table = read_json(Path(path))
+        return _KINDS.get(str(table.get("kind")), Policy).from_table(table, path)

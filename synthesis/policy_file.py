@@ -2,28 +2,29 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict
-from os import PathLike
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from networks.errors import InputError
-from networks.files import read_json
 from networks.profile import Array
-from synthesis.daily_sets import DailySet, set_from_table
 from synthesis.model import Limit, LinearModel, PeakCharge, frozen_array
-from synthesis.policy import Policy
-from synthesis.robust.tolerance import Tolerance
-from synthesis.rule import Band, Rule
-from synthesis.uncertainty import Box
+from synthesis.robust.affine_policy import AffinePolicy
+from synthesis.robust.relaxation import Relaxation
+from synthesis.robust.rule import Rule, VolumeBand
+from synthesis.uncertainty.daily_sets import DailySet, set_from_table
+from synthesis.uncertainty.sets import Box
 
-PUMP_KIND = "pump policy"
+P = TypeVar("P", bound=AffinePolicy)
+_MODEL_KEYS = (
+    *("period_hours", "stores", "controls", "A", "B", "E", "c", "demand_m3", "cost"),
+    *("control_min", "control_max", "volume_min_m3", "volume_max_m3", "initial_m3", "clock_start_h"),
+)
+_CHARGE_KEYS, _RELAXATION_KEYS = ("power_kw", "price_per_kw"), ("error_m3", "scales", "shares", "slack_m3")
 _REMEDY = "Use a policy.json as `anytown solve` wrote it."
 
 
-def policy_table(policy: Policy) -> dict[str, Any]:
+def policy_table(policy: AffinePolicy) -> dict[str, Any]:
     if not isinstance(policy.demands, Box | DailySet):
         raise InputError(
             f"A policy for a {type(policy.demands).__name__} cannot be saved, only one for anytown's sets."
@@ -41,7 +42,7 @@ def policy_table(policy: Policy) -> dict[str, Any]:
         "lead_in": _rule_table(policy.lead_in, compact=False) if policy.lead_in else None,
     }
     if policy.tolerance:
-        table |= {"memory": policy.memory, "tolerance": asdict(policy.tolerance)}
+        table |= {"memory": policy.memory, "tolerance": keyed(policy.tolerance, *_RELAXATION_KEYS)}
     return table
 
 
@@ -56,42 +57,37 @@ def naming_damage(source: object) -> Iterator[None]:
         raise InputError(f"{source}: the policy is damaged: {str(error).rstrip('.')}. {_REMEDY}") from None
 
 
-def policy_from_table(table: Mapping[str, Any], source: object) -> Policy:
+def policy_from_table(table: Mapping[str, Any], source: object, kind: type[P]) -> P:
     """The policy of a `policy_table`, with its guarantee checked again. Errors name `source`."""
     if not isinstance(table, Mapping) or table.get("kind") != "policy":
         raise InputError(f"{source}: this is not a policy. {_REMEDY}")
     with naming_damage(source):
-        policy = _policy(table)
+        policy = _policy(table, kind)
         violations = policy.violations
     if violations:
         raise InputError(f"{source}: the policy does not keep its guarantee: {'; '.join(violations)}. {_REMEDY}")
     return policy
 
 
-def read_policy(path: str | PathLike[str]) -> Policy:
-    table = read_json(Path(path))
-    if table.get("kind") == PUMP_KIND:
-        from synthesis.pumps.policy_file import pump_policy_from_table
-
-        return pump_policy_from_table(table, path)
-    return policy_from_table(table, path)
+def keyed(value: object, *keys: str) -> dict[str, Any]:
+    """These attributes under their own names. A file's keys are listed, so that no rename or new field changes them."""
+    return {key: getattr(value, key) for key in keys}
 
 
 def _model_table(model: LinearModel, compact: bool) -> dict[str, Any]:
-    table = asdict(model)
-    if not model.peak_charges:
-        del table["peak_charges"]  # so that versions without them can read the file
-    if compact:
-        table["B"] = sparse_table(model.B)
-        for limit in table["limits"]:
-            limit["weights"] = sparse_table(limit["weights"])
-    return table
+    table = keyed(model, *_MODEL_KEYS) | {"B": sparse_table(model.B) if compact else model.B}
+    table["limits"] = [
+        {"name": each.name, "weights": sparse_table(each.weights) if compact else each.weights, "bounds": each.bounds}
+        for each in model.limits
+    ]
+    charges = [keyed(charge, *_CHARGE_KEYS) for charge in model.peak_charges]
+    return table | {"peak_charges": charges} if charges else table
 
 
 def _rule_table(rule: Rule, compact: bool) -> dict[str, Any]:
     gains = {"demand_gains": rule.demand_gains, "opening_gains": rule.opening_gains}
     saved = {key: sparse_table(values) if compact else values for key, values in gains.items()}
-    return {"opening": asdict(rule.opening), "nominal": rule.nominal, **saved}
+    return {"opening": keyed(rule.opening, "low_m3", "high_m3"), "nominal": rule.nominal, **saved}
 
 
 def sparse_table(array: Array) -> dict[str, Any]:
@@ -109,7 +105,7 @@ def read_array(saved: Any, shape: tuple[int, ...], what: str) -> Array:
     return array
 
 
-def _policy(table: Mapping[str, Any]) -> Policy:
+def _policy(table: Mapping[str, Any], kind: type[P]) -> P:
     lag, cyclic, memory = table["lag"], table["cyclic"], table.get("memory")
     if not (lag is None or (type(lag) is int and lag >= 1)) or not isinstance(cyclic, bool):
         raise ValueError("lag should be null or 1 or more, and cyclic true or false")
@@ -119,7 +115,7 @@ def _policy(table: Mapping[str, Any]) -> Policy:
     lead_in = _rule(table["lead_in"], model) if table["lead_in"] else None
     tolerance = _tolerance(table["tolerance"], model) if "tolerance" in table else None
     rule = _rule(table["rule"], model)
-    return Policy(model, demands, lag, cyclic, rule, lead_in, dict(table["origin"]), memory, tolerance)
+    return kind(model, demands, lag, cyclic, rule, lead_in, dict(table["origin"]), memory, tolerance)
 
 
 def _model(table: dict[str, Any]) -> LinearModel:
@@ -145,14 +141,14 @@ def _model(table: dict[str, Any]) -> LinearModel:
 def _rule(table: dict[str, Any], model: LinearModel) -> Rule:
     each, stores = model.cost.shape, model.initial_m3.shape
     shapes = {"nominal": each, "demand_gains": each + model.demand_m3.shape, "opening_gains": each + stores}
-    band = Band(*(frozen_array(table["opening"][key], stores, key) for key in ("low_m3", "high_m3")))
+    band = VolumeBand(*(frozen_array(table["opening"][key], stores, key) for key in ("low_m3", "high_m3")))
     return Rule(band, **{key: read_array(table[key], shape, key) for key, shape in shapes.items()})
 
 
-def _tolerance(table: dict[str, Any], model: LinearModel) -> Tolerance:
+def _tolerance(table: dict[str, Any], model: LinearModel) -> Relaxation:
     stores = model.initial_m3.shape
     shapes = dict.fromkeys(("error_m3", "scales", "shares"), stores) | {"slack_m3": (2, model.periods + 2, *stores)}
     arrays = {key: frozen_array(table[key], shape, key) for key, shape in shapes.items()}
     if min(array.min() for array in arrays.values()) < 0:
         raise ValueError("the numbers of its tolerance should be from 0 up")
-    return Tolerance(**arrays)
+    return Relaxation(**arrays)

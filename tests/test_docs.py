@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from analysis.events import FAILURES
+from analysis.simulation.events import FAILURES
 from anytown import Settings
 from synthesis.overrides import StationOverrides, TankOverrides
 

@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from anytown import exporting, fitting
+from anytown import meter_fit
 from anytown.cli.flags import Cluster, Output, parse_vary
 from anytown.cli.progress import show_progress
-from anytown.folder import check_folder
-from anytown.operating import next_setting
+from anytown.operator_setting import next_setting
+from anytown.output import day_export
+from anytown.output.folder import check_folder
 from anytown.processes import cores
 from anytown.reports.tables import Table
 from anytown.reproduction.experiments import Experiments
 from anytown.reproduction.tables import CAPTIONS, GLANCE
 from anytown.result import Result
-from anytown.running import Progress
 from anytown.settings import load_settings
 from anytown.study import Study, load_policy
 from anytown.sweeps.batch import Batch
@@ -29,6 +29,7 @@ from anytown.sweeps.breaking import Search
 from anytown.sweeps.executors import Workers
 from anytown.sweeps.grid import Grid
 from anytown.sweeps.sweep import Sweep, brief
+from anytown.validation_runs import Progress
 from networks.errors import InputError
 from networks.files import to_json
 
@@ -96,7 +97,7 @@ def paper(days: int, seed: int, cluster: Cluster, output: Output) -> None:
 
 
 def fit(meters: Path, options: dict[str, Any], output: Output) -> None:
-    _deliver(fitting.fit(meters, **options), "fit", output)
+    _deliver(meter_fit.fit(meters, **options), "fit", output)
 
 
 def next_period(policy: Path, readings: Path, options: dict[str, Any], output: Output) -> None:
@@ -110,7 +111,7 @@ def next_period(policy: Path, readings: Path, options: dict[str, Any], output: O
 def export(run: Path, day: int, path: Path, overwrite: bool) -> None:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        exporting.export(run, day, path, overwrite=overwrite)
+        day_export.export(run, day, path, overwrite=overwrite)
     _tell(str(warning.message) for warning in caught)
     print(f"Day {day} is in {path}.", file=sys.stderr)
 
@@ -129,9 +130,11 @@ def _new_folder(command: str) -> Path:
     return folder
 
 
-def _deliver(result: Result | fitting.Fit, command: str, output: Output) -> None:
+def _deliver(result: Result | meter_fit.Fit, command: str, output: Output) -> None:
     _tell(result.notes)
-    print(to_json(result.summary()) if output.json else f"{result}\n\n", end="", flush=True)
+    with show_progress("Summing up", ""):
+        text = to_json(result.summary()) if output.json else f"{result}\n\n"
+    print(text, end="", flush=True)
     if output.folder is not None or command != "inspect":
         with show_progress("Writing the report", ""):
             folder = result.save(output.folder or _new_folder(command), overwrite=output.overwrite)

@@ -45,6 +45,7 @@ _GROUPS: dict[str, list[_Flag]] = {
         ("start_date", str, "YYYY-MM-DD", "The date of the first simulated day."),
     ],
     "Pumps": [
+        ("method", str, "mpc", "How real pumps are controlled. It implies --mode pumps. Default mpc."),
         ("max_starts", int, "N", "For each pump and day. Default 4."),
         ("min_run_minutes", int, "N", "The least time between a group's switches. Default 15."),
         ("keep_controls", list[str], "PUMP", "A pump that keeps its own controls; repeatable."),
@@ -111,7 +112,7 @@ def _parameter(flag: _Flag, group: str) -> inspect.Parameter:
 
 
 def _by_name(key: str, texts: Iterable[str], form: str) -> dict[str, float]:
-    from analysis.pressures import EVERYWHERE
+    from analysis.simulation.pressures import EVERYWHERE
     from networks.errors import InputError
 
     values = {}

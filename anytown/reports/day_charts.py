@@ -10,15 +10,15 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import FigureBase
 
-from analysis.pressures import required_pressures_m
-from analysis.validation import Validation
+from analysis.simulation.pressures import required_pressures_m
+from analysis.simulation.validation import Validation
+from anytown.outcome import Outcome
 from anytown.reports.charts import BLUE, LIMIT, ORANGE, Chart, grid_height_in, legend, panels, short, time_axis, titled
-from anytown.result import Result
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array, Profile
 from networks.stations import find_stations
 from networks.words import count, percent, some
-from synthesis.uncertainty import Box
+from synthesis.uncertainty.sets import Box
 
 OWN, REFERENCE = "INP's own controls", "Reference controls"
 
@@ -79,7 +79,7 @@ def tariff(network: Network, days: Sequence[int]) -> Chart:
     return Chart("tariff", "Tariff", caption, paint, grid_height_in(len(shown)) - (0.8 if len(shown) == 1 else 0))
 
 
-def demand(result: Result, run: Validation) -> Chart:
+def demand(result: Outcome, run: Validation) -> Chart:
     network, policy = run.network, result.policy
     is_band = policy and isinstance(policy.demands, Box) and not result.settings.changed("zone_theta", "demand_m3")
     theta = policy.theta if policy and is_band else None
@@ -100,7 +100,7 @@ def demand(result: Result, run: Validation) -> Chart:
     return Chart("demand", "Demand", caption, paint)
 
 
-def flows(result: Result, run: Validation) -> Chart:
+def flows(result: Outcome, run: Validation) -> Chart:
     """Pumps that work side by side are added up: where equal ones take turns, the flow of one says nothing."""
     groups, rival, dear = _pump_groups(result, run), _rival(result), dearness(run)
 
@@ -136,7 +136,7 @@ def flows(result: Result, run: Validation) -> Chart:
     return Chart("flows", "Pumped flows", caption, paint, grid_height_in(len(shown)))
 
 
-def _pump_groups(result: Result, run: Validation) -> list[list[str]]:
+def _pump_groups(result: Outcome, run: Validation) -> list[list[str]]:
     if run.switches_pumps and result.measured:
         groups = [group["pumps"] for group in result.measured["groups"]]
         return groups + [[name] for name in run.sources if not any(name in group for group in groups)]
@@ -144,7 +144,7 @@ def _pump_groups(result: Result, run: Validation) -> list[list[str]]:
     return [[pump.name for pump in station.pumps] for station in stations]
 
 
-def tank_levels(result: Result, run: Validation) -> Chart:
+def tank_levels(result: Outcome, run: Validation) -> Chart:
     tanks, rival, dear = run.network.tanks, _rival(result), dearness(run)
     room = (run.series["closing_m3"].min(axis=0) - [t.min_m3 for t in tanks]) / [t.usable_m3 or 1 for t in tanks]
     shown = sorted(np.argsort(room, kind="stable")[:_MOST_TANKS])
@@ -174,7 +174,7 @@ def tank_levels(result: Result, run: Validation) -> Chart:
     return Chart("tank_levels", "Tank levels", caption, paint, grid_height_in(len(shown)))
 
 
-def pressures(result: Result, run: Validation) -> Chart:
+def pressures(result: Outcome, run: Validation) -> Chart:
     pressures_m, rival = run.series["pressures_m"], _rival(result)
     required_m = required_pressures_m(run.network, result.settings.min_pressure)
     margins_m = np.fmin.reduce(pressures_m) - [required_m[name] for name in run.monitored]
@@ -193,7 +193,7 @@ def pressures(result: Result, run: Validation) -> Chart:
     return Chart("pressures", "The tightest pressures", caption, paint)
 
 
-def _rival(result: Result) -> Validation | None:
+def _rival(result: Outcome) -> Validation | None:
     rival = result.reference if result.against == "reference" else result.baseline
     return rival if rival and rival.complete_days else None
 
@@ -225,7 +225,7 @@ def _band(axes: Axes, network: Network, by_day: Array, dear: Array | None = None
     time_axis(axes, network.clock_start_s / HOUR_S)
 
 
-def _theirs(axes: Axes, result: Result, by_day: Array, *, steps: bool = True) -> None:
+def _theirs(axes: Axes, result: Outcome, by_day: Array, *, steps: bool = True) -> None:
     name = REFERENCE if result.against == "reference" else OWN
     axes.plot(*_course(by_day.mean(axis=0), steps), "--", color=ORANGE, linewidth=1.4, label=f"{name}, mean")
 

@@ -6,37 +6,39 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from analysis.events import FAILURES
 from analysis.intervals import rate_interval
-from analysis.pressures import EVERYWHERE
-from analysis.validation import Validation
+from analysis.simulation.events import FAILURES
+from analysis.simulation.pressures import EVERYWHERE
+from analysis.simulation.validation import Validation
+from anytown.methods import method_of
+from anytown.outcome import RIVALS, Outcome
 from anytown.reports.day_charts import prices_on
 from anytown.reports.outcome_charts import contenders, cost_label, day_costs
 from anytown.reports.overview import IDEAL_PUMPS, demand_scenario
 from anytown.reports.page import Block, Facts, Note, Part, Tone
+from anytown.reports.summary import summarise
 from anytown.reports.tables import Table
-from anytown.result import Result
-from anytown.verdict import RIVALS
+from anytown.reports.verdict import verdict
 from networks.words import count, number, percent, some, span
 from synthesis.policy import Policy
-from synthesis.uncertainty import Box
+from synthesis.uncertainty.sets import Box
 
 _MOST_LOWER = 10
 
 
-def finding(result: Result) -> tuple[list[str], Tone]:
+def finding(result: Outcome) -> tuple[list[str], Tone]:
     run, against, policy = result.validation, result.fair_comparison, result.policy
     if run and not run.fit_for_service(result.health.standing if result.health else ()):
-        return result.verdict, "bad"
+        return verdict(result), "bad"
     if run and against and run.switches_pumps:
         sure = not run.failed_days and against.saves_surely and against.same_service
-        return result.verdict, ("good" if sure else "mixed") if against.better else "bad"
+        return verdict(result), ("good" if sure else "mixed") if against.better else "bad"
     if run:
         compared = run.own_controls or result.baseline
         alone = [] if compared else ["It was not compared with the INP's own controls, so no saving is known."]
-        return result.verdict + alone, "mixed" if run.failed_days or (result.baseline and not against) else "good"
+        return verdict(result) + alone, "mixed" if run.failed_days or (result.baseline and not against) else "good"
     if policy:
-        planned, lowered = result.summary()["policy"], len(_lowered(policy))
+        planned, lowered = summarise(result)["policy"], len(_lowered(policy))
         headline = f"There is a policy for demand within {_band(policy)}"
         if lowered:
             headline = f"There is a policy, but it guarantees less than was asked for {count(lowered, 'store')}"
@@ -59,7 +61,7 @@ def finding(result: Result) -> tuple[list[str], Tone]:
     return [headline, "Nothing has been solved or tested yet."], "plain"
 
 
-def opening(result: Result) -> list[Part]:
+def opening(result: Outcome) -> list[Part]:
     rows = list(_assumptions(result))
     assumed = [Facts(rows)] if rows else []
     health = Part("The network's health", [Note(each.text) for each in result.health.findings] if result.health else [])
@@ -74,7 +76,7 @@ def opening(result: Result) -> list[Part]:
     ]
 
 
-def _figures(result: Result) -> Iterator[Block]:
+def _figures(result: Outcome) -> Iterator[Block]:
     runs, cost = contenders(result), cost_label(result)
 
     def mean(key: str) -> Callable[[Validation], str]:
@@ -105,7 +107,7 @@ def _figures(result: Result) -> Iterator[Block]:
         yield text
 
 
-def _sureness(result: Result, run: Validation) -> Iterator[Block]:
+def _sureness(result: Outcome, run: Validation) -> Iterator[Block]:
     rows, against, standing = [], result.fair_comparison, result.health.standing if result.health else ()
     if against and run.switches_pumps and run.fit_for_service(standing) and math.isfinite(against.saving_share):
         low, high = (100 * end for end in against.saving_share_interval)
@@ -127,7 +129,7 @@ def _sureness(result: Result, run: Validation) -> Iterator[Block]:
         yield Facts([*rows, ("Not covered", "Any way in which the real system differs from its INP.")], "How sure")
 
 
-def _service(result: Result) -> Iterator[Block]:
+def _service(result: Outcome) -> Iterator[Block]:
     against = result.fair_comparison
     if against is None or against.same_service or not against.days:
         return
@@ -146,7 +148,7 @@ def _service(result: Result) -> Iterator[Block]:
             yield f"Also lower: {some((each.name for each in rest), 500)}."
 
 
-def _failures(result: Result) -> Iterator[Block]:
+def _failures(result: Outcome) -> Iterator[Block]:
     runs = contenders(result)
     first, run = next(iter(runs.items()))
     if not run.failed_days:
@@ -181,7 +183,7 @@ def _lowered(policy: Policy) -> dict[str, float | None]:
     return {name: theta for name, share, theta in stores if share is None or share < 0.999}
 
 
-def cautions(result: Result) -> Iterator[str]:
+def cautions(result: Outcome) -> Iterator[str]:
     """All that qualifies the finding."""
     if result.mode == "pumps" and (against := result.fair_comparison) and against.better and not against.saves_surely:
         yield "The saving is not sure: over these days, it may be chance. Simulate more with --days."
@@ -198,7 +200,7 @@ def cautions(result: Result) -> Iterator[str]:
         yield f"There is no guarantee for {some(none, 12)}: the model's error alone can break the limits there."
 
 
-def _assumptions(result: Result) -> Iterator[tuple[str, str]]:
+def _assumptions(result: Outcome) -> Iterator[tuple[str, str]]:
     run, policy, network, settings = result.validation, result.policy, result.network, result.settings
     if run:
         days = "Each day starts where the last ended." if run.continuous else "The tanks are reset after each horizon."
@@ -216,9 +218,7 @@ def _assumptions(result: Result) -> Iterator[tuple[str, str]]:
         text += "" if policy.cyclic else ", for one horizon from the initial volume"
         text += f", in {stores - lowered} of {stores} stores; the others are noted above." if lowered else "."
         text = "Less than was asked for, as noted above." if lowered == stores else text
-        if result.mode == "pumps":
-            text += " Any guarantee is for the affine rule, not for the switched pumps: only EPANET tests those."
-        yield "Guarantee", text
+        yield "Guarantee", text + method_of(policy).rule_role
     if network and (policy or run) and result.mode == "injection":
         yield "Pumps", IDEAL_PUMPS
     elif network and policy:

@@ -6,20 +6,20 @@ import numpy as np
 from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import FigureBase
 
-from anytown.fitting import Fit
+from anytown.fit_outcome import FitOutcome
 from anytown.reports.charts import BLUE, RED, Chart, legend, short, time_axis
 from anytown.reports.fit_text import COLUMNS, districts, losses, readings
 from anytown.reports.page import Command, Facts, Page, Part, Tone
 from anytown.reports.tables import Table
 from networks.profile import DAY_S
 from networks.words import count, fine_percent
-from synthesis.fitted.sets import DAY_KINDS, SET_KINDS
-from synthesis.fitted.uncertainty import FittedDistrict
+from synthesis.uncertainty.district import FittedDistrict
+from synthesis.uncertainty.estimation import DAY_KINDS, SET_KINDS
 
 _MOST_PANELS = 12
 
 
-def fit_page(fit: Fit) -> Page:
+def fit_page(fit: FitOutcome) -> Page:
     def table(kind: str) -> Table:
         shown = Table.of(districts(fit, kind))
         return Table(shown.columns, shown.rows, ["text", *("number" for _ in shown.columns[1:])])
@@ -35,7 +35,7 @@ def fit_page(fit: Fit) -> Page:
     return Page(f"anytown fit: {fit.meters.name}", *_finding(fit), fit.notes, parts)
 
 
-def _finding(fit: Fit) -> tuple[list[str], Tone]:
+def _finding(fit: FitOutcome) -> tuple[list[str], Tone]:
     fitted, coverage = fit.uncertainty, fit.uncertainty.coverage()
     main = fitted.total or fitted.districts[0]
     hour, day = main.reach(fit.kind)
@@ -61,7 +61,7 @@ def _held_out_share(district: FittedDistrict) -> float:
     return inside / days
 
 
-def _charts(fit: Fit) -> list[Chart]:
+def _charts(fit: FitOutcome) -> list[Chart]:
     fitted = fit.uncertainty
     main = fitted.total or fitted.districts[0]
     # Where not all can be shown, those that need a look.

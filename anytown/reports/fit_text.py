@@ -3,7 +3,7 @@
 import textwrap
 from typing import TYPE_CHECKING
 
-from anytown.fitting import Fit
+from anytown.fit_outcome import FitOutcome
 from anytown.reports import overview
 from anytown.reports.overview import Section
 from networks.words import fine_percent, number
@@ -17,13 +17,13 @@ COLUMNS = (
 )
 
 
-def as_text(fit: Fit) -> str:
+def as_text(fit: FitOutcome) -> str:
     blocks = [overview.as_text([readings(fit), losses(fit)])]
     table = textwrap.indent(districts(fit, fit.kind).to_string(index=False), "  ")
     return "\n\n".join([*blocks, f"The {fit.kind} set\n{table}\n{textwrap.indent(textwrap.fill(COLUMNS, 98), '  ')}"])
 
 
-def readings(fit: Fit) -> Section:
+def readings(fit: FitOutcome) -> Section:
     coverage, fitted = fit.uncertainty.coverage(), fit.uncertainty
     names: dict[str, list[str]] = {}
     for record in fit.meters.records:
@@ -37,11 +37,11 @@ def readings(fit: Fit) -> Section:
     ]
 
 
-def losses(fit: Fit) -> Section:
+def losses(fit: FitOutcome) -> Section:
     return "Dropped or mended", list(fit.losses.items())
 
 
-def districts(fit: Fit, kind: str) -> "pd.DataFrame":
+def districts(fit: FitOutcome, kind: str) -> "pd.DataFrame":
     import pandas as pd
 
     rows = []

@@ -9,9 +9,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import FigureBase
 from matplotlib.patheffects import withStroke
 
-from analysis.audit import VACUUM_M
-from analysis.events import FAILURES
-from analysis.validation import Validation
+from analysis.simulation.audit import VACUUM_M
+from analysis.simulation.events import FAILURES
+from analysis.simulation.validation import Validation
 from anytown.reports.charts import INK, RED, Chart, legend, short
 from anytown.reports.layout import Layout, lay_out
 from networks.network import Network
@@ -87,8 +87,8 @@ def _paint(
         others = {(kind == "epanet_warning", name) for kind, name in faults if kind not in _AT_JUNCTIONS}
         ring = {"color": "none", "edgecolors": RED, "s": 2.2 * size + 14, "linewidths": 0.7 + size / 70, "zorder": 3}
         mark([places[name] for name in low_at], f"pressure failed at {count(len(low_at), 'junction')}", "o", **ring)
-        spots = [(pumps if at_pump else places)[name] for at_pump, name in sorted(others)]
-        mark(spots, "fault at a tank or pump", "X", color=RED, edgecolors="white", linewidths=0.5, zorder=5)
+        spots = [_middle(paths[name]) if at_link else places[name] for at_link, name in sorted(others)]
+        mark(spots, "fault at a tank, pump or valve", "X", color=RED, edgecolors="white", linewidths=0.5, zorder=5)
         if names and values[names[-1]] > VACUUM_M:
             lowest = f"lowest: {short(names[-1])}, {values[names[-1]]:.1f} m"
             mark([places[names[-1]]], lowest, "o", s=3 * size + 110, color="none", linewidths=1.6, zorder=6)

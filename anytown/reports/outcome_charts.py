@@ -7,10 +7,10 @@ from matplotlib.figure import FigureBase
 from matplotlib.ticker import PercentFormatter
 
 from analysis.comparison import net_costs
-from analysis.validation import Validation
+from analysis.simulation.validation import Validation
+from anytown.outcome import Outcome
 from anytown.reports.charts import BLUE, GREEN, INK, ORANGE, RED, Chart, legend, short, time_axis
 from anytown.reports.day_charts import OWN, REFERENCE, dearness
-from anytown.result import Result
 from networks.profile import HOUR_S, Array
 from networks.words import count, number
 
@@ -20,7 +20,7 @@ _ON = LinearSegmentedColormap.from_list("on", ["#f3f7fa", "#3d97c9"])
 _LOOKS = {OWN: (ORANGE, "--"), REFERENCE: (INK, "-."), "Fixed schedule": (GREEN, ":")}
 
 
-def contenders(result: Result) -> dict[str, Validation]:
+def contenders(result: Outcome) -> dict[str, Validation]:
     """All that ran on the same demands, the subject of the report first and the verdict's rival next."""
     first = "Policy" if result.policy else "Controller"
     if result.validation and result.validation.own_controls and not result.baseline:
@@ -30,7 +30,7 @@ def contenders(result: Result) -> dict[str, Validation]:
     return {name: run for name, run in runs if run}
 
 
-def day_costs(result: Result, run: Validation) -> Array:
+def day_costs(result: Outcome, run: Validation) -> Array:
     """As the verdict has them: with stored water priced, where there is a comparison."""
     return net_costs(run, result.comparison.water_price if result.comparison else 0.0)
 
@@ -44,7 +44,7 @@ def running_shares(run: Validation) -> Array:
     return np.asarray(changes.cumsum(axis=1)[:, :-1].reshape(-1, _MINUTES, 60).mean(axis=2) / len(run.complete_days))
 
 
-def pump_times(result: Result) -> Chart | None:
+def pump_times(result: Outcome) -> Chart | None:
     runs = {name: run for name, run in list(contenders(result).items())[:2] if run.switches_pumps and run.complete_days}
     if not runs or not (first := next(iter(runs.values()))).sources:
         return None
@@ -90,7 +90,7 @@ def pump_times(result: Result) -> Chart | None:
     return Chart("pump_times", "When each pump runs", caption, paint, height_in)
 
 
-def cost_distribution(result: Result) -> Chart:
+def cost_distribution(result: Outcome) -> Chart:
     runs = {name: run for name, run in contenders(result).items() if run.complete_days}
     costs = [day_costs(result, run) for run in runs.values()]
 
@@ -127,7 +127,7 @@ def cost_distribution(result: Result) -> Chart:
     return Chart("cost_distribution", "What a day costs", caption, paint, 1.2 + 0.95 * len(runs))
 
 
-def day_by_day(result: Result) -> Chart:
+def day_by_day(result: Outcome) -> Chart:
     def paint(figure: FigureBase) -> None:
         cost, pressure = figure.subplots(2, sharex=True)
         for axes, column in ((cost, "cost"), (pressure, "min_pressure_m")):
@@ -151,6 +151,6 @@ def _days(axes: Axes, name: str, run: Validation, column: str, *, subject: bool)
         axes.plot(values[run.daily["failed"]], "x", color=RED, markersize=5, zorder=4, label="its failed days")
 
 
-def cost_label(result: Result) -> str:
+def cost_label(result: Outcome) -> str:
     currency = result.network and result.network.currency
     return f"Cost a day, {currency}" if currency else "Cost a day"

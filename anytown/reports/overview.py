@@ -2,15 +2,17 @@
 
 import textwrap
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from analysis.audit import VACUUM_M
-from analysis.events import FAILURES
-from networks.words import count, number, percent, some, span
-
-if TYPE_CHECKING:
-    from anytown.result import Result
-    from anytown.settings import Settings
+from analysis.simulation.audit import VACUUM_M
+from analysis.simulation.events import FAILURES
+from anytown.methods import method_of
+from anytown.methods.protocol import Method
+from anytown.outcome import Outcome
+from anytown.reports.summary import summarise
+from anytown.reports.verdict import verdict
+from anytown.settings import Settings
+from networks.words import count, number, percent, span
 
 Section = tuple[str, list[tuple[str, str]]]
 
@@ -35,13 +37,13 @@ def as_text(blocks: Iterable[Section]) -> str:
     return "\n\n".join(texts)
 
 
-def describe(result: "Result") -> str:
-    verdict = textwrap.fill(" ".join(result.verdict), 100)
-    return "\n\n".join(filter(None, [verdict, as_text(sections(result))]))
+def describe(result: Outcome) -> str:
+    opening = textwrap.fill(" ".join(verdict(result)), 100)
+    return "\n\n".join(filter(None, [opening, as_text(sections(result))]))
 
 
-def sections(result: "Result") -> list[Section]:
-    summary = result.summary()
+def sections(result: Outcome) -> list[Section]:
+    summary = summarise(result)
     found = []
     if summary["health"]:
         found.append(_health(summary["health"]))
@@ -54,8 +56,8 @@ def sections(result: "Result") -> list[Section]:
         found.append(_reduction(summary["reduction"]))
     if summary["measured"]:
         found.append(_measured(summary["measured"]))
-    if summary["policy"]:
-        found.append(_policy(summary["policy"], by_day=bool(summary["network"])))
+    if result.policy:
+        found.append(_policy(method_of(result.policy), summary["policy"], by_day=bool(summary["network"])))
     if summary["validation"]:
         found.append(_validation(result, summary))
     for key, title in _RIVALS.items():
@@ -116,23 +118,6 @@ def _measured(model: dict[str, Any]) -> Section:
     return "As measured in EPANET", rows
 
 
-def _guarantees(policy: dict[str, Any]) -> list[tuple[str, str]]:
-    stores: dict[float, list[str]] = {}
-    unguarded = []
-    for name, theta in policy["guaranteed_theta"].items():
-        if theta is None:
-            unguarded.append(name)
-        else:
-            stores.setdefault(round(theta, 3), []).append(name)
-    rows = [(f"Holds ±{percent(theta)}", some(stores[theta], 40)) for theta in sorted(stores, reverse=True)]
-    if unguarded:
-        rows.append(("No guarantee", f"{some(unguarded, 40)}: the limits cannot hold even for the model's error alone"))
-    limits = (
-        f"at most {count(policy['max_starts'], 'start')} a day for each, for {policy['min_run_minutes']} min or more"
-    )
-    return [*rows, ("Pumps", f"re-planned each period from the levels, with the rule's reserves; {limits}")]
-
-
 def _network(network: dict[str, Any]) -> Section:
     counts = ", ".join(count(network[key], key[:-1]) for key in ("junctions", "tanks", "pumps", "reservoirs"))
     return f"Network {network['name']}", [
@@ -163,30 +148,22 @@ def _reduction(model: dict[str, Any]) -> Section:
     return f"As one tank, in {count(len(model['demand_m3']), 'period')} of {model['period_hours']:g} h", rows
 
 
-def _policy(policy: dict[str, Any], by_day: bool) -> Section:
+def _policy(method: Method[Any], policy: dict[str, Any], by_day: bool) -> Section:
     basis = "a fixed schedule" if policy["lag"] is None else f"lag {policy['lag']}"
     extent = "day after day" if policy["cyclic"] else "once, from the initial volume"
+    ideal = "" if policy["ideal_cost"] is None else f" Known demand would cost {number(policy['ideal_cost'])}."
+    costs = f"is expected to cost {number(policy['expected_cost'])}, and {number(policy['worst_cost'])} at worst"
     rows = [
-        (
-            "Cost a day" if by_day else "Cost",
-            f"{number(policy['expected_cost'])} expected, {number(policy['worst_cost'])} at worst"
-            + ("" if policy["ideal_cost"] is None else f"; {number(policy['ideal_cost'])} if demand were certain"),
-        )
+        ("Affine rule", f"On its model {'a day' if by_day else 'the horizon'} {costs}.{ideal}"),
+        *method.describe(policy),
     ]
-    if "guaranteed_theta" in policy:
-        rows = [("Affine rule", f"a day costs {rows[0][1]}"), *_guarantees(policy)]
-    elif policy["cyclic"]:
-        rows.append(("Opens and closes", f"with {span(policy['opening_m3'])} m³ in store"))
-    else:
-        opening, closing = number(policy["opening_m3"][0]), number(policy["closing_m3"])
-        rows.append(("Storage", f"goes from {opening} to {closing} m³; water drawn from it costs nothing"))
     within = f"±{percent(policy['theta'])}"
     if policy["set"] not in ("box", None):
         within = f"a set ({policy['set'].replace('_', ' ')}) of up to {within}"
     return f"Policy for demand within {within}: {basis}, {extent}", rows
 
 
-def demand_scenario(settings: "Settings") -> str:
+def demand_scenario(settings: Settings) -> str:
     scenario = settings.scenario()
     demand = f"±{percent(scenario.temporal)} by period"
     for tank, theta in settings.zone_theta.items():
@@ -200,7 +177,7 @@ def demand_scenario(settings: "Settings") -> str:
     return f"{demand}; seed {scenario.seed}"
 
 
-def _validation(result: "Result", summary: dict[str, Any]) -> Section:
+def _validation(result: Outcome, summary: dict[str, Any]) -> Section:
     run, mode = summary["validation"], summary["mode"]
     rows = [("Demand", demand_scenario(result.settings)), *_outcome(run, summary["network"]["daily_demand_m3"])]
     if run["failed_days"]:

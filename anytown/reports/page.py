@@ -8,7 +8,7 @@ from typing import Literal
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from anytown.provenance import versions
+from anytown.output.provenance import versions
 from anytown.reports.charts import Chart
 from anytown.reports.tables import Table
 from networks.files import write_atomically

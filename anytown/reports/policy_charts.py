@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import FigureBase
 
+from anytown.methods import method_of
 from anytown.reports.charts import (
     BLUE,
     GREY,
@@ -22,7 +23,6 @@ from anytown.reports.charts import (
 from networks.profile import Array
 from networks.words import percent
 from synthesis.policy import Policy
-from synthesis.pumps.policy import PumpPolicy
 
 _MOST_PANELS = 16
 _LESS_TO_MORE = LinearSegmentedColormap.from_list("gains", [RED, "white", "#004c7a"], N=255)
@@ -79,8 +79,7 @@ def gains(policy: Policy) -> Chart | None:
         "pumping. The strip on the left is for a m³ that is missing from storage at the start. Above the diagonal "
         "all is blank, as no period knows a later demand."
     )
-    if isinstance(policy, PumpPolicy):
-        caption += " This rule sets the reserves; the real pumps are planned anew each period from the levels."
+    caption += method_of(policy).rule_role
     if len(shown) < len(every):
         caption += f" Shown are {len(shown)} of {len(every)} stores, of those whose demand the rule answers."
     return Chart("gains", "How the policy answers demand", caption, paint, 3.8 if rows == 1 else 0.8 + 1.8 * rows)
@@ -89,7 +88,7 @@ def gains(policy: Policy) -> Chart | None:
 def guarantee(policy: Policy) -> Chart:
     model, opening = policy.model, policy.rule.opening
     flows, volumes = policy.certificate.controls, policy.certificate.volumes_m3
-    controls = [] if isinstance(policy, PumpPolicy) else range(len(model.controls))[:_MOST_PANELS]
+    controls = [] if method_of(policy).rule_role else range(len(model.controls))[:_MOST_PANELS]
     stores = range(len(model.stores))[:_MOST_PANELS]
     edges = np.linspace(0.0, model.horizon_hours, model.periods + 1)
 

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from analysis.events import FAILURES
-from analysis.validation import Validation
+from analysis.simulation.events import FAILURES
+from analysis.simulation.validation import Validation
+from anytown.outcome import Outcome
 from anytown.reports import day_charts, outcome_charts, policy_charts
 from anytown.reports.charts import Chart
 from anytown.reports.findings import cautions, finding, opening
@@ -14,15 +15,14 @@ from anytown.reports.network_map import network_map
 from anytown.reports.overview import sections
 from anytown.reports.page import Block, Command, Facts, Page, Part
 from anytown.reports.tables import Table
-from anytown.result import Result
-from networks.reader import bundled_networks
+from networks.inp.reader import bundled_networks
 from networks.words import count, number
 
 _MOST_EVENTS = 20
 _MOST_FAILED_DAYS = 5
 
 
-def run_charts(result: Result) -> dict[str, Chart]:
+def run_charts(result: Outcome) -> dict[str, Chart]:
     """By name. Nothing is drawn until it is asked for."""
     network, run, policy = result.network, result.validation, result.policy
     charts: list[Chart | None] = []
@@ -41,7 +41,7 @@ def run_charts(result: Result) -> dict[str, Chart]:
     return {chart.name: chart for chart in charts if chart}
 
 
-def run_page(result: Result) -> Page:
+def run_page(result: Outcome) -> Page:
     charts, run = run_charts(result), result.validation
 
     def drawn(*names: str) -> list[Block]:
@@ -62,7 +62,7 @@ def run_page(result: Result) -> Page:
     return Page(_subject(result), *finding(result), list(cautions(result)), [*opening(result), *parts])
 
 
-def notebook_page(result: Result) -> Page:
+def notebook_page(result: Outcome) -> Page:
     """The opening and a few charts, so that a cell is quick and its notebook small."""
     charts = run_charts(result)
     names = ["policy" if result.policy else "map"]
@@ -78,7 +78,7 @@ def notebook_page(result: Result) -> Page:
     )
 
 
-def _subject(result: Result) -> str:
+def _subject(result: Outcome) -> str:
     subject = f"anytown {result.command}: {result.name}"
     if run := result.validation:
         how = "real pumps" if run.switches_pumps else "flows injected at the stations"
@@ -120,7 +120,7 @@ def _worst_days(run: Validation) -> Iterator[Block]:
     yield Table(columns, rows, ["number", "text", "number", "number", "command"])
 
 
-def _repeat(result: Result) -> Iterator[Block]:
+def _repeat(result: Outcome) -> Iterator[Block]:
     name = f"./{result.name}" if result.name.startswith("-") else result.name
     bundled = result.name in bundled_networks()
     yield "In this report's folder" + (":" if bundled else f", with the path to {result.name} in place of its name:")

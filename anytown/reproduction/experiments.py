@@ -3,17 +3,17 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from anytown.folder import write_csv
+from anytown.output.folder import write_csv
 from anytown.reproduction import printed
 from anytown.reproduction import tables as paper_tables
-from anytown.running import Progress
 from anytown.settings import PathArgument, load_settings
 from anytown.study import Study
 from anytown.sweeps.batch import Batch
 from anytown.sweeps.executors import Workers
 from anytown.sweeps.grid import Grid
-from networks.reader import read_network
-from synthesis.solve import ideal_cost
+from anytown.validation_runs import Progress
+from networks.inp.reader import read_network
+from synthesis.robust.solve import ideal_cost
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,12 +5,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from anytown.folder import claim_folder
-from anytown.provenance import fingerprint
-from anytown.running import Progress
+from anytown.output.folder import claim_folder
+from anytown.output.provenance import fingerprint
 from anytown.settings import PathArgument
-from anytown.sweeps.cells import Cell, Outcome
+from anytown.sweeps.cells import Cell, CellOutcome
 from anytown.sweeps.executors import Workers
+from anytown.validation_runs import Progress
 from networks.errors import InputError
 from networks.files import read_json, write_json
 
@@ -25,7 +25,7 @@ class Batch:
         self._cells = {cell.key: cell for cell in cells}
         self._files, self._record = files, record
         self._fingerprint = fingerprint([record, list(self._cells)])
-        self.outcomes: dict[str, Outcome] = {}
+        self.outcomes: dict[str, CellOutcome] = {}
         self.folder: Path | None = None
 
     @property

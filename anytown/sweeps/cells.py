@@ -6,15 +6,15 @@ from typing import Any, Literal
 
 import numpy as np
 
-from analysis.events import FAILURES
 from analysis.sampling import sample
-from analysis.validation import Validation
+from analysis.simulation.events import FAILURES
+from analysis.simulation.validation import Validation
 from anytown.inputs import zone_scales
-from anytown.provenance import engine, fingerprint
+from anytown.output.provenance import engine, fingerprint
 from anytown.result import Result
-from anytown.running import is_continuous
 from anytown.settings import Settings
 from anytown.study import Study, network_identity
+from anytown.validation_runs import is_continuous
 from networks.errors import InputError
 from networks.files import plain
 from networks.network import Network
@@ -22,7 +22,7 @@ from synthesis.errors import InfeasibleError, NoPolicyError, SolverError
 from synthesis.policy import Policy
 
 On = Literal["epanet", "model"]
-Outcome = dict[str, Any]
+CellOutcome = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Cell:
         return fingerprint([network_identity(self.network), settings, self.on, policy, engine()])[:24]
 
 
-def evaluate(cell: Cell, expected_engine: dict[str, str]) -> Outcome:
+def evaluate(cell: Cell, expected_engine: dict[str, str]) -> CellOutcome:
     """`row` has single figures; `costs`, for intervals and comparisons, has one for each day."""
     here = engine()
     differing = [
@@ -68,11 +68,11 @@ def evaluate(cell: Cell, expected_engine: dict[str, str]) -> Outcome:
     return dict(plain(outcome))
 
 
-def _without_policy(status: str, error: Exception, **figures: Any) -> Outcome:
+def _without_policy(status: str, error: Exception, **figures: Any) -> CellOutcome:
     return {"row": {"status": status, **figures, "reason": " ".join(str(error).split("\n"))}}
 
 
-def _outcome(result: Result, row: dict[str, Any], costs: Any, serial: bool) -> Outcome:
+def _outcome(result: Result, row: dict[str, Any], costs: Any, serial: bool) -> CellOutcome:
     settings, policy = result.settings, result.summary()["policy"]
     assert result.network is not None
     demands = [result.network.sha256, repr(settings.scenario()), settings.period_s, len(costs)]
@@ -84,7 +84,7 @@ def _outcome(result: Result, row: dict[str, Any], costs: Any, serial: bool) -> O
     return {"row": row, "costs": costs, "serial": serial, "demands": fingerprint(demands), "notes": result.notes}
 
 
-def _on_epanet(result: Result) -> Outcome:
+def _on_epanet(result: Result) -> CellOutcome:
     run = result.validation
     assert run is not None
     summary = run.summary()
@@ -109,7 +109,7 @@ def _daily_costs(run: Validation) -> Any:
     return costs
 
 
-def _on_model(result: Result) -> Outcome:
+def _on_model(result: Result) -> CellOutcome:
     policy, settings = result.policy, result.settings
     assert policy is not None
     if settings.uncertainty is not None or "daily_prices" in policy.origin:

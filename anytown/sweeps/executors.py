@@ -6,9 +6,9 @@ from concurrent.futures import BrokenExecutor, Executor, Future, wait
 from contextlib import ExitStack
 from typing import Self
 
+from anytown.output.provenance import engine
 from anytown.processes import cores, pool
-from anytown.provenance import engine
-from anytown.sweeps.cells import Cell, Outcome, evaluate
+from anytown.sweeps.cells import Cell, CellOutcome, evaluate
 from networks.errors import InputError
 
 _RESTARTS = 3  # of a pool that keeps dying with no cell finished
@@ -31,7 +31,7 @@ class Workers:
     def __exit__(self, *_: object) -> None:
         self._stop()
 
-    def map(self, cells: Sequence[Cell]) -> Iterator[tuple[Cell, Outcome]]:
+    def map(self, cells: Sequence[Cell]) -> Iterator[tuple[Cell, CellOutcome]]:
         """Each cell with its outcome, as it finishes."""
         if self._scheduler is None and (self._jobs == 1 or len(cells) <= 1):
             yield from ((cell, evaluate(cell, engine())) for cell in cells)
@@ -51,7 +51,7 @@ class Workers:
                 if restarts > _RESTARTS:
                     raise InputError(f"The worker processes keep dying. Try fewer --jobs. {_RESUME}") from None
 
-    def _outcome(self, future: "Future[Outcome]") -> Outcome:
+    def _outcome(self, future: "Future[CellOutcome]") -> CellOutcome:
         try:
             return future.result()
         except InputError:
@@ -93,7 +93,7 @@ class Workers:
         return executor
 
 
-def _as_completed(futures: set["Future[Outcome]"]) -> Iterator["Future[Outcome]"]:
+def _as_completed(futures: set["Future[CellOutcome]"]) -> Iterator["Future[CellOutcome]"]:
     """Finished cells before failed ones, so that none is lost. Wakes often, or Windows would not see Ctrl-C."""
     while futures:
         done, futures = wait(futures, timeout=0.5, return_when="FIRST_COMPLETED")

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from analysis.intervals import mean_interval, rate_interval
-from anytown.planning import BEST_WITH_PUMPS
+from anytown.methods.choice import BEST_WITH_PUMPS
 from anytown.settings import Settings, load_settings, merged
-from anytown.sweeps.cells import Cell, On, Outcome
+from anytown.sweeps.cells import Cell, CellOutcome, On
 from networks.errors import InputError
 from networks.files import plain
+from networks.inp.reader import NetworkSource, read_network
 from networks.limits import MAX_SWEEP_CELLS
-from networks.reader import NetworkSource, read_network
 from synthesis.policy import Policy
 
 if TYPE_CHECKING:
@@ -78,12 +78,12 @@ class Grid:
             },
         }
 
-    def table(self, outcomes: Mapping[str, Outcome]) -> "pd.DataFrame":
+    def table(self, outcomes: Mapping[str, CellOutcome]) -> "pd.DataFrame":
         """A row for each cell that is done, in the grid's order."""
         import pandas as pd
 
         rows: list[dict[str, Any]] = []
-        references: dict[str, tuple[int, Outcome]] = {}
+        references: dict[str, tuple[int, CellOutcome]] = {}
         for label, cell in zip(self.labels, self.cells, strict=True):
             if outcome := outcomes.get(cell.key):
                 row = {"cell": len(rows) + 1, **label, **outcome["row"]}
@@ -138,7 +138,7 @@ def _std(values: Any) -> float:
     return float(known.std(ddof=1)) if len(known) > 1 else np.nan
 
 
-def _statistics(outcome: Outcome) -> dict[str, float]:
+def _statistics(outcome: CellOutcome) -> dict[str, float]:
     costs = np.array(outcome["costs"], dtype=float)
     failed, days = outcome["row"]["failed_days"], outcome["row"]["days"]
     low, high = rate_interval(failed, days)
@@ -151,7 +151,7 @@ def _statistics(outcome: Outcome) -> dict[str, float]:
     return figures
 
 
-def _difference(outcome: Outcome, reference: Outcome) -> dict[str, float]:
+def _difference(outcome: CellOutcome, reference: CellOutcome) -> dict[str, float]:
     """Day by day on the same demands, which cancels most of the noise."""
     differences = np.array(outcome["costs"], dtype=float) - np.array(reference["costs"], dtype=float)
     return _mean("cost_difference", differences, outcome["serial"] or reference["serial"])

@@ -3,16 +3,16 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from anytown.folder import write_csv
-from anytown.running import Progress
+from anytown.output.folder import write_csv
 from anytown.settings import PathArgument, load_settings
 from anytown.study import Config
 from anytown.sweeps.batch import Batch
 from anytown.sweeps.cells import On
 from anytown.sweeps.executors import Workers
 from anytown.sweeps.grid import Grid
+from anytown.validation_runs import Progress
 from networks.errors import InputError
-from networks.reader import NetworkSource
+from networks.inp.reader import NetworkSource
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from networks.profile import Array, Mask
-from synthesis.linear import Index, Linear, Matrix, matches
-from synthesis.lp import Program
+from synthesis.robust.expressions import Index, Linear, Matrix, matches
+from synthesis.robust.lp import Program
 
 _FACTORS = 1 << 32  # more than any model has
 

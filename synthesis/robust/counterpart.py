@@ -10,16 +10,16 @@ from typing import Literal
 import numpy as np
 
 from networks.profile import Array, Mask
-from synthesis.daily_sets import Ellipsoid
-from synthesis.linear import Index, Linear, Matrix, blocks, totals
-from synthesis.lp import Program
 from synthesis.model import LinearModel
 from synthesis.robust.affine import Affine, Slopes
-from synthesis.robust.memory import Places, Sight, unfold
+from synthesis.robust.expressions import Index, Linear, Matrix, blocks, totals
+from synthesis.robust.information_pattern import InformationPattern, Places, unfold
+from synthesis.robust.lp import Program
+from synthesis.robust.rule import Rule, VolumeBand
 from synthesis.robust.spread import Spread
-from synthesis.rule import Band, Rule
+from synthesis.uncertainty.daily_sets import Ellipsoid
 
-Ends = Literal["single", "cyclic"] | Band
+Ends = Literal["single", "cyclic"] | VolumeBand
 """From the initial volumes to anywhere; from a band into the same band; or from the initial volumes into a band."""
 
 _NOISE = 1e-9  # in a scaled slope
@@ -35,7 +35,7 @@ class Problem:
     ends: Ends
     memory: int | None = None
     slack_m3: Array | None = None  # as in `Tolerance`
-    band: Band | None = None  # of a cyclic rule, where the LP is not to choose it
+    band: VolumeBand | None = None  # of a cyclic rule, where the LP is not to choose it
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +67,10 @@ class Counterpart:
         self._set_freedoms()
 
         self.band = self._band()
-        self.controls = self._adjustable(self.model.cost.size, self._sight.of_controls())  # the decision rules (8)
-        self.volumes = self._adjustable(self.model.c.size, self._sight.of_volumes())
+        self.controls = self._adjustable(
+            self.model.cost.size, self._information.of_controls()
+        )  # the decision rules (8)
+        self.volumes = self._adjustable(self.model.c.size, self._information.of_volumes())
         self._balance_water()
         self._limit_controls()
         self._limit_volumes()
@@ -102,7 +104,7 @@ class Counterpart:
             gains[(gains < _NOISE) & (gains > -_NOISE)] = 0
             gains *= self.control[:, None] * _reciprocal(radius_m3).ravel()
         return Rule(
-            opening=Band((centre - half_width) * self.volume_m3, (centre + half_width) * self.volume_m3),
+            opening=VolumeBand((centre - half_width) * self.volume_m3, (centre + half_width) * self.volume_m3),
             nominal=lp.value(self.controls.nominal).reshape(periods, controls) * self.control,
             demand_gains=per_demand.reshape(periods, controls, periods, demands),
             opening_gains=per_opening,
@@ -131,7 +133,7 @@ class Counterpart:
         self._radius_m3 = Linear.of(problem.spread.radius_m3) + each_size.times(growth_m3.ravel())
         uncertain = problem.spread.radius_m3 + growth_m3 > 0
         banded = self._cyclic and (problem.lag is not None or problem.band is not None or bool(uncertain.any()))
-        self._sight = Sight(model, problem.lag, problem.memory, uncertain, banded)
+        self._information = InformationPattern(model, problem.lag, problem.memory, uncertain, banded)
 
         shape = (2, model.periods + 2, len(model.stores))
         self.slack = self._volume(np.zeros(shape) if problem.slack_m3 is None else problem.slack_m3)
@@ -142,11 +144,11 @@ class Counterpart:
     def _band(self) -> tuple[Linear, Linear] | None:
         """The centre and the half-width of the band in which the horizon must close."""
         given, stores = self.problem.band or self.problem.ends, len(self.model.stores)
-        if isinstance(given, Band):
+        if isinstance(given, VolumeBand):
             return self._volume(given.centre_m3), self._volume(given.half_width_m3)
         if not self._cyclic:
             return None
-        return self.lp.variables(stores), self.lp.variables(np.full(stores, self._sight.banded), lower=0)
+        return self.lp.variables(stores), self.lp.variables(np.full(stores, self._information.banded), lower=0)
 
     def _adjustable(self, count: int, places: tuple[Places, Places]) -> Affine:
         """`count` unknowns, each affine in the uncertainty, with slopes at these places."""
@@ -161,7 +163,7 @@ class Counterpart:
         """v(t+1) = A v(t) + B(t) u(t) − E d(t) + c(t), for the nominal part and for each slope."""
         model, scale = self.model, self.volume_m3[:, None]
         factors = np.arange(model.demand_m3.size)
-        demand = Slopes(len(factors), factors, factors, self._radius_m3).where(self._sight.uncertain.ravel())
+        demand = Slopes(len(factors), factors, factors, self._radius_m3).where(self._information.uncertain.ravel())
         demands = Affine(Linear.of(model.demand_m3), demand, Slopes.none(len(factors)))
 
         carried = self._starts().mapped(blocks(np.tile(model.A * scale.T / scale, (model.periods, 1, 1))))

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from synthesis.errors import InfeasibleError, SolverError
-from synthesis.lp import Status
 from synthesis.robust.counterpart import Counterpart, Problem, Relaxation
-from synthesis.rule import Band
-from synthesis.uncertainty import Box
+from synthesis.robust.lp import Status
+from synthesis.robust.rule import VolumeBand
+from synthesis.uncertainty.sets import Box
 
 
 def diagnose(problem: Problem) -> InfeasibleError:
@@ -40,7 +40,7 @@ def diagnose(problem: Problem) -> InfeasibleError:
             raise SolverError("The model's flow limits contradict each other: a least flow is above a capacity.")
         largest, remedies = None, []
         cause = "No policy holds at any θ: not even the nominal demand can be met within the limits."
-    if ends == "single" and not Band(model.volume_min_m3[0], model.volume_max_m3[0]).holds(model.initial_m3):
+    if ends == "single" and not VolumeBand(model.volume_min_m3[0], model.volume_max_m3[0]).holds(model.initial_m3):
         cause += " The initial volume is itself outside the limits."
         remedies.append("start inside them (for a network, see tank.initial_m3 and tank.reserve)")
     binding = _binding(counterpart)

@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 
 from networks.errors import InputError
-from synthesis.linear import Linear, blocks
 from synthesis.robust.affine import Affine
 from synthesis.robust.counterpart import Counterpart
+from synthesis.robust.expressions import Linear, blocks
 
 Objective = Literal["worst", "nominal"]
 Goal = Callable[[Counterpart], Linear]

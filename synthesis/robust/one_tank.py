@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from synthesis.certificate import certify
-from synthesis.linear import Linear
+from synthesis.robust.certificate import certify
 from synthesis.robust.counterpart import Counterpart, Problem
+from synthesis.robust.expressions import Linear
 from synthesis.robust.objectives import Goal, energy_cost, worst_cost
 from synthesis.robust.ranking import minimise_in_order
-from synthesis.rule import Rule
+from synthesis.robust.rule import Rule
 
 _NO_GAP = 1e-7  # in scaled costs and volumes
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 
 from synthesis.errors import SolverError
-from synthesis.lp import Basis, Status
 from synthesis.robust.counterpart import Counterpart
+from synthesis.robust.lp import Basis, Status
 from synthesis.robust.objectives import Goal
 
 Start = Callable[[], Basis | None]

@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 
 from networks.errors import InputError
 from synthesis.errors import SolverError
-from synthesis.lp import Basis
 from synthesis.model import LinearModel
 from synthesis.policy import Policy
 from synthesis.robust.counterpart import Counterpart, Problem
+from synthesis.robust.lp import Basis
 from synthesis.robust.objectives import Objective, ranked
 from synthesis.robust.ranking import first_basis
-from synthesis.rule import Rule
-from synthesis.solve import best_rule, checked
+from synthesis.robust.rule import Rule
+from synthesis.robust.solve import best_rule, checked
 
 _KEPT_BYTES = 200e6  # of solved rules; beyond it the one longest unused is forgotten
 

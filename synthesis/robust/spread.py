@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from networks.errors import InputError
 from networks.profile import Array
-from synthesis.daily_sets import DailySet, PeriodBox
-from synthesis.linear import Linear
-from synthesis.lp import Program
 from synthesis.model import LinearModel
 from synthesis.robust.affine import Slopes
-from synthesis.uncertainty import Box, UncertaintySet
+from synthesis.robust.expressions import Linear
+from synthesis.robust.lp import Program
+from synthesis.uncertainty.daily_sets import DailySet, PeriodBox
+from synthesis.uncertainty.sets import Box, UncertaintySet
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ import pytest
 import anytown
 from networks import InputError, read_network, read_tariff
 from tests.networks.damage import RICH, damage_bytes, damage_text
-from tests.networks.tariffs import BANDS, MARKET, SEASONS
+from tests.networks.tariffs.samples import BANDS, MARKET, SEASONS
 
 TARIFFS = {"hours": "start,price\n07:00,0.35\n21:30,0.18\n", "bands": BANDS, "seasons": SEASONS, "market": MARKET}
 

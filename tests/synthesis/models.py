@@ -3,7 +3,7 @@
 import numpy as np
 
 from synthesis import Limit, LinearModel, PeakCharge
-from synthesis.follower import Follower
+from synthesis.robust.controller import AffineController
 
 
 def zones(count, *, tanks=2, combinations=3, periods=24, seed=0, hours_stored=10.0, peak_price=0.0):
@@ -46,11 +46,11 @@ def zones(count, *, tanks=2, combinations=3, periods=24, seed=0, hours_stored=10
 
 
 def follow(policy, demands, opening=None, **options):
-    follower, rows = Follower(policy, opening, **options), []
+    controller, rows = AffineController(policy, opening, **options), []
     volume = policy.model.initial_m3[0] if opening is None else opening
     for demand in demands:
-        flow = sum(follower.decide())
-        follower.observe(demand)
+        flow = sum(controller.decide())
+        controller.observe(demand)
         volume += flow - demand
-        rows.append((flow, volume, follower.departure_m3))
+        rows.append((flow, volume, controller.departure_m3))
     return np.transpose(rows)

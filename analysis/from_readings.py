@@ -1,0 +1,188 @@
+"""A policy's own controller, taken through an operator's readings in place of EPANET's."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from networks.errors import InputError
+from networks.profile import DAY_S, Array, Profile
+from networks.words import number, some
+from synthesis.identification.surrogate import PumpModel
+from synthesis.identification.tank_groups import membership
+from synthesis.mpc.controller import Decision, Mpc
+from synthesis.mpc.duty_rotation import DutyRotation
+from synthesis.mpc.policy import PumpPolicy
+from synthesis.policy import Policy
+from synthesis.robust.controller import AffineController
+from synthesis.single_tank.daily_prices import DailyPolicies
+
+When = Callable[[int], str]
+_METER = 0.01  # of a store's range, by which readings may be out
+_ASTRAY = 0.4  # of a period, by which a pump's running time may seem to differ from the setting
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """A row for each period from `first` to the coming one, with NaN for what was not read."""
+
+    first: int
+    volumes_m3: Array  # of each tank, at the period's start
+    storage_m3: Array
+    flows_m3h: Array  # of each pump or station, in the period
+    period_s: int
+
+    @property
+    def last(self) -> int:
+        return self.first + len(self.storage_m3) - 1
+
+    def extended(self, later: int = 0, earlier: int = 0) -> "History":
+        """By so many periods without readings."""
+        series = (self.volumes_m3, self.storage_m3, self.flows_m3h)
+        padded = [np.pad(each, [(earlier, later), (0, 0)][: each.ndim], constant_values=np.nan) for each in series]
+        return History(self.first - earlier, padded[0], padded[1], padded[2], self.period_s)
+
+
+def flows_from_readings(
+    policy: Policy, history: History, daily: DailyPolicies | None, when: When
+) -> tuple[list[float], list[str]]:
+    """Each station's flow in the coming period, and warnings."""
+    model, periods, warnings = policy.model, policy.model.periods, []
+    begins = history.last // periods * periods
+    start = -(-history.first // periods) * periods if policy.cyclic else begins
+    if min(start, begins) < history.first or start > history.last:
+        start = begins
+        warnings.append(
+            f"Readings are missing from {when(begins)}, when the policy's horizon began, to {when(history.first)}."
+        )
+    if not policy.cyclic and len(history.storage_m3) > periods and np.isnan(history.storage_m3[start - history.first]):
+        raise InputError(
+            f"This policy is for a single horizon, and there is no reading for {when(start)}, when it began."
+        )
+    history = history.extended(earlier=max(history.first - start, 0))
+    storages_m3, actual_m3h = history.storage_m3[start - history.first :], history.flows_m3h[start - history.first :]
+    stored_m3 = float(np.nan_to_num(storages_m3[0], nan=policy.rule.opening.centre_m3[0]))
+    controller = AffineController(
+        policy, stored_m3, repriced=partial(daily.from_horizon, start // periods) if daily else None
+    )
+    flows_m3h, errors, slack_m3 = (
+        controller.decide(),
+        np.zeros(periods),
+        _METER * np.ptp([model.volume_min_m3, model.volume_max_m3]),
+    )
+    opening_m3, astray = stored_m3, set()
+    for period, reading_m3, pumped_m3h in zip(range(start, history.last), storages_m3[1:], actual_m3h, strict=False):
+        t, nominal_m3 = period % periods, float(model.demand_m3[period % periods, 0])
+        gained_m3 = (
+            controller.implied_demand_m3(0) - nominal_m3 if np.isnan(reading_m3) else float(reading_m3) - stored_m3
+        )
+        stored_m3, demand_m3 = stored_m3 + gained_m3, controller.implied_demand_m3(gained_m3)
+        controller.observe(demand_m3)
+        errors[t] = (
+            np.sign(demand_m3 - nominal_m3) * max(abs(demand_m3 - nominal_m3) - slack_m3, 0) / (nominal_m3 or 1e-9)
+        )
+        off = np.abs(pumped_m3h - flows_m3h) * model.period_hours > 0.05 * nominal_m3 + slack_m3
+        astray |= {name for name, differs in zip(model.controls, off, strict=True) if differs}
+        if t == periods - 1:
+            errors[:], opening_m3, astray = 0, stored_m3, set()
+        flows_m3h = controller.decide()
+
+    if not _inside(policy, errors):
+        t = int(np.abs(errors).argmax())
+        warnings.append(
+            f"Demand has been outside the guarantee: about {errors[t]:+.0%} of nominal from {when(begins + t)}."
+        )
+    bands = [rule.opening for rule in (policy.rules if start == begins else policy.rules[:1])]
+    if min(abs(band.excess_m3(np.array([opening_m3]))[0]) for band in bands) > slack_m3:
+        band = f"{number(bands[0].low_m3[0])} to {number(bands[0].high_m3[0])}"
+        warnings.append(f"The tanks held {number(opening_m3)} m³ at {when(begins)}, outside the guarantee's {band} m³.")
+    if astray:
+        warnings.append(f"Station {some(sorted(astray))} did not deliver its setting; the difference counts as demand.")
+    if controller.departure_m3:
+        warnings.append("This setting departs from the rule, to keep within the limits: it is outside the guarantee.")
+    return flows_m3h, warnings
+
+
+def _inside(policy: Policy, errors: Array) -> bool:
+    if contains := getattr(policy.demands, "contains", None):
+        return bool(contains(errors.reshape(max(policy.model.horizon_days, 1), -1)).all())
+    return bool(np.abs(errors).max() <= policy.theta)
+
+
+def switching_from_readings(
+    policy: PumpPolicy, history: History, price: Profile | None, when: When
+) -> tuple[list[tuple[int, frozenset[str]]], list[str]]:
+    """Which pumps run from when in the coming period, and warnings."""
+    design, model = policy.design, policy.design.model
+    if price is not None:
+        design = replace(design, model=replace(model, prices=(price,) * len(model.prices)))
+    inside = membership(model.stores, [tank.name for store in model.stores for tank in store.tanks]) > 0
+    readings_m3 = np.transpose([history.volumes_m3[:, tanks].sum(axis=1) for tanks in inside.T])
+    mpc, found = Mpc(design, history.first), dict[str, str]()
+    allowed_m3 = policy.spread.radius_m3 + _METER * model.ranges_m3
+    ran = _running_shares(model, history.flows_m3h)
+    for row, period in enumerate(range(history.first, history.last + 1)):
+        checked = np.isfinite(history.flows_m3h[row]).any() and period < history.last
+        rotations = [copy.deepcopy(logic.rotation) for logic in mpc.switching] if checked else []
+        decision, t = mpc.decide(readings_m3[row]), period % model.per_day
+        if period < history.last - model.per_day:
+            found.clear()
+        if checked and (astray := _take_flows(mpc, rotations, decision, ran[row])):
+            found["astray"] = (
+                f"Pump {some(astray)} did not run as set from {when(period)}; the flows are taken as true."
+            )
+        elif period < history.last:
+            doubt = "" if checked else ", unless other pumps ran than were set (their flows would tell)"
+            for store in np.flatnonzero(np.abs(readings_m3[row + 1] - decision.expected_m3) > allowed_m3[t]):
+                off_m3 = decision.expected_m3[store] - readings_m3[row + 1, store]
+                found[f"demand {store}"] = (
+                    f"Demand on {model.stores[store].name} was outside the guarantee from {when(period)}: "
+                    f"{number(abs(off_m3))} m³ {'more' if off_m3 > 0 else 'less'} than expected{doubt}."
+                )
+    warnings = list(found.values())
+    if history.first > history.last - t:
+        warnings.append(
+            f"Readings are missing from {when(history.last - t)}, so today's earlier starts are not counted."
+        )
+    if (low := readings_m3[-1] < design.min_m3[t - 1] - _METER * model.ranges_m3).any():
+        names = some(store.name for store, under in zip(model.stores, low, strict=True) if under)
+        warnings.append(f"Under the least volume, and so outside the guarantee: {names}.")
+    if bare := [
+        store.name for store, share in zip(model.stores, policy.guaranteed_share, strict=True) if share is None
+    ]:
+        warnings.append(f"The policy has no guarantee for {some(bare)}.")
+    return decision.legs, warnings
+
+
+def _running_shares(model: PumpModel, flows_m3h: Array) -> Array:
+    """About how much of each period each pump ran. A column of nothing but 0 and 1 is its state, not its flow."""
+    most_m3h = dict(zip(model.pumps, model.flows_m3h.max(axis=0), strict=True))
+    kinds = [kind for group in model.groups for kind in group.kinds]
+    usual_m3h = np.array([max(most_m3h[name] for name in kind) for kind in kinds for _ in kind])
+    states = (np.nan_to_num(flows_m3h).max(axis=0) <= 1) & (usual_m3h > 5)
+    return np.asarray(flows_m3h / np.where(states, 1, np.maximum(usual_m3h, 1e-9)))
+
+
+def _take_flows(mpc: Mpc, before: list[DutyRotation], decision: Decision, ran: Array) -> list[str]:
+    """Where the flows show that other pumps ran than were set, put the MPC right. Returns those pumps."""
+    model, period = mpc.model, mpc.period - 1
+    seconds = np.diff([*(after_s for after_s, _ in decision.legs), model.period_s])
+    set_duties = (
+        seconds @ np.array([[name in running for name in model.pumps] for _, running in decision.legs]) / model.period_s
+    )
+    astray = ((ran < 0.02) & (set_duties > _ASTRAY)) | ((set_duties == 0) & (ran > 0.1))
+    running = {
+        name for name, share in zip(model.pumps, np.where(astray, ran, set_duties), strict=True) if share > _ASTRAY
+    }
+    names = [name for name, off in zip(model.pumps, astray, strict=True) if off]
+    duties = decision.duties.copy()
+    for logic, rotation, group in zip(mpc.switching, before, model.groups, strict=True):
+        if set(names) & set(group.pumps):
+            if period * model.period_s % DAY_S == 0:
+                rotation.new_day()
+            rotation.observe(running, period * model.period_s)
+            logic.rotation, duties[logic.span] = rotation, np.arange(len(group.combinations)) == rotation.choice
+    mpc.correct(duties - decision.duties)
+    return names

@@ -1,0 +1,1 @@
+"""The closed loop in EPANET, and the record of what happened in it."""

@@ -1,0 +1,283 @@
+"""From EPANET's raw results to water balance, pressures, energy and events.
+
+A return code of 0 does not make a step valid, so nothing here rests on the code alone.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from analysis.simulation.events import Event, episodes
+from analysis.simulation.plant import Plant, level_margin_m3
+from analysis.simulation.scenario import DayDemand
+from networks.epanet.codes import UNBALANCED, WARNINGS
+from networks.profile import DAY_S, HOUR_S, Array, Mask, Profile
+from networks.stations import MAX_LIFT_M
+from networks.units import KWH_PER_M3_PER_M
+
+VACUUM_M = -10.0  # water boils at about this pressure; what EPANET reports below it is arithmetic
+_BALANCE_TOLERANCE = 1e-3  # of the water that passes in a period
+_TRICKLE_M3H = 0.02  # EPANET takes 0.01 m³/h as no flow, and lets that much into a full tank
+_SLACK_BY_ACCURACY = 10
+_RUNNING_M3H = 1e-3
+_LIFTS_M = np.geomspace(0.1, MAX_LIFT_M, 200)  # at which a pump's curve is read
+_CURVE_MARGIN = 1.1
+_ROUNDING_S = 2  # EPANET moves a tank within a second of its limit onto it
+
+
+@dataclass
+class DayLog:
+    """One day, as the loop wrote it down."""
+
+    day: int  # the first is 0
+    demand: DayDemand
+    restarted: bool
+    seconds: list[int] = field(default_factory=list)  # of each hydraulic step
+    codes: list[int] = field(default_factory=list)
+    struggling: list[tuple[int, str, int]] = field(default_factory=list)  # step, pump or valve, warning
+    gauges: bytearray = field(default_factory=bytearray)
+    pumps: bytearray = field(default_factory=bytearray)
+    flows_m3h: list[list[float]] = field(default_factory=list)
+    volumes_m3: list[list[float]] = field(default_factory=list)  # at every period's boundary
+    curtailed: list[tuple[int, str, float, str]] = field(default_factory=list)  # period, station, m³, why
+    links: dict[str, str | float] = field(default_factory=dict)  # as controls have left them, at the day's start
+    speeds: list[list[float]] = field(default_factory=list)  # the second of each command to the pumps, then the command
+
+    def note_speeds(self, time_s: int, speeds: list[float]) -> None:
+        if not self.speeds or self.speeds[-1][1:] != speeds:
+            self.speeds.append([time_s, *speeds])
+
+
+class Audit:
+    """Of a batch of whole days. Each part returns series with a row for each period, and adds to `events`."""
+
+    def __init__(self, plant: Plant, logs: Sequence[DayLog], period_s: int) -> None:
+        self._plant, self._logs, self._period_s = plant, logs, period_s
+        self._network = plant.hydraulics.network
+        self._seconds = np.concatenate([log.seconds for log in logs])
+        self._codes = np.concatenate([log.codes for log in logs])
+        self._hours = self._seconds / HOUR_S
+        elapsed_s = np.cumsum(self._seconds) - self._seconds
+        self._batch_day, self._time_s = np.divmod(elapsed_s, DAY_S)
+        self._day = np.array([log.day for log in logs])[self._batch_day]
+        self._period = elapsed_s // period_s
+        self._firsts = np.flatnonzero(elapsed_s % period_s == 0)
+        steps = len(elapsed_s)
+
+        table = np.frombuffer(b"".join(log.gauges for log in logs)).reshape(steps, -1) * plant.gauges.scale
+        self._read = {key: table.take(columns, axis=1) for key, columns in plant.columns.items()}
+        self._flows_m3h = np.concatenate([log.flows_m3h for log in logs])
+        self._pump_kw = np.frombuffer(b"".join(log.pumps for log in logs)).reshape(steps, -1)[:, len(plant.names) :]
+        if not plant.injecting and UNBALANCED in self._codes:
+            self._drop_impossible_duties()
+
+        self.events = [
+            Event(log.day + 1, period * period_s, "curtailed", name, size, period_s, why)
+            for log in logs
+            for period, name, size, why in log.curtailed
+        ]
+        self._warning_events()
+
+    def water(self, patterns: Sequence[tuple[Profile, int]]) -> dict[str, Array]:
+        tanks, read, plant = self._network.tanks, self._read, self._plant
+        boundaries = np.array([log.volumes_m3 for log in self._logs])
+        opening, closing = (np.concatenate(part) for part in (boundaries[:, :-1], boundaries[:, 1:]))
+        asked_m3h, springs_m3h = self._asked_m3h(patterns)
+        used_m3h = asked_m3h - springs_m3h
+        if plant.measures_outflow:
+            used_m3h = read["outflow"].sum(axis=1) + self._injected_m3h(plant.into_junction)
+        supplied_m3h = self._injected_m3h(plant.from_reservoir) - read["intake"].sum(axis=1)
+
+        trickle_m3 = _TRICKLE_M3H * self._period_s / HOUR_S
+
+        # The system: EPANET reports a demand as met even where no water reaches it.
+        lost_m3 = self._volumes(supplied_m3h - used_m3h - read["inflow"].sum(axis=1))
+        passed_m3 = self._volumes(np.abs(supplied_m3h) + np.abs(used_m3h))
+        tolerance_m3 = _BALANCE_TOLERANCE * passed_m3 + trickle_m3
+        # At ordinary heads a small gap is only the solver's: the flow of a control valve lags by an iteration.
+        absurd = np.logical_or.reduceat(
+            (np.abs(read["head"] - plant.elevations_m) > MAX_LIFT_M).any(axis=1), self._firsts
+        )
+        slack_m3 = np.where(absurd, 0, _SLACK_BY_ACCURACY * self._network.accuracy * passed_m3)
+        lost_m3 = np.where(np.abs(lost_m3) > np.maximum(tolerance_m3, slack_m3), lost_m3, 0)
+        deficit_m3 = self._volumes(read["deficit"].sum(axis=1))
+        unmet_m3 = np.maximum(-lost_m3, 0) + np.where(deficit_m3 > tolerance_m3, deficit_m3, 0)
+        unmet_m3 = np.minimum(unmet_m3, self._volumes(asked_m3h))  # an unconverged step can be out by any amount
+        self._period_events("unmet_demand", unmet_m3[:, None], [""])
+        self._period_events("water_vanishes", lost_m3[:, None], [""])
+
+        # Each tank: inflow × time against the change of its volume.
+        gap_m3 = self._volumes(read["inflow"]) - (closing - opening)
+        rounding_m3 = np.add.reduceat(np.abs(read["inflow"]), self._firsts) * _ROUNDING_S / HOUR_S
+        clear = np.abs(gap_m3) > rounding_m3 + _BALANCE_TOLERANCE * self._volumes(np.abs(read["inflow"])) + trickle_m3
+        names, spills = [tank.name for tank in tanks], np.array([tank.can_overflow for tank in tanks], dtype=bool)
+        self._period_events("overflow", gap_m3 * (clear & spills), names)
+        self._period_events("water_vanishes", gap_m3 * (clear & ~spills), names)
+        self._period_events("water_appears", -gap_m3 * clear, names)
+        self._storage_events()
+        return {
+            "demand_m3": self._volumes(asked_m3h),
+            "unmet_m3": unmet_m3,
+            "imbalance_m3": self._volumes(supplied_m3h - used_m3h) - (closing - opening).sum(axis=1),
+            "flows_m3h": self._volumes(self._flows_m3h) * HOUR_S / self._period_s,
+            "opening_m3": opening,
+            "closing_m3": closing,
+            "lowest_m3": np.minimum(np.minimum.reduceat(read["volume"], self._firsts), closing),
+        }
+
+    def pressures(self, required_m: Mapping[str, float]) -> dict[str, Any]:
+        pressure_m = (self._read["head"] - self._plant.elevations_m) * self._network.specific_gravity
+        pressure_m = np.where(pressure_m < MAX_LIFT_M, np.maximum(pressure_m, VACUUM_M), np.nan)
+        names, low = list(required_m), pressure_m < np.array(list(required_m.values()))
+        if low.any():
+            self._step_events("negative_pressure", pressure_m < 0, names, pressure_m, np.minimum)
+            self._step_events("low_pressure", low & (pressure_m >= 0), names, pressure_m, np.minimum)
+        lowest_m = np.fmin.reduceat(pressure_m, self._firsts)
+        return {"pressures_m": lowest_m.astype(np.float32), "min_pressure_m": np.fmin.reduce(lowest_m, axis=1)}
+
+    def energy(self, last_lifts_m: Array, last_running: Mask) -> dict[str, Array]:
+        """The arguments carry the state from one batch to the next, and are updated."""
+        network, plant = self._network, self._plant
+        lifts_m = self._read["discharge"] - self._read["suction"]
+        series = {}
+        if plant.injecting:
+            ground_m = plant.elevations_m.min() + VACUUM_M
+            valid = (lifts_m < MAX_LIFT_M) & (self._read["discharge"] > ground_m) & (self._codes != UNBALANCED)[:, None]
+            # Where the network has run dry EPANET has no head to give; the last real lift stands in.
+            rows = np.maximum.accumulate(np.where(valid, np.arange(1, len(valid) + 1)[:, None], 0))
+            lifts_m = np.take_along_axis(np.vstack([last_lifts_m, lifts_m]), rows, axis=0)
+            last_lifts_m[:] = lifts_m[-1]
+            kwh_per_m3 = KWH_PER_M3_PER_M * network.specific_gravity * np.maximum(lifts_m, 0)
+            power_kw = kwh_per_m3 * self._flows_m3h / [injector.efficiency for injector in plant.injectors]
+            prices = [injector.station.price for injector in plant.injectors]
+        else:
+            known = np.isfinite(self._pump_kw)
+            self._step_events("epanet_warning", ~known, plant.names, np.zeros(known.shape), np.maximum, "no power")
+            power_kw = np.where(known & (np.abs(lifts_m) < MAX_LIFT_M), self._pump_kw, 0)
+            prices = [pump.price for pump in network.pumps]
+            series["starts"] = self._starts(last_running)
+            series["against_full_kwh"] = self._volumes(power_kw * self._against_full_tanks())
+        times_s, total_kw = self._day * DAY_S + self._time_s, power_kw.sum(axis=1)
+        if network.demand_charges:
+            counts = np.transpose([charge.window.mean(times_s, self._seconds) > 0 for charge in network.demand_charges])
+            series["charged_kw"] = np.maximum.reduceat(counts * total_kw[:, None], self._firsts)
+        cost_per_hour = np.zeros(len(power_kw))
+        for price, kw in zip(prices, power_kw.T, strict=True):
+            cost_per_hour += price.mean(times_s, self._seconds) * kw
+        return {
+            **series,
+            "energy_kwh": self._volumes(total_kw),
+            "peak_kw": np.maximum.reduceat(total_kw, self._firsts),
+            "cost": self._volumes(cost_per_hour),
+        }
+
+    def commands(self) -> Array:
+        """Rows of the day (the first is 1), the second, and each station's flow or each pump's speed from then on."""
+        if self._plant.injecting:
+            rows = np.column_stack([self._day + 1, self._time_s, self._flows_m3h])
+            return np.asarray(rows[(np.diff(rows[:, 2:], axis=0, prepend=-1) != 0).any(axis=1) | (self._time_s == 0)])
+        listed = [[log.day + 1, *row] for log in self._logs for row in log.speeds]
+        return np.reshape(listed, (-1, 2 + len(self._plant.names)))
+
+    def runs(self) -> Array:
+        """Rows of the day, the pump's place, and the seconds at which it started and stopped within that day."""
+        if self._plant.injecting:
+            return np.zeros((0, 4))
+        found = episodes(self._flows_m3h > _RUNNING_M3H, self._day, self._flows_m3h, np.add)
+        ends_s = self._time_s + self._seconds
+        return np.reshape([(self._day[a] + 1, pump, self._time_s[a], ends_s[b]) for pump, a, b, _ in found], (-1, 4))
+
+    def _warning_events(self) -> None:
+        """EPANET gives one code for a step, and no place. The links' states say which pump or valve it is about."""
+        firsts = np.cumsum([0, *(len(log.seconds) for log in self._logs)]).tolist()
+        steps: defaultdict[tuple[str, int], list[int]] = defaultdict(list)
+        for first, log in zip(firsts, self._logs, strict=False):
+            for step, name, code in log.struggling:
+                steps[name, code].append(first + step)
+        for code in np.unique(self._codes[self._codes > 0]).tolist():
+            placed = [step for (_, their_code), each in steps.items() if their_code == code for step in each]
+            steps["", code] = np.setdiff1d(np.flatnonzero(self._codes == code), placed).tolist()
+        for (name, code), rows in steps.items():
+            happening = np.zeros((len(self._codes), 1), dtype=bool)
+            happening[rows] = True
+            self._step_events(
+                "epanet_warning", happening, [name], happening * float(code), np.maximum, WARNINGS.get(code, "")
+            )
+
+    def _against_full_tanks(self) -> Mask:
+        """Steps × pumps: where every tank of the zone that the pump delivers to is full."""
+        tanks, fills = self._network.tanks, self._plant.fills_tanks
+        has_room = self._read["volume"] < np.array([tank.max_m3 - level_margin_m3(tank) for tank in tanks])
+        return np.asarray(~(has_room @ fills) & fills.any(axis=0))
+
+    def _drop_impossible_duties(self) -> None:
+        """A step that did not converge can have a pump do a million times what its curve allows."""
+        flows_m3h = np.transpose([pump.flow_m3h(_LIFTS_M) for pump in self._network.pumps]) * _CURVE_MARGIN
+        most_m3h, most_work = flows_m3h[0], (flows_m3h * _LIFTS_M[:, None]).max(axis=0)
+        work = np.abs(self._flows_m3h * (self._read["discharge"] - self._read["suction"]))
+        impossible = (self._codes == UNBALANCED)[:, None] & ((self._flows_m3h > most_m3h) | (work > most_work))
+        self._pump_kw = np.where(impossible, 0, self._pump_kw)
+        self._flows_m3h = np.where(impossible, np.minimum(self._flows_m3h, most_m3h), self._flows_m3h)
+
+    def _starts(self, last_running: Mask) -> Array:
+        running = self._flows_m3h > _RUNNING_M3H
+        before = np.vstack([last_running, running[:-1]])
+        restarted = np.array([log.restarted for log in self._logs])[self._batch_day] & (self._time_s == 0)
+        last_running[:] = running[-1]
+        return np.add.reduceat((running & ~before & ~restarted[:, None]).astype(float), self._firsts)
+
+    def _asked_m3h(self, patterns: Sequence[tuple[Profile, int]]) -> tuple[Array, Array]:
+        """At each step: what consumers ask for, and what the INP's negative demands feed in."""
+        times_s = self._day * DAY_S + self._time_s
+        asked, springs = np.zeros((2, len(times_s)))
+        factors = np.hstack([log.demand.by_period for log in self._logs])[:, self._period]
+        by_pattern = np.array([log.demand.bases_m3h for log in self._logs]).T
+        for (pattern, district), bases in zip(patterns, by_pattern, strict=True):
+            asked += pattern.at(times_s) * bases[self._batch_day] * factors[district]
+        for pattern, bases in self._plant.springs_m3h.items():
+            springs += pattern.at(times_s) * bases.sum()
+        return asked, springs
+
+    def _injected_m3h(self, stations: Sequence[bool]) -> Array:
+        return np.asarray(self._flows_m3h[:, np.flatnonzero(stations)].sum(axis=1))
+
+    def _storage_events(self) -> None:
+        tanks, volumes_m3 = self._network.tanks, self._read["volume"]
+        if not tanks:
+            return
+        margins_m3 = np.array([level_margin_m3(tank) for tank in tanks])
+        for state, at_limit in (
+            ("empty", volumes_m3 <= np.array([tank.min_m3 for tank in tanks]) + margins_m3),
+            ("full", volumes_m3 >= np.array([tank.max_m3 for tank in tanks]) - margins_m3),
+        ):
+            self._step_events(f"tank_{state}", at_limit, [tank.name for tank in tanks], volumes_m3, np.minimum)
+            total_m3 = volumes_m3.sum(axis=1, keepdims=True)
+            self._step_events(f"storage_{state}", at_limit.all(axis=1, keepdims=True), [""], total_m3, np.minimum)
+
+    def _volumes(self, rates: Array) -> Array:
+        """Rates for an hour, at each step, summed over each period."""
+        return np.add.reduceat((rates.T * self._hours).T, self._firsts)
+
+    def _step_events(
+        self,
+        kind: str,
+        happening: Mask,
+        names: list[str],
+        sizes: Array,
+        combine: np.ufunc,
+        detail: str = "",
+    ) -> None:
+        for column, first, last, size in episodes(happening, self._day, sizes, combine):
+            start_s, end_s = int(self._time_s[first]), int(self._time_s[last] + self._seconds[last])
+            self.events.append(
+                Event(int(self._day[first]) + 1, start_s, kind, names[column], size, end_s - start_s, detail)
+            )
+
+    def _period_events(self, kind: str, volumes_m3: Array, names: list[str]) -> None:
+        days, times_s = self._day[self._firsts], self._time_s[self._firsts]
+        for column, first, last, size in episodes(volumes_m3 > 0, days, volumes_m3, np.add):
+            duration_s = (last - first + 1) * self._period_s
+            self.events.append(Event(int(days[first]) + 1, int(times_s[first]), kind, names[column], size, duration_s))

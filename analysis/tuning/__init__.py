@@ -1,0 +1,1 @@
+"""Trials in EPANET, from which each method tightens its limits."""

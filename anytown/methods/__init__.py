@@ -1,0 +1,21 @@
+"""The control methods. A new one is a module with a `Method`, and an entry in `METHODS`."""
+
+from typing import Any
+
+from anytown.methods.mpc import MpcMethod
+from anytown.methods.protocol import Method
+from anytown.methods.single_tank import SingleTankMethod
+from anytown.outcome import Outcome
+from synthesis.policy import Policy
+
+METHODS: list[Method[Any]] = [SingleTankMethod(), MpcMethod()]
+
+
+def method_of(policy: Policy) -> Method[Any]:
+    return next(method for method in METHODS if method.policy_class.kind == policy.kind)
+
+
+def policy_summary(outcome: Outcome) -> dict[str, Any] | None:
+    if (policy := outcome.policy) is None:
+        return None
+    return method_of(policy).summary(policy, policy.model.horizon_hours / 24 if outcome.network else 1)

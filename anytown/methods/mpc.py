@@ -1,0 +1,182 @@
+"""Economic model predictive control of the real pumps, on a model that is identified in EPANET."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from analysis.controllers import Controller, MpcController
+from analysis.fixed_schedule import timetable
+from analysis.from_readings import History, When, switching_from_readings
+from analysis.simulation.pressures import required_pressures_m
+from analysis.tuning.mpc import cap_power, tune
+from anytown import inputs
+from anytown.methods.protocol import Method
+from anytown.methods.todays_service import service_trials
+from anytown.outcome import Outcome
+from networks import progress
+from networks.errors import InputError
+from networks.limits import MAX_PUMP_PERIODS, check_limit
+from networks.network import Network, Tank
+from networks.profile import DAY_S, Profile, clock
+from networks.words import count, percent, some
+from synthesis.identification.identify import Identification, identify
+from synthesis.mpc.design import MpcDesign
+from synthesis.mpc.parameters import MpcParameters
+from synthesis.mpc.peak_power import capped, peaks_kw, with_charges
+from synthesis.mpc.policy import PumpPolicy, solve_pump_policy
+from synthesis.single_tank.aggregate import daily_charges
+from synthesis.single_tank.layout import require_pump_and_tank
+
+
+class MpcMethod(Method[PumpPolicy]):
+    name, mode, policy_class = "mpc", "pumps", PumpPolicy
+    remembered = ("max_starts", "min_run_minutes", "keep_controls", "zone_theta", "min_pressure")
+    unused = ("smooth", "metered", "safeguard", "interlock", "stations")
+    rule_role = (
+        " The affine rule only sets the MPC's reserves. The MPC switches the real pumps, and only EPANET tests it."
+    )
+    parameters = MpcParameters()
+
+    def inspect(self, outcome: Outcome) -> Outcome:
+        return replace(outcome, measured=_measure(outcome).summary())
+
+    def plan(self, outcome: Outcome) -> tuple[Outcome, float]:
+        network, settings = outcome.network, outcome.settings
+        assert network is not None
+        by_tank = inputs.zone_scales(network, settings)
+        identified = _measure(outcome)
+        model, demands = identified.model, inputs.uncertainty_set(settings, settings.period_s, network.clock_start_s)
+        scales = np.array([by_tank.get(store.tanks[0].name, 1.0) for store in model.stores])
+        radius_m3 = demands.radius_m3(model.mean_day(model.demand_m3)) * scales
+        outcome, trials = service_trials(outcome)
+        reserves = np.maximum(
+            settings.tank.reserve, [trials.kept_m3(store.tanks) / store.usable_m3 for store in model.stores]
+        )
+        design = MpcDesign.first(
+            model, radius_m3, reserves, settings.max_starts, settings.min_run_s, settings.lag, self.parameters
+        )
+        if settings.max_power_kw is not None:
+            if len(settings.max_power_kw) not in (1, model.per_day):
+                raise InputError(f"settings: max_power_kw needs one value, or one for each of {model.per_day} periods.")
+            design = capped(design, np.resize(settings.max_power_kw, model.per_day)).settled()
+        charges = daily_charges(network, settings.period_s, 1)
+        trial = None
+        if settings.trials:
+            design, trial = tune(design, identified, trials)
+            design, trial = cap_power(design, trial, charges, trials) if charges else (design, trial)
+        else:
+            design = with_charges(design, charges, design.swing_m3)
+        caps_kw = [peaks_kw(design)[window].max() for window, _ in charges]
+        progress.stage("Solving the robust counterpart")
+        policy = solve_pump_policy(
+            self.policy_class,
+            design,
+            identified.fit,
+            demands,
+            scales=scales,
+            cyclic=settings.cyclic,
+            objective=settings.objective,
+            memory=settings.memory,
+            charge=float(sum(price * kw for (_, price), kw in zip(charges, caps_kw, strict=True))),
+            measured=identified.summary(),
+        )
+        found = replace(outcome, model=policy.model, measured=policy.measured, policy=policy)
+        if charges:
+            caps = some(f"{kw:,.0f}" for kw in caps_kw)
+            found = found.noting(f"Peak power is planned to stay within about {caps} kW, charge by charge.")
+        if trial and trial.failed_days:
+            missed = "failed or fell short of today's pressures" if trials.min_fill else "failed"
+            found = found.noting(
+                f"After tightening, {trial.failed_days} of {trial.days} days of a harsh trial still {missed}."
+            )
+        return found, trial.failed_days / max(trial.days, 1) if trial else 0.0
+
+    def check(self, policy: PumpPolicy, network: Network) -> dict[str, Any]:
+        model, remedy = policy.design.model, f"Solve a policy for {network.name}."
+        if missing := [name for name in model.pumps if name not in {pump.name for pump in network.pumps}]:
+            raise InputError(f"The policy switches pump {some(missing)}, which {network.name} does not have. {remedy}")
+        tanks = {tank.name: tank for tank in network.tanks}
+        for tank in (tank for store in model.stores for tank in store.tanks):
+            theirs = tanks.get(tank.name)
+            if (
+                theirs is None
+                or max(abs(theirs.min_m3 - tank.min_m3), abs(theirs.max_m3 - tank.max_m3)) > 0.01 * tank.max_m3
+            ):
+                raise InputError(
+                    f"The policy is for a tank {tank.name} of {tank.min_m3:,.1f} to {tank.max_m3:,.1f} m³, which "
+                    f"{network.name} does not have. {remedy}"
+                )
+        return _switching_limits(policy)
+
+    def adopt(self, policy: PumpPolicy, outcome: Outcome) -> Outcome:
+        return replace(outcome, measured=policy.measured)
+
+    def controller(self, policy: PumpPolicy, outcome: Outcome) -> Controller:
+        return MpcController(policy.design)
+
+    def fixed_schedule(
+        self, policy: PumpPolicy, network: Network, start_m3: Sequence[float] | None
+    ) -> Controller | None:
+        return timetable(policy.design, network, start_m3)
+
+    def to_read(self, policy: PumpPolicy, network: Network | None) -> tuple[list[Tank], Sequence[str]]:
+        return [tank for store in policy.design.model.stores for tank in store.tanks], policy.design.model.pumps
+
+    def next_setting(
+        self, policy: PumpPolicy, history: History, price: Profile | None, when: When
+    ) -> tuple[dict[str, Any], list[str]]:
+        model, (legs, warnings) = policy.design.model, switching_from_readings(policy, history, price, when)
+        ends_s = [after_s for after_s, _ in legs[1:]] + [model.period_s]
+        opening_s = model.clock_start_s + history.last * model.period_s
+        return {"runs": {name: _runs(name, legs, ends_s, opening_s) for name in model.pumps}}, warnings
+
+    def summary(self, policy: PumpPolicy, days: float) -> dict[str, Any]:
+        summary = super().summary(policy, days)
+        summary["ideal_cost"] += policy.fixed_cost / days
+        guaranteed = dict(zip(policy.model.stores, policy.guaranteed_theta, strict=True))
+        return summary | {"guaranteed_theta": guaranteed, "memory": policy.memory} | _switching_limits(policy)
+
+    def describe(self, summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+        thetas = {
+            name: None if theta is None else round(theta, 3) for name, theta in summary["guaranteed_theta"].items()
+        }
+        for theta in sorted(set(thetas.values()), key=lambda theta: 1 if theta is None else -theta):
+            stores = some((name for name in thetas if thetas[name] == theta), 40)
+            if theta is None:
+                yield "No guarantee", f"The model's error alone can break the limits of {stores}."
+            else:
+                yield f"Holds ±{percent(theta)}", stores
+        starts, minutes = count(summary["max_starts"], "start"), summary["min_run_minutes"]
+        yield (
+            "Pumps",
+            f"An MPC plans them again each period. Each has {starts} a day, and runs for {minutes} min or more.",
+        )
+
+
+def _switching_limits(policy: PumpPolicy) -> dict[str, Any]:
+    return {"max_starts": policy.design.max_starts, "min_run_minutes": policy.design.min_run_s // 60}
+
+
+def _measure(outcome: Outcome) -> Identification:
+    network, settings = outcome.network, outcome.settings
+    assert network is not None
+    require_pump_and_tank(network)
+    check_limit(
+        DAY_S // settings.period_s, MAX_PUMP_PERIODS, "periods a day", "A model of real pumps", "Raise period_hours."
+    )
+    watched = list(required_pressures_m(network, settings.min_pressure))
+    return identify(network, settings.period_s, watched, settings.spatial, settings.keep_controls)
+
+
+def _runs(
+    pump: str, legs: list[tuple[int, frozenset[str]]], ends_s: list[int], opening_s: int
+) -> list[tuple[str, str]]:
+    runs: list[list[int]] = []
+    for (after_s, running), end_s in zip(legs, ends_s, strict=True):
+        if pump in running and runs and runs[-1][1] == after_s:
+            runs[-1][1] = end_s
+        elif pump in running:
+            runs.append([after_s, end_s])
+    return [(clock(opening_s + on_s), clock(opening_s + off_s)) for on_s, off_s in runs]

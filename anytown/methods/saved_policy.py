@@ -1,0 +1,91 @@
+"""Whether a policy that was solved earlier suits a network, and the settings that go with it."""
+
+from collections.abc import Collection
+from typing import Any
+
+from anytown.methods import method_of
+from anytown.outcome import Outcome
+from anytown.settings import Settings, load_settings, merged
+from networks.errors import InputError
+from networks.files import plain
+from networks.network import Network
+from networks.profile import clock
+from synthesis.mpc.policy_file import tank_table
+from synthesis.overrides import Overrides
+from synthesis.policy import Policy
+from synthesis.single_tank.aggregate import daily_prices
+from synthesis.uncertainty.sets import Box
+
+_REMEMBERED = (
+    *Overrides.model_fields,
+    "tariff",
+    "start_date",
+    "objective",
+    "smooth",
+    "uncertainty",
+    "district",
+    "set",
+    "service",
+    "service_pressure_m",
+    "service_fill",
+)
+
+
+def origin_of(result: Outcome) -> dict[str, Any]:
+    """What a later validation needs to treat the network as the policy's own run did, and `next` to read its tanks."""
+    network, policy, given = result.network, result.policy, result.settings.table(only_given=True)
+    assert network is not None
+    assert policy is not None
+    keys = (*_REMEMBERED, *method_of(policy).remembered)
+    origin: dict[str, Any] = {
+        "network": network.name,
+        "sha256": network.sha256,
+        "settings": {k: given[k] for k in keys if k in given},
+    }
+    origin["tanks"] = [tank_table(tank) for tank in network.tanks]
+    if network.start_date:
+        origin["start_date"] = network.start_date.isoformat()
+    if result.injectors:
+        origin["duties"] = {each.station.name: [each.lift_m, each.efficiency] for each in result.injectors}
+        origin["kwh_per_m3"] = {e.station.name: e.kwh_per_m3(network.specific_gravity) for e in result.injectors}
+        if (prices := daily_prices(network, result.injectors, result.settings, policy.model.horizon_days)).costs:
+            origin["daily_prices"] = prices.table()
+    return dict(plain(origin))
+
+
+def fit_policy(
+    policy: Policy, network: Network, given: Settings, keywords: Collection[str]
+) -> tuple[Settings, list[str]]:
+    """The settings to validate with, and notes. Those that were given win over those that the policy remembers."""
+    model, origin, notes = policy.model, policy.origin, []
+    own: dict[str, Any] = {"lag": policy.lag, "cyclic": policy.cyclic, "period_hours": model.period_hours}
+    if isinstance(policy.demands, Box):
+        own |= {} if given.uncertainty else {"theta": policy.theta}  # with fitted days, θ has no part in the run
+    elif "theta" in keywords:
+        raise InputError(
+            "settings: the policy was solved for a set, not for a theta. To vary the demand, set temporal."
+        )
+    method = method_of(policy)
+    own |= method.check(policy, network)
+    if given.mode not in ("auto", method.mode) or given.method not in (None, method.name):
+        raise InputError(
+            f"settings: the policy was solved for mode {method.mode}, by {method.name}. Solve again to change it."
+        )
+    for key, value in own.items():
+        if key in keywords and getattr(given, key) != value:
+            hint = " To vary the demand, set temporal." if key == "theta" else ""
+            raise InputError(f"settings: the policy was solved with {key} = {value}. Solve again to change it.{hint}")
+    remembered = origin.get("settings", {"tank": {"initial_m3": float(model.initial_m3[0])}})
+    if not origin:
+        notes.append(f"The policy comes from a model by hand; the tanks start with its {model.initial_m3[0]:,.0f} m³.")
+    elif origin.get("sha256") != network.sha256:
+        notes.append(f"The policy was solved for {origin.get('network')}, whose content differs from this file's.")
+    table = given.table(only_given=True)
+    if not origin or table.get("tariff", remembered.get("tariff")) != remembered.get("tariff"):
+        notes.append("The policy's own costs are at the prices that it was solved for, not at those of this run.")
+    if model.clock_start_s != network.clock_start_s:
+        starts = clock(model.clock_start_s), clock(network.clock_start_s)
+        notes.append(
+            "The policy's first period is at {}, and runs here at {}, where the INP's day starts.".format(*starts)
+        )
+    return load_settings(None, **merged(merged(remembered, table), own)), notes

@@ -1,0 +1,1 @@
+"""What a study writes: folders, their provenance, and exported days."""

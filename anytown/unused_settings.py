@@ -1,0 +1,75 @@
+"""Settings that were given and play no part in a study, so that none is ignored in silence."""
+
+from collections.abc import Collection, Iterator
+from functools import reduce
+from typing import Any
+
+from analysis.controllers import Controller
+from anytown.methods.protocol import Method
+from anytown.settings import Settings, load_settings
+from synthesis.policy import Policy
+
+_SWITCHING = ("max_starts", "min_run_minutes")
+_SOLVING = (
+    "objective",
+    "smooth",
+    "trials",
+    "memory",
+    "horizon_days",
+    "demand_m3",
+    "tank.min_m3",
+    "tank.max_m3",
+    "service",
+)
+_ONE_TANK_POLICY = ("metered", "safeguard")
+_INJECTING = ("interlock", "stations")
+_SIMULATING = ("days", "seed", "temporal", "shock_prob", "shock_size", "continuous", "baseline", "replay")
+_READING_PRICES = ("price_unit", "price_column", "sheet", "day_first", "timezone", "start_date")
+
+
+def in_any_study(settings: Settings) -> Iterator[str]:
+    if settings.tariff is None:
+        yield from _note(_differing(settings, _READING_PRICES), "no tariff was given")
+    if settings.temporal is not None:
+        yield from _note(_differing(settings, ["replay"]), "temporal takes the place of the recorded days")
+
+
+def by_method(settings: Settings, method: Method[Any]) -> Iterator[str]:
+    yield from _note(
+        _differing(settings, method.unused), f"the {method.name} method of mode {method.mode} has no use for that"
+    )
+
+
+def without_validation(settings: Settings, keywords: Collection[str]) -> Iterator[str]:
+    """A settings file may serve a later run too, so only keywords are named."""
+    keys = [key for key in _SIMULATING if key in keywords]
+    yield from _note(_differing(settings, keys), "nothing is validated by this command")
+
+
+def with_policy(given: Settings, used: Settings, policy: Policy, method: Method[Any]) -> Iterator[str]:
+    solved = load_settings(None, **policy.origin.get("settings", {}))
+    keys = [*_SOLVING, "tank.reserve", "keep_controls"]
+    overruled = _differing(given, _differing(given, ["theta", "lag", "cyclic", "period_hours", *_SWITCHING]), used)
+    why = "the policy has been solved already. Solve it again to change that"
+    yield from _note([*_differing(given, _differing(given, keys), solved), *overruled], why)
+    yield from by_method(given, method)
+
+
+def with_controller(settings: Settings, controller: Controller) -> Iterator[str]:
+    keys = ["method", "lag", "cyclic", "tank.reserve", *_SOLVING, *_SWITCHING, *_ONE_TANK_POLICY]
+    keys += ["keep_controls"] if controller.drive == "flows" else _INJECTING
+    keys += [] if settings.mode == ("injection" if controller.drive == "flows" else "pumps") else ["mode"]
+    yield from _note(_differing(settings, keys), "the controller alone decides how the pumps run")
+
+
+def _differing(settings: Settings, keys: Collection[str], other: Settings | None = None) -> list[str]:
+    """From the other settings, or else from the defaults."""
+    both = settings, other or Settings()
+    values = ((key, [reduce(getattr, key.split("."), each) for each in both]) for key in keys)
+    return [key for key, (ours, theirs) in values if ours != theirs]
+
+
+def _note(keys: list[str], why: str) -> Iterator[str]:
+    if keys:
+        named = f"The setting {keys[0]} was" if len(keys) == 1 else f"The settings {', '.join(keys)} were"
+        yield f"{named} not used, because {why}."

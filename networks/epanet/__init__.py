@@ -1,0 +1,1 @@
+"""EPANET itself: the binding to its library, and a network that runs in it."""

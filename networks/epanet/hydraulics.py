@@ -1,0 +1,412 @@
+"""A network running in EPANET, stepped by its caller, in m, m³ and m³/h."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Literal, Self
+
+import numpy as np
+
+from networks.epanet import rules
+from networks.epanet.binding import Project
+from networks.epanet.binding import epanet_version as epanet_version
+from networks.epanet.codes import PUMP_WARNING, VALVE_WARNING, Count, Link, LinkType, Node, Option, State, Time
+from networks.inp.elements import read_pattern
+from networks.inp.text import epanet_id
+from networks.network import Network
+from networks.profile import DAY_S, HOUR_S, Array, Profile
+from networks.stations import Station, find_stations
+
+Drive = Literal["flows", "pumps", "controls"]
+"""What moves the water: injected flows, pumps that the caller switches, or the INP's own controls."""
+
+_FOREVER_S = 2**31 - 2 * DAY_S  # EPANET's clock is a 32-bit long on Windows
+_WIDE_M = 0.5
+_FINEST_PRICE_S = 900
+IDLE_LINK = "~idle"
+# Within EPANET's head tolerance (0.15 mm) of a full tank's surface, the tank flips between open and shut and draws
+# the warning "unstable", about once in 1,000 days of AnyTown. An INP's own HTOL comes later, and wins. But the
+# tolerance is also a dead band, without which some real pumps cycle each second against a full tank.
+_FINE_TOLERANCE = "[OPTIONS]\nHTOL 0.000001\n"
+_WARNING_BY_STATE: dict[float, int] = {
+    State.NO_HEAD: PUMP_WARNING,
+    State.PAST_CURVE: PUMP_WARNING,
+    State.UNDER_FLOW: VALVE_WARNING,
+    State.UNDER_PRESSURE: VALVE_WARNING,
+}
+
+
+class Gauges:
+    """A fixed list of EPANET's results. `read()` refreshes `raw`; times `scale` they are in our units."""
+
+    def __init__(self, reader: tuple[Callable[[], object], memoryview], scale: Iterable[float]) -> None:
+        self.read, self.raw = reader
+        self.scale: Array = np.array(list(scale), dtype=float)
+
+    def values(self) -> Array:
+        self.read()
+        return np.asarray(self.raw, dtype=np.float64) * self.scale
+
+
+class Hydraulics:
+    """Every pattern is rewritten a day at a time, so any day can follow any other, and Pattern Start is 0.
+
+    With `scheduled`, the caller switches only those pumps and their linked valves, and the others keep their controls.
+    `districts` numbers each junction from 0, for demand that varies in time by district.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        drive: Drive,
+        period_s: int,
+        max_step_s: int = DAY_S,
+        *,
+        scheduled: Sequence[str] | None = None,
+        districts: Sequence[int] | None = None,
+        fine_tolerance: bool = False,
+    ) -> None:
+        self.network, self.drive = network, drive
+        self.scheduled, self._districts = scheduled, districts or [0] * len(network.junctions)
+        self.stations = find_stations(network) if drive == "flows" else ()
+        self.taps = [_taps(network, station, at) for at, station in enumerate(self.stations)]
+        tolerance = _FINE_TOLERANCE if drive == "flows" or fine_tolerance else ""
+        self._opening_m3: Sequence[float] | None = None
+        self._speeds: Sequence[float] = [0.0] * len(network.pumps)
+        self._project = Project(tolerance + network.inp + self._additions(1))
+        self._project.start_afresh = self._start_afresh
+        self.solve, self._advance = self._project.solve, self._project.advance
+        try:
+            self._set_up(period_s, max_step_s)
+        except BaseException:
+            self._project.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._project.close()
+
+    def load_day(self, day: int, by_period: Array | None = None, by_junction: Array | None = None) -> None:
+        """Load the patterns of a day (the first is 0). `by_period` is districts × periods."""
+        self._repeat_timers()
+        times_s = day * DAY_S + np.arange(0, DAY_S, self.pattern_step_s)
+        factors = None if by_period is None else by_period.repeat(len(times_s) // by_period.shape[1], axis=1)
+        for index, profile, district in self._patterns:
+            values = profile.at(times_s)
+            if district is not None and factors is not None:
+                values = values * factors[district]
+            self._project.set_pattern(index, values.tolist())
+        if by_junction is not None:
+            shares = by_junction.tolist()
+            for at, base, set_base in self._consumption:
+                set_base(base * shares[at])
+
+    def hold(self, start_s: int, length_s: int) -> None:
+        """Keep every pattern at its mean over an interval."""
+        for index, profile, _ in self._patterns:
+            self._project.set_pattern(index, profile.mean(np.array([start_s]), length_s).tolist())
+
+    def restart(self, volumes_m3: Sequence[float] | None = None) -> None:
+        """Set the clock to 0, from these tank volumes or else from those last set."""
+        if (volumes_m3 := self._opening_m3 if volumes_m3 is None else volumes_m3) is not None:
+            self.set_volumes(volumes_m3)
+        self._project.restart()
+        self._valve_states.clear()
+        if self.drive != "controls":
+            self.switch([0.0] * len(self._pumps))  # a state set before the restart would be lost
+            self._move_valves(self._injecting)
+
+    def set_volumes(self, volumes_m3: Sequence[float]) -> None:
+        self._opening_m3 = volumes_m3
+        for tank, volume_m3 in zip(self.network.tanks, volumes_m3, strict=True):
+            if tank.usable_m3 > 0:
+                # EPANET refuses a level that rounding has put past a limit.
+                level_m = min(max(float(tank.level_m(volume_m3)), tank.levels_m[0] + 1e-9), tank.levels_m[-1] - 1e-9)
+                level = level_m / self.network.units.length_m
+                self._project.call("setnodevalue", self._node(tank.name), Node.INITIAL_LEVEL, level)
+
+    def switch(self, speeds: Sequence[float]) -> None:
+        """Run each pump at a share of its normal speed; 0 is off."""
+        self._speeds = speeds
+        for at, index, normal in self._switched:
+            # A pump that a full tank holds shut ignores speed 0, and would open again at that speed.
+            what = Link.SETTING if speeds[at] else Link.STATUS
+            self._project.call("setlinkvalue", index, what, float(speeds[at] * normal))
+        if self.linked_valves:
+            self._move_valves([speed > 0 for speed in speeds])
+
+    def inject(self, flows_m3h: Sequence[float]) -> None:
+        for station, scale, set_base in self._injections:
+            set_base(flows_m3h[station] * scale)
+        if self.linked_valves:
+            self._injecting = self.pumps_injected(flows_m3h)
+            self._move_valves(self._injecting)
+
+    def pumps_injected(self, flows_m3h: Sequence[float]) -> list[bool]:
+        """For each pump, whether its station has a flow."""
+        running = {
+            pump.name for each, flow in zip(self.stations, flows_m3h, strict=True) if flow for pump in each.pumps
+        }
+        return [pump.name in running for pump in self.network.pumps]
+
+    def valve_states(self, running: Sequence[bool]) -> dict[str, str | float]:
+        """Of the linked valves, while these pumps run."""
+        names = {pump.name for pump, runs in zip(self.network.pumps, running, strict=True) if runs}
+        return {
+            each.name: each.resting if names.isdisjoint(each.pumps) else each.running for each in self.linked_valves
+        }
+
+    def advance(self, tanks: Gauges, max_s: int = DAY_S) -> int:
+        """Move on to the next event, given gauges that start as `tank_gauges()` does. Returns the seconds passed.
+
+        EPANET overlooks a tank less than half a second from its limit, and lets it give or take water
+        for a whole step. A step of one second takes it to the limit instead, unless it holds less than that.
+        """
+        raw = tanks.raw
+        for volume, inflow, low, high in self._limits:
+            change = raw[inflow] * self._volume_per_instant
+            if change < -1e-6:
+                if low < raw[volume] < low - change < high:
+                    max_s = 1
+            elif change > 1e-6 and low < high - change < raw[volume] < high:
+                max_s = 1
+        if max_s >= self.step_s:
+            return self._advance()
+        self._project.set_time_s(Time.HYDRAULIC_STEP, max_s)
+        seconds = self._advance()
+        self._project.set_time_s(Time.HYDRAULIC_STEP, self.step_s)
+        return seconds
+
+    def tank_gauges(self) -> Gauges:
+        """Every tank's volume, then every tank's inflow."""
+        names = [tank.name for tank in self.network.tanks]
+        return self.node_gauges((Node.VOLUME, names), (Node.DEMAND, names))
+
+    def node_gauges(self, *groups: tuple[Node, Iterable[str]]) -> Gauges:
+        units = self.network.units
+        scales = {Node.HEAD: units.length_m, Node.VOLUME: units.volume_m3}
+        wanted = [(self._node(name), what) for what, names in groups for name in names]
+        return Gauges(
+            self._project.reader("getnodevalue", wanted), (scales.get(what, units.flow_m3h) for _, what in wanted)
+        )
+
+    def pump_gauges(self) -> Gauges:
+        """Every pump's flow, then every pump's power."""
+        wanted = [(index, what) for what in (Link.FLOW, Link.POWER_KW) for index in self._pumps]
+        scale = (self.network.units.flow_m3h if what == Link.FLOW else 1.0 for _, what in wanted)
+        return Gauges(self._project.reader("getlinkvalue", wanted), scale)
+
+    def pump_states(self) -> Gauges:
+        """Each a `State`."""
+        wanted = [(index, Link.STATE) for index in self._pumps]
+        return Gauges(self._project.reader("getlinkvalue", wanted), [1.0] * len(wanted))
+
+    def struggling(self) -> list[tuple[str, int]]:
+        """The pumps and valves that cannot deliver, each with EPANET's warning for that."""
+        self._read_states()
+        states = zip(self._pumps_and_valves, self._states, strict=True)
+        return [(name, _WARNING_BY_STATE[state]) for name, state in states if state in _WARNING_BY_STATE]
+
+    def link_settings(self) -> dict[str, str | float]:
+        """What controls have made of the links that they act on, as [STATUS] would have it, by EPANET's ID."""
+        settings: dict[str, str | float] = {}
+        for index, name, kind in self._controlled:
+            state = self._project.number("getlinkvalue", index, Link.STATE)
+            settings[name] = "CLOSED" if state == State.CLOSED else "OPEN"
+            if LinkType.PIPE < kind < LinkType.GPV and not (kind == LinkType.PUMP and state == State.CLOSED):
+                setting = self._project.number("getlinkvalue", index, Link.SETTING)
+                # A valve that is fixed open or closed reads 0, and so does one that regulates to 0.
+                if setting or (kind != LinkType.PUMP and state in (State.ACTIVE, State.UNDER_FLOW)):
+                    settings[name] = setting
+        return settings
+
+    def regulating_tanks(self) -> list[bool]:
+        """Whether a control or rule that is still in force watches each tank."""
+        watched = rules.watched_nodes(self._project)
+        return [self._node(tank.name) in watched for tank in self.network.tanks]
+
+    def other_patterns(self) -> dict[str, Profile]:
+        """Those of reservoir heads and pump speeds that are in force, by EPANET's ID."""
+        indices = self._other_patterns()
+        return {self._project.name("getpatternid", at): profile for at, profile, _ in self._patterns if at in indices}
+
+    @property
+    def outlets(self) -> list[str]:
+        """The node at which each station's flow enters."""
+        return [outlet for outlet, _ in self.taps]
+
+    def _repeat_timers(self) -> None:
+        """At the end of the timers' cycle, set EPANET's clock back to 0. Tanks and links stay as they are."""
+        cycle_s = self.network.timer_cycle_days * DAY_S
+        if cycle_s and self._project.time_s(Time.ELAPSED) == cycle_s:
+            self.solve()  # for the timers at the very end
+            self._project.set_time_s(Time.ELAPSED, 0)
+
+    def _move_valves(self, running: Sequence[bool]) -> None:
+        for name, state in self.valve_states(running).items():
+            if self._valve_states.get(name) != state:
+                self._valve_states[name] = state
+                self._set_link(self._link(name), state)
+
+    def _set_link(self, index: int, state: str | float) -> None:
+        what, value = (Link.STATUS, state != "CLOSED") if isinstance(state, str) else (Link.SETTING, state)
+        self._project.call("setlinkvalue", index, what, float(value))
+
+    def _start_afresh(self) -> None:
+        """Keep the moment as it is, but forget the last solution.
+
+        Closed links can cut off a short, wide pipe, which makes EPANET's matrix singular for as long as it starts
+        from those flows and states. So a wide pipe that is shorter than its width also becomes ten widths long.
+        """
+        project, units = self._project, self.network.units
+        for index in range(1, project.integer("getcount", Count.LINKS) + 1):
+            width = project.number("getlinkvalue", index, Link.DIAMETER) / (12 if units.customary else 1000)
+            is_wide = project.integer("getlinktype", index) <= LinkType.PIPE and width * units.length_m > _WIDE_M
+            if is_wide and project.number("getlinkvalue", index, Link.LENGTH) < width:
+                project.call("setlinkvalue", index, Link.LENGTH, 10 * width)
+        tanks, elapsed_s, speeds = self.network.tanks, self._project.time_s(Time.ELAPSED), self._speeds
+        opening_m3, links = self._opening_m3 or [tank.initial_m3 for tank in tanks], self.link_settings()
+        self.restart(self.tank_gauges().values()[: len(tanks)].tolist())
+        self._opening_m3 = opening_m3
+        self._project.set_time_s(Time.ELAPSED, elapsed_s)
+        for index, name, _ in self._controlled:
+            self._set_link(index, links[name])
+        if self.drive == "pumps":
+            self.switch(speeds)
+
+    def _node(self, name: str) -> int:
+        return self._project.integer("getnodeindex", epanet_id(name).encode())
+
+    def _link(self, name: str) -> int:
+        return self._project.integer("getlinkindex", epanet_id(name).encode())
+
+    def _additions(self, roughness: float) -> str:
+        """Junctions for the stations that need them, and a closed pipe for `rules.release_pumps`.
+
+        Given as text, since adding a junction through the toolkit shifts the tanks' indices.
+        """
+        network = self.network
+        stubs = [
+            (tap, node)
+            for station, taps in zip(self.stations, self.taps, strict=True)
+            for tap, node in zip(taps, (station.discharge, station.suction), strict=True)
+            if tap is not None and tap != node
+        ]
+        pipe = f"1 {24 if network.units.customary else 600} {roughness}"  # short and wide
+        # Far below ground, so that a low suction head draws no warning and cuts no pressure-driven flow.
+        lines = ["[JUNCTIONS]", *(f"{tap} -10000" for tap, _ in stubs), "[PIPES]"]
+        lines += [f"{tap} {tap} {epanet_id(node)} {pipe}" for tap, node in stubs]
+        if self.drive != "controls" and network.pumps and "[RULES]\n[" not in network.inp:
+            ends = (epanet_id(network.pumps[0].suction), epanet_id(network.pumps[0].discharge))
+            lines.append(f"{IDLE_LINK} {' '.join(ends)} {pipe} 0 CLOSED")
+        self._added_pipes = [line.split()[0] for line in lines[lines.index("[PIPES]") + 1 :]]
+        return "\n".join([*lines, ""])
+
+    def _set_up(self, period_s: int, max_step_s: int) -> None:
+        project, network, units = self._project, self.network, self.network.units
+        self._pumps = [self._link(pump.name) for pump in network.pumps]
+        # The added pipes were opened with a roughness of 1, which is valid in every headloss formula.
+        roughness = (140.0, 0.01, 0.01)[int(project.number("getoption", Option.HEADLOSS_FORMULA))]
+        self.additions = self._additions(roughness)
+        self.rule_step_s = project.time_s(Time.RULE_STEP)
+        for name in self._added_pipes:
+            project.call("setlinkvalue", self._link(name), Link.ROUGHNESS, roughness)
+        self._take_pumps()
+        self._pumps_and_valves = [*(pump.name for pump in network.pumps), *network.valves]
+        states = [(self._link(name), Link.STATE) for name in self._pumps_and_valves]
+        self._read_states, self._states = project.reader("getlinkvalue", states)
+        if network.stops_if_unbalanced:
+            # EPANET would end the run as if it had finished. The caller sees the warning and decides.
+            project.call("setoption", Option.EXTRA_TRIALS, 0.0)
+        self._take_patterns()
+        # Where a policy switches pumps, steps end where prices change, so that EPANET's own cost is the same.
+        prices = [pump.price for pump in network.pumps if self.scheduled and pump.price.step_s % _FINEST_PRICE_S == 0]
+        patterns = [profile for _, profile, _ in self._patterns]
+        self.pattern_step_s = math.gcd(period_s, *(each.step_s for each in (*prices, *patterns)))
+        self.step_s = min(network.hydraulic_step_s, self.pattern_step_s, max_step_s)
+        for parameter, seconds in (
+            (Time.DURATION, _FOREVER_S),
+            (Time.PATTERN_START, 0),
+            (Time.PATTERN_STEP, self.pattern_step_s),
+            (Time.REPORT_STEP, period_s),
+            (Time.HYDRAULIC_STEP, self.step_s),
+        ):
+            project.set_time_s(parameter, seconds)
+        count = len(network.tanks)
+        self._volume_per_instant = 0.6 * units.flow_m3h / HOUR_S / units.volume_m3
+        # Drawn in by rounding error, so that a tank on its limit does not count as short of it.
+        self._limits = [
+            (at, count + at, (tank.min_m3 + 1e-6) / units.volume_m3, (tank.max_m3 - 1e-6) / units.volume_m3)
+            for at, tank in enumerate(network.tanks)
+        ]
+
+    def _take_pumps(self) -> None:
+        project, scheduled = self._project, () if self.drive == "controls" else self.scheduled
+        self._switched = [
+            (at, self._pumps[at], pump.speed)
+            for at, pump in enumerate(self.network.pumps)
+            if scheduled is None or pump.name in scheduled
+        ]
+        ours = {self.network.pumps[at].name for at, _, _ in self._switched}
+        # A valve that also serves a pump under its own controls keeps its own too.
+        self.linked_valves = [valve for valve in self.network.linked_valves if ours.issuperset(valve.pumps)]
+        self._valve_states: dict[str, str | float] = {}
+        self._injecting = [False] * len(self._pumps)
+        idle = self._link(IDLE_LINK) if IDLE_LINK in self._added_pipes else 0
+        if ours:
+            rules.release_pumps(project, set(map(self._link, (*ours, *(v.name for v in self.linked_valves)))), idle)
+        self._controlled = [
+            (index, project.name("getlinkid", index), project.integer("getlinktype", index))
+            for index in sorted(rules.switched_links(project) - {idle})
+        ]
+
+    def _take_patterns(self) -> None:
+        project, network = self._project, self.network
+        self._patterns: list[tuple[int, Profile, int | None]] = []  # with the district, if it is one of consumption
+        for index in sorted(self._other_patterns()):
+            self._patterns.append((index, read_pattern(project, index), None))
+        added: dict[tuple[int, int | None], int] = {}
+
+        def pattern(profile: Profile, district: int | None) -> int:
+            if (id(profile), district) not in added:
+                project.call("addpattern", f"~pattern{len(added)}".encode())
+                added[id(profile), district] = index = project.integer("getcount", Count.PATTERNS)
+                self._patterns.append((index, profile, district))
+            return added[id(profile), district]
+
+        # The multiplier is in the base demands already, and would scale the injections too.
+        project.call("setoption", Option.DEMAND_MULTIPLIER, 1.0)
+        self._consumption = []
+        for at, junction in enumerate(network.junctions):
+            for category, demand in enumerate(junction.demands, 1):
+                if base := demand.base_m3h / network.units.flow_m3h:
+                    project.call("setbasedemand", at + 1, category, base)
+                    district = self._districts[at] if base > 0 else None
+                    project.call("setdemandpattern", at + 1, category, pattern(demand.pattern, district))
+                    if base > 0:
+                        self._consumption.append((at, base, project.demand_setter(at + 1, category)))
+        self._injections = []
+        flat = Profile((1.0,))
+        for at, taps in enumerate(self.taps):
+            for tap, sign in zip(taps, (-1, 1), strict=True):
+                if tap is not None:
+                    node = self._node(tap)
+                    project.call("adddemand", node, 0.0, b"", b"")
+                    category = project.integer("getnumdemands", node)
+                    project.call("setdemandpattern", node, category, pattern(flat, None))
+                    self._injections.append((at, sign / network.units.flow_m3h, project.demand_setter(node, category)))
+
+    def _other_patterns(self) -> set[int]:
+        """Those of reservoir heads and pump speeds."""
+        number = self._project.number
+        heads = (number("getnodevalue", self._node(node.name), Node.PATTERN) for node in self.network.reservoirs)
+        speeds = (number("getlinkvalue", pump, Link.SPEED_PATTERN) for pump in self._pumps)
+        return {int(index) for index in (*heads, *speeds)} - {0}
+
+
+def _taps(network: Network, station: Station, at: int) -> tuple[str, str | None]:
+    """The junctions where a station's flow enters, and where it is drawn unless that is a reservoir."""
+    into_junction = any(junction.name == station.discharge for junction in network.junctions)
+    from_reservoir = any(reservoir.name == station.suction for reservoir in network.reservoirs)
+    return station.discharge if into_junction else f"~outlet{at}", None if from_reservoir else f"~intake{at}"

@@ -1,0 +1,1 @@
+"""INP files: reading one for what it means, and writing one."""

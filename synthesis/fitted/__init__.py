@@ -1,1 +1,0 @@
-"""Uncertainty learnt from meter readings."""

@@ -1,0 +1,1 @@
+"""System identification: experiments in EPANET, and the surrogate model of real pumps fitted to them."""

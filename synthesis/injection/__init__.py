@@ -1,1 +1,0 @@
-"""The paper's reduction: one tank, and stations whose flows are injected."""

@@ -1,0 +1,196 @@
+"""The design of an MPC: its surrogate model, the limits that it keeps, and what a pump's start is worth."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from networks.profile import Array, Mask
+from synthesis.identification.surrogate import Linearisation, PumpModel, Trajectory
+from synthesis.mpc.horizon_lp import HorizonLp, Plan
+from synthesis.mpc.parameters import MpcParameters
+
+
+@dataclass(frozen=True, eq=False)
+class MpcDesign:
+    """Arrays have a row for each period of the day, and volumes are those at its end."""
+
+    model: PumpModel
+    reference: Trajectory  # the cheapest day, about which the model is made linear
+    min_m3: Array  # periods × stores
+    max_m3: Array
+    radius_m3: Array  # how far demand may move a store in a period
+    avoided: Mask  # periods × combinations, for the pressure or the power that they would cause
+    full_penalty: (
+        Array  # stores: of standing full; 0 where gravity fills one, and more than 1 where trials found faults
+    )
+    switch_penalty: Array  # groups: what a switch weighs, as a share of running a pump for a cheap period
+    max_starts: int
+    min_run_s: int
+    lag: int | None
+    parameters: MpcParameters
+    reserves_m3: Array | None = None  # periods ahead × periods × stores: what the affine rule needs above its plan
+    fine_tolerance: bool = False  # see `Hydraulics`; a trial shows whether the network takes it
+
+    @classmethod
+    def first(
+        cls,
+        model: PumpModel,
+        radius_m3: Array,
+        reserve: float | Array,
+        max_starts: int,
+        min_run_s: int,
+        lag: int | None,
+        parameters: MpcParameters,
+    ) -> "MpcDesign":
+        """Before any trial. `reserve` is the share of each store that is kept for emergencies."""
+        each = np.ones((model.per_day, 1))
+        duties = np.concatenate([np.full(span.stop - span.start, 1 / (span.stop - span.start)) for span in model.spans])
+        return cls(
+            model,
+            Trajectory(each * (model.lows_m3 + model.ranges_m3 / 2), each * duties),
+            each * (model.lows_m3 + reserve * model.ranges_m3),
+            each * model.tops_m3,
+            radius_m3,
+            np.zeros((model.per_day, len(duties)), dtype=bool),
+            np.where(model.self_filling(), 0.0, 1.0),
+            np.full(len(model.groups), parameters.switch_penalty),
+            max_starts,
+            min_run_s,
+            lag,
+            parameters,
+        ).settled()
+
+    @cached_property
+    def linear(self) -> Linearisation:
+        return self.model.linearised(self.reference)
+
+    @cached_property
+    def swing_m3(self) -> Array:
+        """By how much demand may be higher in a period: by its radius, and by what moves between junctions."""
+        return self.radius_m3 + self.model.spread * self.model.mean_day(self.model.demand_m3)
+
+    @cached_property
+    def spell_m3(self) -> Array:
+        """By how much demand may be higher for hours on end."""
+        return self.swing_m3 - (1 - self.parameters.lasting_demand) * self.radius_m3
+
+    @cached_property
+    def gains_m3(self) -> Array:
+        """What the stores would gain on the reference trajectory, in such a spell."""
+        linear, volumes_m3 = self.linear, self.reference.volumes_m3
+        carried_m3 = np.einsum("tsr,tr->ts", linear.A, volumes_m3) - volumes_m3
+        return np.asarray(carried_m3 + self.model.mean_day(linear.c) + self.planned_m3(slice(None)) - self.spell_m3)
+
+    def planned_m3(self, combinations: slice) -> Array:
+        """What these add to the stores on the reference trajectory."""
+        return np.asarray(
+            np.einsum("tsk,tk->ts", self.linear.B[..., combinations], self.reference.duties[:, combinations])
+        )
+
+    @cached_property
+    def _margins_m3(self) -> Array:
+        """What demand and model error can do before the next reading; but a small store must keep room to cycle."""
+        wanted_m3 = (self.swing_m3 + self.model.error_m3) * (self.lag or 1)
+        return np.asarray(np.minimum(wanted_m3, self.parameters.widest_margin * (self.max_m3 - self.min_m3)))
+
+    @cached_property
+    def floors_m3(self) -> Array:
+        """High enough that the pumps can still hold each store through a spell of high demand."""
+        gains_m3 = self.gains_m3.copy()
+        for span in self.model.spans:
+            effects_m3 = self.linear.B[..., span]
+            fills = effects_m3.max(axis=(0, 2)) > -effects_m3.min(axis=(0, 2))
+            best_m3 = np.where(self.avoided[:, None, span], -np.inf, effects_m3).max(axis=2)
+            gains_m3 += np.where(fills & np.isfinite(best_m3), best_m3 - self.planned_m3(span), 0)
+        floors_m3 = self.min_m3 + self._margins_m3
+        highest_m3 = self.min_m3 + self.parameters.highest_floor * (self.max_m3 - self.min_m3)
+        for t in 2 * list(reversed(range(len(floors_m3)))):
+            floors_m3[t - 1] = np.clip(floors_m3[t] - gains_m3[t], floors_m3[t - 1], highest_m3[t - 1])
+        return np.asarray(floors_m3)
+
+    @cached_property
+    def ceilings_m3(self) -> Array:
+        duties = np.minimum(self.parameters.first_headroom * np.maximum(self.full_penalty, 1), 1)
+        headroom_m3 = np.maximum(
+            self._margins_m3 * duties, self.parameters.least_headroom * (self.max_m3 - self.min_m3)
+        )
+        return np.asarray(self.max_m3 - headroom_m3)
+
+    @cached_property
+    def floors_ahead_m3(self) -> Array:
+        """Now × periods × stores. The horizon ends no lower than the reference, so no plan lives off its storage."""
+        per_day = self.model.per_day
+        now, ahead = np.indices((per_day, per_day))
+        floors_m3 = np.tile(self.floors_m3, (per_day, 1, 1))
+        if self.reserves_m3 is not None:
+            floors_m3 = np.maximum(floors_m3, self.min_m3 + self.reserves_m3[(ahead - now) % per_day, ahead])
+        last = np.arange(per_day) - 1
+        floors_m3[last + 1, last] = np.maximum(floors_m3[last + 1, last], self.reference.volumes_m3)
+        return np.asarray(np.minimum(floors_m3, self.ceilings_m3))
+
+    @cached_property
+    def run_costs(self) -> list[float]:
+        """For each group, of one pump in a cheap period."""
+        cheap = [np.quantile(self._usual_costs[:, span].sum(axis=1), 0.3) for span in self.model.spans]
+        pumps = [np.sum(group.combinations) for group in self.model.groups]
+        return list((np.maximum(cheap, 1e-3 * self._scale) / pumps).tolist())
+
+    def costs(self, periods: NDArray[np.int64]) -> tuple[Array, Array]:
+        """In these periods, counted from the first day: of each combination, and of each m³ more in a store."""
+        prices, t = self.model.prices_at(periods) * self.model.hours, periods % self.model.per_day
+        of_duties = prices * self.linear.power_kw[t]
+        return of_duties, np.einsum("tk,tks->ts", prices, self.linear.power_by_volume[t])
+
+    @cached_property
+    def mean_costs(self) -> Array:
+        """Periods × combinations: of running each for the whole period, at the mean day's prices."""
+        model = self.model
+        return model.mean_day(model.prices_at(model.sampled_periods)) * self.linear.power_kw * model.hours
+
+    def horizon_lp(self) -> HorizonLp:
+        effects_m3 = np.abs(self.linear.B).mean(axis=0).max(axis=0)
+        dearest = self._usual_costs.max(axis=0)
+        by_group = [dearest[span].sum() / max(effects_m3[span].sum(), 1e-9) for span in self.model.spans]
+        # Water may pass several groups on its way to a store.
+        cost_per_m3 = sum(sorted(by_group)[-3:]) or 1 / max(float(effects_m3.max()), 1e-9)
+        return HorizonLp(self.model, self.linear, self._scale, cost_per_m3, self.full_penalty, self.parameters)
+
+    def repeating_day(self, extra_m3: Array | float = 0.0) -> Plan:
+        """The cheapest mean day that ends as it began, with this much more demand."""
+        horizon_lp, model = self.horizon_lp(), self.model
+        of_duties, of_volumes = self.costs(model.sampled_periods)
+        horizon_lp.set_costs(
+            model.mean_day(of_duties) + self.parameters.barred_factor * self.avoidance, model.mean_day(of_volumes)
+        )
+        horizon_lp.set_stores(model.mean_day(self.linear.c) - extra_m3, self.floors_m3, self.ceilings_m3)
+        return horizon_lp.solve()
+
+    def settled(self) -> "MpcDesign":
+        """With a reference trajectory on which the cheapest day and the linear model agree."""
+        design, model = self, self.model
+        for weight in (1, 1 / 2, 1 / 3):
+            plan, old = design.repeating_day(), design.reference
+            volumes_m3 = np.clip(np.roll(plan.closing_m3, 1, axis=0), model.lows_m3, model.tops_m3)
+            volumes_m3 = old.volumes_m3 + weight * (volumes_m3 - old.volumes_m3)
+            design = replace(design, reference=Trajectory(volumes_m3, old.duties + weight * (plan.duties - old.duties)))
+        return design
+
+    @cached_property
+    def _usual_costs(self) -> Array:
+        model = self.model
+        return model.mean_day(np.abs(model.prices_at(model.sampled_periods))) * self.linear.power_kw * model.hours
+
+    @cached_property
+    def _scale(self) -> float:
+        return float(self._usual_costs.mean()) or 1.0
+
+    @cached_property
+    def avoidance(self) -> Array:
+        """It grows faster than a combination's power, so that a cap which must be passed is passed by little."""
+        costs = []
+        for span in self.model.spans:
+            dearest = self._usual_costs[:, span].max(axis=0)
+            costs.append(max(dearest.max(), self._scale) * (0.25 + (dearest / (dearest.max() or 1.0)) ** 3))
+        return np.asarray(self.parameters.barred_cost * np.concatenate(costs) * self.avoided)

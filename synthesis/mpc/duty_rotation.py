@@ -1,0 +1,100 @@
+"""Which pumps of a group run, which is next in turn, and how many starts each has left."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from networks.profile import Array, Mask
+from synthesis.identification.pump_groups import PumpGroup
+
+_LONG_AGO_S = -(10**9)
+
+
+class DutyRotation:
+    """All pumps are off at first, unless the group always needs some."""
+
+    def __init__(self, group: PumpGroup, max_starts: int, most_switches: int) -> None:
+        self._group, self._max_starts, self._most_switches = group, max_starts, most_switches
+        self._counts = np.array(group.combinations)
+        self._sizes = np.array([len(kind) for kind in group.kinds])
+        self.starts_between: NDArray[np.int64] = np.maximum(self._counts[None] - self._counts[:, None], 0)
+        """Combinations × combinations × kinds."""
+        self._all_starts_between = self.starts_between.sum(axis=2).tolist()
+        self.choice = 0
+        self.since_s = _LONG_AGO_S
+        """When the group last switched."""
+        self.running = set(group.running(group.combinations[0]))
+        self._changed_s = dict.fromkeys(group.pumps, _LONG_AGO_S)
+        self.new_day()
+
+    def new_day(self) -> None:
+        self.starts = dict.fromkeys(self._group.pumps, 0)
+        self._refresh()
+
+    def can_follow(self, first: NDArray[np.int64], second: NDArray[np.int64]) -> Mask:
+        """Whether today's starts would allow the second combination after a change to the first."""
+        usable = self._fresh + np.minimum(self._spent, self._counts[first])
+        return np.asarray((self._counts[second] <= usable).all(axis=-1))
+
+    def scarcity(self, day_left: float) -> Array:
+        """For each kind, a weight that grows as its starts run out before the day does."""
+        return np.asarray((0.5 + 4 * day_left * self._sizes) / (self._left + 0.5))
+
+    def spare_starts(
+        self, volume_m3: float, rates_m3: Sequence[list[float]], floors_m3: list[float], ceilings_m3: list[float]
+    ) -> float:
+        """Those that would be left if the group from now on switched only at a store's limits.
+
+        `rates_m3` has what the store gains with each combination in each of the day's remaining periods.
+        """
+        choice, needed = self.choice, 0
+        for rates, floor_m3, ceiling_m3 in zip(rates_m3, floors_m3, ceilings_m3, strict=True):
+            left = 1.0
+            for _ in range(self._most_switches):
+                rate = rates[choice]
+                lasts = max(((ceiling_m3 if rate > 0 else floor_m3) - volume_m3) / (rate or 1e-12), 0)
+                if lasts >= left or not (turning := [k for k, other in enumerate(rates) if other * rate < 0]):
+                    break
+                volume_m3, left = volume_m3 + rate * lasts, left - lasts
+                gentlest = min(turning, key=lambda k: abs(rates[k]))
+                choice, needed = gentlest, needed + self._all_starts_between[choice][gentlest]
+            volume_m3 = min(volume_m3 + rates[choice] * left, ceiling_m3)
+        return float(self._left.sum() - needed) if needed else np.inf
+
+    def change(self, choice: int, time_s: int) -> None:
+        """Of equal pumps, the one with most starts left switches; among those, the one that has waited longest."""
+        running = set(self.running)
+        changes = (self._counts[choice] - self._counts[self.choice]).tolist()
+        for kind, more in zip(self._group.kinds, changes, strict=True):
+            able = [name for name in kind if (name in self.running) == (more < 0)]
+            running ^= set(sorted(able, key=lambda name: (self.starts[name], self._changed_s[name]))[: abs(more)])
+        self._take(running, choice, time_s)
+
+    def observe(self, running: Collection[str], time_s: int) -> None:
+        """Take it that these pumps run, whatever was asked for; or the nearest to that among the combinations."""
+        counts = [sum(name in running for name in kind) for kind in self._group.kinds]
+        choice = int(np.abs(self._counts - counts).sum(axis=1).argmin())
+        ordered = [sorted(kind, key=lambda name: name not in running) for kind in self._group.kinds]
+        names = {name for kind, count in zip(ordered, self._counts[choice], strict=True) for name in kind[:count]}
+        self._take(names, choice, time_s)
+
+    def _take(self, running: set[str], choice: int, time_s: int) -> None:
+        if running == self.running:
+            return
+        for name in running ^ self.running:
+            self.starts[name] += name in running
+            self._changed_s[name] = time_s
+        self.running, self.choice, self.since_s = running, choice, time_s
+        self._refresh()
+
+    def _refresh(self) -> None:
+        left = [{name: max(self._max_starts - self.starts[name], 0) for name in kind} for kind in self._group.kinds]
+        self._left = np.array([sum(kind.values()) for kind in left])
+        self._fresh = np.array([sum(count > 0 for count in kind.values()) for kind in left])
+        self._spent = np.array([sum(not count and name in self.running for name, count in k.items()) for k in left])
+        self.moves: NDArray[np.int64] = (self._counts - self._counts[self.choice]) ** 2
+        """Combinations × kinds: the square of the number of pumps that would switch."""
+        self.possible: Mask = (self._counts <= self._fresh + self._spent).all(axis=1)
+        self.nearly_spent = np.array([max(kind.values()) <= 1 for kind in left])
+        self.on_last_start = bool(self._spent.any())

@@ -1,0 +1,88 @@
+"""From a period's planned duty fractions to the moment at which a group switches.
+
+A group runs one combination and then at most one other. Every such choice is scored, in m³ of departure from the plan.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from networks.profile import Array, Mask
+from synthesis.mpc.duty_rotation import DutyRotation
+from synthesis.mpc.parameters import MpcParameters
+
+TICK_S = 60
+
+
+class Legs(NamedTuple):
+    first: int
+    second: int
+    first_s: int
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """The coming period, for the stores that a group moves."""
+
+    opening_m3: Array
+    others_m3: Array  # what they gain from all else
+    effects_m3: Array  # combinations × stores
+    lower_m3: Array  # the floors, then the least volumes
+    upper_m3: Array  # the ceilings, then the most volumes
+    full_penalty: Array  # of passing those
+    needed_m3: Array  # combinations × stores: to last out the day, if the period ends with each
+    avoided: Mask  # combinations
+    avoided_next: Mask
+    planned: Array  # duty fractions of each combination
+    next_choice: int
+
+
+def choose_legs(
+    outlook: Outlook,
+    rotation: DutyRotation,
+    start_m3: Array,
+    waste_m3: Array,
+    period_s: int,
+    locked_s: int,
+    min_run_s: int,
+    parameters: MpcParameters,
+) -> Legs:
+    """`start_m3` weighs a start of each kind of pump. For `locked_s` the group must stay as it is."""
+    now, effects_m3 = rotation.choice, outlook.effects_m3
+    worth = np.full(len(effects_m3), len(effects_m3) <= parameters.few_combinations)
+    worth[[now, outlook.next_choice]] = True
+    worth = worth & ~outlook.avoided | (outlook.planned > min(parameters.least_duty, outlook.planned.max() / 2))
+    worth[now] |= locked_s > 0
+    options = np.flatnonzero(worth & rotation.possible)
+    first, second = options.repeat(len(options)), np.tile(options, len(options))
+    able = rotation.can_follow(first, second) & ((first == now) | (locked_s <= 0))
+    first, second = first[able], second[able]
+
+    step_s = TICK_S * -(-period_s // (TICK_S * parameters.most_times))
+    seconds = np.append(np.arange(step_s, period_s, step_s), period_s)
+    duties = (seconds / period_s)[None, :, None]
+    rates_m3 = outlook.others_m3 + effects_m3
+    turn_m3 = outlook.opening_m3 + duties * rates_m3[first, None]
+    end_m3 = turn_m3 + (1 - duties) * rates_m3[second, None]
+    lowest_m3, highest_m3 = np.minimum(turn_m3, end_m3), np.maximum(turn_m3, end_m3)
+    scores = np.abs(end_m3 - outlook.opening_m3 - outlook.planned @ rates_m3)
+    scores += parameters.under_weights[1] * np.maximum(outlook.needed_m3[second, None] - end_m3, 0)
+    for under, over, lower_m3, upper_m3 in zip(
+        parameters.under_weights, parameters.over_weights, outlook.lower_m3, outlook.upper_m3, strict=True
+    ):
+        scores += under * np.maximum(lower_m3 - lowest_m3, 0) + over * outlook.full_penalty * np.maximum(
+            highest_m3 - upper_m3, 0
+        )
+    starts = rotation.starts_between @ start_m3
+    # A pump that is started and stopped within the period has spent a start on very little.
+    wasted = np.minimum(rotation.starts_between[now, first], rotation.starts_between[second, first]) @ waste_m3
+    wasted += np.minimum(rotation.starts_between[first, now], rotation.starts_between[first, second]) @ (2 * start_m3)
+    totals = scores.sum(axis=2)
+    totals += (starts[now, first] + starts[first, second] + starts[second, outlook.next_choice] + wasted)[:, None]
+    shortest_s = np.minimum(np.where(first == now, locked_s, min_run_s), period_s)
+    totals[(seconds < shortest_s[:, None]) | ((first == second)[:, None] != (seconds == period_s))] = np.inf
+    # A late switch holds the group into the next period.
+    totals[(outlook.avoided_next[second] & (first != second))[:, None] & (seconds + min_run_s > period_s)] = np.inf
+    pair, tick = np.unravel_index(totals.argmin(), totals.shape)
+    return Legs(int(first[pair]), int(second[pair]), int(seconds[tick]))

@@ -1,1 +1,0 @@
-"""Real pumps: a model measured in EPANET, its robust policy, and the on and off times that follow from it."""

@@ -1,0 +1,1 @@
+"""The paper's aggregation: one tank, and stations whose flows are injected."""

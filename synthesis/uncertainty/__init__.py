@@ -1,0 +1,1 @@
+"""Sets of demands, given or fitted to meter readings."""
