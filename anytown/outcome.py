@@ -33,7 +33,7 @@ class Outcome:
     network: Network | None = None
     model: LinearModel | None = None
     injectors: tuple[Injector, ...] = ()
-    unfit: tuple[str, ...] = ()  # why one tank is no fair picture
+    unfit: tuple[str, ...] = ()  # why the single-tank model is not valid
     policy: Policy | None = None
     validation: Validation | None = None
     baseline: Validation | None = None

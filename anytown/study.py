@@ -202,7 +202,7 @@ def network_identity(network: Network) -> list[Any]:
 
 
 def inspect(network: "NetworkSource | LinearModel" = "anytown", *, config: Config = None, **settings: Any) -> Result:
-    """Read a network, and reduce it to one tank or measure it. `result.unfit` says why one tank is no fair picture."""
+    """Read a network, and reduce it to one tank or measure it. `result.unfit` says why the former is not valid."""
     return Study(network, config, **settings).inspect()
 
 

@@ -10,17 +10,8 @@ from anytown.settings import Settings, load_settings
 from synthesis.policy import Policy
 
 _SWITCHING = ("max_starts", "min_run_minutes")
-_SOLVING = (
-    "objective",
-    "smooth",
-    "trials",
-    "memory",
-    "horizon_days",
-    "demand_m3",
-    "tank.min_m3",
-    "tank.max_m3",
-    "service",
-)
+_MODELLING = ("horizon_days", "demand_m3", "tank.min_m3", "tank.max_m3", "tank.reserve")
+_SOLVING = ("objective", "smooth", "trials", "memory", "service", *_MODELLING)
 _ONE_TANK_POLICY = ("metered", "safeguard")
 _INJECTING = ("interlock", "stations")
 _SIMULATING = ("days", "seed", "temporal", "shock_prob", "shock_size", "continuous", "baseline", "replay")
@@ -48,7 +39,7 @@ def without_validation(settings: Settings, keywords: Collection[str]) -> Iterato
 
 def with_policy(given: Settings, used: Settings, policy: Policy, method: Method[Any]) -> Iterator[str]:
     solved = load_settings(None, **policy.origin.get("settings", {}))
-    keys = [*_SOLVING, "tank.reserve", "keep_controls"]
+    keys = [*_SOLVING, "keep_controls"]
     overruled = _differing(given, _differing(given, ["theta", "lag", "cyclic", "period_hours", *_SWITCHING]), used)
     why = "the policy has been solved already. Solve it again to change that"
     yield from _note([*_differing(given, _differing(given, keys), solved), *overruled], why)
@@ -56,7 +47,7 @@ def with_policy(given: Settings, used: Settings, policy: Policy, method: Method[
 
 
 def with_controller(settings: Settings, controller: Controller) -> Iterator[str]:
-    keys = ["method", "lag", "cyclic", "tank.reserve", *_SOLVING, *_SWITCHING, *_ONE_TANK_POLICY]
+    keys = ["method", "lag", "cyclic", *_SOLVING, *_SWITCHING, *_ONE_TANK_POLICY]
     keys += ["keep_controls"] if controller.drive == "flows" else _INJECTING
     keys += [] if settings.mode == ("injection" if controller.drive == "flows" else "pumps") else ["mode"]
     yield from _note(_differing(settings, keys), "the controller alone decides how the pumps run")

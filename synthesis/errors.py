@@ -6,7 +6,7 @@ class NoPolicyError(Exception):
 
 
 class UnfitNetworkError(NoPolicyError):
-    """One tank fed by pumping stations is no fair picture of the network."""
+    """The single-tank model is not valid for the network."""
 
     def __init__(
         self, network: str, reasons: tuple[str, ...], remedy: str, lack: str = "cannot be reduced to one tank"

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -30,8 +30,8 @@ def symptoms(run: Validation) -> list[Symptom]:
 
 
 def flaw(run: Validation) -> str | None:
-    """Why its controls are no working system, if they are not. A run that was only cut short has fewer days."""
-    found = symptoms(replace(run, days_asked=run.days) if run.complete_days else run)
+    """Why a validation's cost is not that of a working system. Chatter is judged on nominal demand alone."""
+    found = [each for each in symptoms(run) if each.kind != "chatter" or not run.complete_days]
     return found[0].what if found else None
 
 

@@ -95,7 +95,7 @@ def _mode(settings: Settings) -> tuple[str, str]:
     if pumps and settings.mode == "injection":
         raise InputError(f"settings: {pumps[0]} is for real pumps, but mode is injection. Leave one of them out.")
     if settings.mode != "auto":
-        return settings.mode, "as the settings ask"
+        return settings.mode, "the settings ask for it"
     pumps += settings.changed(*BEST_WITH_PUMPS)
     if one_tank or pumps:
         return "injection" if one_tank else "pumps", f"the setting {(one_tank or pumps)[0]} is for this mode"

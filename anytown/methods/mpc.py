@@ -35,7 +35,7 @@ class MpcMethod(Method[PumpPolicy]):
     remembered = ("max_starts", "min_run_minutes", "keep_controls", "zone_theta", "min_pressure")
     unused = ("smooth", "metered", "safeguard", "interlock", "stations")
     rule_role = (
-        " The affine rule only sets the MPC's reserves. The MPC switches the real pumps, and only EPANET tests it."
+        " At most, the affine rule sets the MPC's reserves. The MPC switches the real pumps, and only EPANET tests it."
     )
     parameters = MpcParameters()
 
@@ -82,6 +82,10 @@ class MpcMethod(Method[PumpPolicy]):
             charge=float(sum(price * kw for (_, price), kw in zip(charges, caps_kw, strict=True))),
             measured=identified.summary(),
         )
+        if trials.min_fill and trial:  # the rule's reserves would share the water out otherwise than in the trials
+            policy = replace(
+                policy, design=replace(design, reserves_m3=np.zeros((model.per_day, *design.min_m3.shape)))
+            )
         found = replace(outcome, model=policy.model, measured=policy.measured, policy=policy)
         if charges:
             caps = some(f"{kw:,.0f}" for kw in caps_kw)

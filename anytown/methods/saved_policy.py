@@ -16,19 +16,8 @@ from synthesis.policy import Policy
 from synthesis.single_tank.aggregate import daily_prices
 from synthesis.uncertainty.sets import Box
 
-_REMEMBERED = (
-    *Overrides.model_fields,
-    "tariff",
-    "start_date",
-    "objective",
-    "smooth",
-    "uncertainty",
-    "district",
-    "set",
-    "service",
-    "service_pressure_m",
-    "service_fill",
-)
+_SERVICE = ("service", "service_pressure_m", "service_fill")
+_REMEMBERED = (*Overrides.model_fields, "tariff", "start_date", "objective", "smooth", "uncertainty", "district", "set")
 
 
 def origin_of(result: Outcome) -> dict[str, Any]:
@@ -36,7 +25,7 @@ def origin_of(result: Outcome) -> dict[str, Any]:
     network, policy, given = result.network, result.policy, result.settings.table(only_given=True)
     assert network is not None
     assert policy is not None
-    keys = (*_REMEMBERED, *method_of(policy).remembered)
+    keys = (*_REMEMBERED, *_SERVICE, *method_of(policy).remembered)
     origin: dict[str, Any] = {
         "network": network.name,
         "sha256": network.sha256,

@@ -38,10 +38,7 @@ def service_trials(outcome: Outcome, restart_days: int | None = None) -> tuple[O
         return outcome.noting("No controls that work were found, so there is no service of today to keep."), trials
     if not settings.trials:
         outcome = outcome.noting("Without trials, today's tank levels are planned for, but today's pressures are not.")
-    # A tank's lowest fill comes from one rare day, which the validation may not have. So the mildest trial counts.
-    each = [service.lowest([run]).fills for run in runs]
-    lowest = replace(service.lowest(runs), fills={name: max(fills[name] for fills in each) for name in each[0]})
-    asked = service.limits(lowest, settings.service_standard())
+    asked = service.limits(service.lowest(runs), settings.service_standard())
     slack_m = _USED_PRESSURE_SLACK * service.PRESSURE_SLACK_M
     fills = {name: max(fill - _USED_FILL_SLACK * service.FILL_SLACK, 0) for name, fill in asked.fills.items()}
     given_m = settings.min_pressure

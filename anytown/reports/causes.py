@@ -16,13 +16,9 @@ _FLAT_OUT = 0.9  # of the time
 def failures(against: Comparison) -> str:
     run, rival = against.run, against.rival
     ours, theirs = (len(failed_days(each.log, against.standing)) for each in (run, rival))
-    apart = " Standing faults are not counted." if (ours, theirs) != (run.failed_days, rival.failed_days) else ""
-    if not ours and not theirs:
-        return f"Neither it nor they failed on any day.{apart}"
-    return (
-        f"It failed on {ours or 'none'} of {count(run.days, 'day')}, and they failed on {theirs or 'none'} of "
-        f"{rival.days}.{apart}"
-    )
+    text = f"It failed on {ours or 'none'} of {count(run.days, 'day')}, and its rival on {theirs} of {rival.days}."
+    text = text if ours or theirs else "Neither it nor its rival failed on any day."
+    return text + " Standing faults are not counted." * ((ours, theirs) != (run.failed_days, rival.failed_days))
 
 
 def faults(run: Validation, standing: Collection[Fault]) -> Iterator[str]:
@@ -36,7 +32,7 @@ def faults(run: Validation, standing: Collection[Fault]) -> Iterator[str]:
         for (kind, detail), each in list(by_kind.items())[:3]
     ]
     if listed:
-        yield f"The commonest faults: {'; '.join(listed)}."
+        yield f"The commonest faults were: {'; '.join(listed)}."
 
 
 def why_failed(result: Outcome, run: Validation, standing: Collection[Fault]) -> Iterator[str]:

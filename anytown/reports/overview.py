@@ -1,7 +1,7 @@
 """The summary that a person reads, on the screen and in the report."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from analysis.simulation.audit import VACUUM_M
@@ -15,8 +15,9 @@ from anytown.settings import Settings
 from networks.words import count, number, percent, span
 
 Section = tuple[str, list[tuple[str, str]]]
+Rows = Iterator[tuple[str, str]]
 
-IDEAL_PUMPS = "Ideal: a station delivers any flow under its curve, at one efficiency."
+IDEAL_PUMPS = "They are ideal: a station delivers any flow under its curve, at one efficiency."
 
 _FLIPPING = 48  # starts in a day
 _RIVALS = {
@@ -44,108 +45,85 @@ def describe(result: Outcome) -> str:
 
 def sections(result: Outcome) -> list[Section]:
     summary = summarise(result)
-    found = []
-    if summary["health"]:
-        found.append(_health(summary["health"]))
+    found: list[Section] = []
+    if result.health:
+        rows = [("Finding", each.text) for each in result.health.findings]
+        found.append(("Health, from a week of nominal demand", rows or [("Sound", "The check found nothing wrong.")]))
     if summary["network"]:
-        title, rows = _network(summary["network"])
-        if result.mode_reason:
-            rows.append(("Mode", f"{result.mode}: {result.mode_reason}"))
-        found.append((title, rows))
+        mode = [("Mode", f"It is {result.mode}, because {result.mode_reason}.")] if result.mode_reason else []
+        found.append((f"Network {result.name}", [*_network(summary["network"]), *mode]))
     if summary["reduction"] and not (summary["measured"] and summary["policy"]):
         found.append(_reduction(summary["reduction"]))
     if summary["measured"]:
-        found.append(_measured(summary["measured"]))
+        found.append(("The surrogate model, as identified in EPANET", list(_measured(summary["measured"]))))
     if result.policy:
         found.append(_policy(method_of(result.policy), summary["policy"], by_day=bool(summary["network"])))
     if summary["validation"]:
         found.append(_validation(result, summary))
     for key, title in _RIVALS.items():
         if summary[key]:
-            found.append((title, _rival(summary, key)))
+            found.append((title, list(_rival(summary, key))))
     return found
 
 
-def _rival(summary: dict[str, Any], key: str) -> list[tuple[str, str]]:
-    rows, against = _outcome(summary[key], summary["network"]["daily_demand_m3"]), summary["comparison"][key]
-    rows = [row for row in rows if row[0] != "Curtailed"]
+def _rival(summary: dict[str, Any], key: str) -> Rows:
+    against = summary["comparison"][key]
+    yield from _outcome(summary[key], summary["network"]["daily_demand_m3"])
     if against["days"]:
-        rows.append(
-            ("With storage", f"{number(against['their_net_cost'])} a day, against {number(against['net_cost'])} above")
-        )
-        lower = f"{count(against['consumers_lower'], 'consumer')} and {count(against['tanks_lower'], 'tank')}"
-        rows.append(("Service", "the same above" if against["same_service"] else f"lower above, at {lower}"))
+        theirs, ours = number(against["their_net_cost"]), number(against["net_cost"])
+        yield "Net cost", f"With stored water priced, a day costs {theirs} here and {ours} in the run above."
+        lower = f"less to {count(against['consumers_lower'], 'consumer')} and {count(against['tanks_lower'], 'tank')}"
+        yield "Service", f"The run above gives {'the same service' if against['same_service'] else lower}."
     if against["rival_flaw"]:
-        rows.append(("No fair rival", f"under these controls, {against['rival_flaw']}"))
+        yield "No fair rival", f"Under these controls, {against['rival_flaw']}."
     if key == "reference":
         for each in summary["reference_controls"]["levels"]:
             stop = "" if each["off_above_m"] is None else f" and stops above {each['off_above_m']:.2f} m"
-            rows.append(
-                ("Control", f"pump {each['pump']} starts below {each['on_below_m']:.2f} m{stop} in {each['tank']}")
-            )
-        rows += [("Control", f"pump {name} always runs") for name in summary["reference_controls"]["always_on"]]
+            yield "Control", f"Pump {each['pump']} starts below {each['on_below_m']:.2f} m{stop} in {each['tank']}."
+        yield from (("Control", f"Pump {name} always runs.") for name in summary["reference_controls"]["always_on"])
     if key == "baseline" and summary["validation"]["failed_days"]:
-        beyond = count(summary["validation"]["failed_days_beyond_baseline"], "failed day")
-        rows.append(("Apart from these", f"{beyond} above with a fault that the baseline never has at that place"))
-    return rows
+        beyond = count(summary["validation"]["failed_days_beyond_baseline"], "day")
+        yield "New faults", f"On {beyond}, the run above had a fault that the baseline never has at that place."
 
 
-def _health(health: dict[str, Any]) -> Section:
-    rows = [("Finding", finding["text"]) for finding in health["findings"]]
-    return "Health, from a week of nominal demand", rows or [("Sound", "The check found nothing wrong with the INP.")]
-
-
-def _measured(model: dict[str, Any]) -> Section:
-    rows = [
-        (
+def _measured(model: dict[str, Any]) -> Rows:
+    for store in model["stores"]:
+        held, supplied = number(store["usable_m3"]), number(store["daily_demand_m3"])
+        text = f"{store['name']} holds {held} m³ and supplies {supplied} a day."
+        yield (
             "Store",
-            f"{store['name']}: {number(store['usable_m3'])} m³; demand takes "
-            f"{number(store['daily_demand_m3'])} m³ a day from it; error "
-            f"{store['rms_error_m3'] / store['usable_m3']:.1%} of its range in a period",
+            f"{text} The model errs by {store['rms_error_m3'] / store['usable_m3']:.1%} of its range in a period.",
         )
-        for store in model["stores"]
-    ]
-    rows += [("In no store", f"tank {name}: {why}") for name, why in model["unmodelled"].items()]
+    yield from (("In no store", f"Tank {name} is left out, as {why}.") for name, why in model["unmodelled"].items())
     for group in model["groups"]:
-        equal = "".join(f"; {', '.join(kind)} take turns" for kind in group["equal"])
-        rows.append(
-            ("Pump group", f"{', '.join(group['pumps'])}: {count(len(group['combinations']), 'combination')}{equal}")
-        )
-    rows += [("Own controls", f"pump {name}: {why}") for name, why in model["unscheduled"].items()]
+        equal = "".join(f" {', '.join(kind)} take turns." for kind in group["equal"])
+        yield "Pump group", f"{', '.join(group['pumps'])} can run in {count(len(group['combinations']), 'way')}.{equal}"
+    yield from (("Own controls", f"Pump {name} keeps them, as {why}.") for name, why in model["unscheduled"].items())
     error = model["error"]
-    basis = f"root mean square, on {error['held_out']:,} of {error['samples']:,} samples that the fit did not see"
-    rows.append(("Errors", f"{basis}; that of power is {error['power_share']:.1%}"))
-    return "As measured in EPANET", rows
+    basis = f"the root mean square on {error['held_out']:,} of {error['samples']:,} samples that the fit did not see"
+    yield "Errors", f"Each is {basis}. That of the power is {error['power_share']:.1%}."
 
 
-def _network(network: dict[str, Any]) -> Section:
-    counts = ", ".join(count(network[key], key[:-1]) for key in ("junctions", "tanks", "pumps", "reservoirs"))
-    return f"Network {network['name']}", [
-        ("Elements", counts),
-        ("Demand", f"{number(network['daily_demand_m3'])} m³ a day, from {network['day_starts']}"),
-        ("Usable storage", f"{number(network['usable_storage_m3'])} m³"),
-        *(
-            (
-                "Linked valve",
-                f"{each['name']} is {each['running']} while {' or '.join(each['pumps'])} runs, "
-                f"and {each['resting']} otherwise",
-            )
-            for each in network["linked_valves"]
-        ),
-    ]
+def _network(network: dict[str, Any]) -> Rows:
+    yield "Elements", ", ".join(count(network[key], key[:-1]) for key in ("junctions", "tanks", "pumps", "reservoirs"))
+    yield "Demand", f"It is {number(network['daily_demand_m3'])} m³ a day, and a day begins at {network['day_starts']}."
+    yield "Storage", f"The tanks can use {number(network['usable_storage_m3'])} m³."
+    for each in network["linked_valves"]:
+        pumps = " or ".join(each["pumps"])
+        yield "Linked valve", f"{each['name']} is {each['running']} while {pumps} runs, and else {each['resting']}."
 
 
 def _reduction(model: dict[str, Any]) -> Section:
     if not model["fair"]:
-        return "It cannot be reduced to one tank", [("Because", reason) for reason in model["reasons"]]
+        return "The single-tank model is not valid", [("Because", reason) for reason in model["reasons"]]
     limits = span([model["min_m3"], model["max_m3"]])
-    rows = [("Storage", f"to be kept within {limits} m³; the tanks start with {number(model['initial_m3'])}")]
+    rows = [("Storage", f"It is kept within {limits} m³, and the tanks start with {number(model['initial_m3'])}.")]
     for name, station in model["stations"].items():
-        text = f"{name}: up to {span(station['max_flow_m3h'])} m³/h, at {span(station['cost_per_m3'])} a m³"
+        text = f"{name} delivers up to {span(station['max_flow_m3h'])} m³/h, at {span(station['cost_per_m3'])} a m³."
         if "lift_m" in station:
-            text += f" (lift {station['lift_m']:.1f} m, efficiency {100 * station['efficiency']:.0f} %)"
+            text += f" It lifts {station['lift_m']:.1f} m at an efficiency of {100 * station['efficiency']:.0f} %."
         rows.append(("Station", text))
-    return f"As one tank, in {count(len(model['demand_m3']), 'period')} of {model['period_hours']:g} h", rows
+    return f"The single-tank model, in {count(len(model['demand_m3']), 'period')} of {model['period_hours']:g} h", rows
 
 
 def _policy(method: Method[Any], policy: dict[str, Any], by_day: bool) -> Section:
@@ -181,44 +159,44 @@ def _validation(result: Outcome, summary: dict[str, Any]) -> Section:
     run, mode = summary["validation"], summary["mode"]
     rows = [("Demand", demand_scenario(result.settings)), *_outcome(run, summary["network"]["daily_demand_m3"])]
     if run["failed_days"]:
-        rows.append(("Next", "events.csv has each fault, and `anytown export` opens any day in EPANET"))
+        rows.append(("Next", "events.csv has each fault, and `anytown export` opens any day in EPANET."))
     days = count(run["days_asked"], "continuous day" if run["continuous"] else "separate day")
     return (f"EPANET: {days}, {'with real pumps' if mode == 'pumps' else 'flows injected at the stations'}", rows)
 
 
-def _outcome(run: dict[str, Any], daily_demand_m3: float) -> list[tuple[str, str]]:
-    events = run["days_by_event"]
-    rows = [("Verdict", "no failed day")]
+def _outcome(run: dict[str, Any], daily_demand_m3: float) -> Rows:
+    events, failed = run["days_by_event"], f"It FAILED on {run['failed_days']} of {count(run['days'], 'day')}."
+    yield "Verdict", failed if run["failed_days"] else "There was no failed day."
     if run["failed_days"]:
-        faults = "; ".join(f"{text}: {events[kind]}" for kind, text in FAILURES.items() if kind in events)
-        failed = f"FAILED on {run['failed_days']} of {count(run['days'], 'day')}"
-        rows = [("Verdict", failed), ("Days by fault", faults)]
+        yield "Days by fault", "; ".join(f"{text}: {events[kind]}" for kind, text in FAILURES.items() if kind in events)
     if broke := run["breakdown"]:
-        text = f"on day {broke['day']} at {broke['time']}: {broke['reason']}. No figure includes such a day."
-        if run["days"] < run["days_asked"]:
-            text += f" {count(run['days_asked'] - run['days'], 'day')} did not run."
-        rows.append(("BROKE DOWN", text))
+        left = (
+            f"No figure includes such a day, and {count(run['days_asked'] - run['days'], 'further day')} did not run."
+        )
+        yield "BROKE DOWN", f"That was on day {broke['day']} at {broke['time']}: {broke['reason']}. {left}"
     if run["unmet_m3"]:
-        rows.append(("Unmet demand", f"{number(run['unmet_m3'])} m³ in all"))
-    rows.append(("Curtailed", count(run["curtailed_days"], "day")))
-    for label, kind in (("Some tank", "tank"), ("All storage", "storage")):
+        yield "Unmet demand", f"In all, {number(run['unmet_m3'])} m³ were not delivered."
+    if run["curtailed_days"]:
+        yield "Curtailed", f"On {count(run['curtailed_days'], 'day')} it departed from its plan to keep a limit."
+    for subject, kind in (("Some tank was", "tank"), ("All tanks were", "storage")):
         empty, full = (count(events.get(f"{kind}_{state}", 0), "day") for state in ("empty", "full"))
-        rows.append((label, f"empty on {empty}, full on {full}"))
+        yield "Tanks" * (kind == "tank"), f"{subject} empty on {empty}, and full on {full}."
     if run["mean_cost"] is not None:
-        mean, most = number(run["mean_cost"]), number(run["max_cost"])
-        rows.append(("Cost a day", f"{mean} mean, {most} at most, at the simulated heads"))
+        yield "Cost", f"A day cost {number(run['mean_cost'])} on average, and {number(run['max_cost'])} at most."
         if run["mean_demand_charge"]:
-            rows.append(("", f"of which {number(run['mean_demand_charge'])} is the charge on peak power"))
+            yield "", f"Of that, {number(run['mean_demand_charge'])} is the charge on peak power."
         if abs(gain_m3 := run["mean_storage_gain_m3"]) > 0.01 * daily_demand_m3:
             change = "includes filling the tanks by" if gain_m3 > 0 else "leaves out drawing the tanks down by"
-            rows.append(("", f"that {change} {number(abs(gain_m3))} m³ a day"))
-        rows.append(("Energy", f"{number(run['mean_energy_kwh'])} kWh a day, peak {number(run['peak_kw'])} kW"))
+            yield "", f"That {change} {number(abs(gain_m3))} m³ a day."
+        yield (
+            "Energy",
+            f"A day took {number(run['mean_energy_kwh'])} kWh, and the peak was {number(run['peak_kw'])} kW.",
+        )
     if at := run["lowest_pressure_at"]:
-        vacuum = " (vacuum: the main drains)" if run["min_pressure_m"] <= VACUUM_M else ""
-        place = f"junction {at['node']}, day {at['day']}, period from {at['period_from']}"
-        rows.append(("Lowest pressure", f"{run['min_pressure_m']:.1f} m{vacuum} at {place}"))
+        vacuum = " That is a vacuum, so the main drains." if run["min_pressure_m"] <= VACUUM_M else ""
+        place = f"junction {at['node']}, on day {at['day']} in the period from {at['period_from']}"
+        yield "Lowest pressure", f"It was {run['min_pressure_m']:.1f} m at {place}.{vacuum}"
     if run["max_starts"] is not None:
-        starts = f"{run['mean_starts']:.1f} a day in all, at most {run['max_starts']} for one pump"
+        starts = f"There were {run['mean_starts']:.1f} a day in all, and at most {run['max_starts']} for one pump."
         flipping = run["max_starts"] > _FLIPPING and "tank_full" in events
-        rows.append(("Pump starts", f"{starts}, which a full tank stops again and again" if flipping else starts))
-    return rows
+        yield "Pump starts", starts + " A full tank stops it again and again." * flipping

@@ -47,7 +47,7 @@ class Reduction:
 
 
 def aggregate(network: Network, overrides: Overrides) -> Reduction:
-    """Raises `UnfitNetworkError` where one tank is no fair picture."""
+    """Raises `UnfitNetworkError` where the single-tank model is not valid."""
     zone = storage_zone(network)
     grid = _Grid(network, overrides)
     demand_m3, inflow_m3 = grid.volumes_m3(zone), grid.volumes_m3(zone, inflows=True)
