@@ -9,6 +9,7 @@ import numpy as np
 from analysis.controllers import Controller, MpcController
 from analysis.fixed_schedule import timetable
 from analysis.from_readings import History, When, switching_from_readings
+from analysis.simulation.faults import failed_days
 from analysis.simulation.pressures import required_pressures_m
 from analysis.tuning.mpc import cap_power, tune
 from anytown import inputs
@@ -90,11 +91,9 @@ class MpcMethod(Method[PumpPolicy]):
         if charges:
             caps = some(f"{kw:,.0f}" for kw in caps_kw)
             found = found.noting(f"Peak power is planned to stay within about {caps} kW, charge by charge.")
-        if trial and trial.failed_days:
+        if trial and (days := failed_days(trial.log, outcome.health.standing if outcome.health else ())):
             missed = "failed or fell short of today's pressures" if trials.min_fill else "failed"
-            found = found.noting(
-                f"After tightening, {trial.failed_days} of {trial.days} days of a harsh trial still {missed}."
-            )
+            found = found.noting(f"After tightening, {len(days)} of {trial.days} days of a harsh trial still {missed}.")
         return found, trial.failed_days / max(trial.days, 1) if trial else 0.0
 
     def check(self, policy: PumpPolicy, network: Network) -> dict[str, Any]:

@@ -103,7 +103,7 @@ def test_reference_controls_serve_every_zone_and_move_linked_valves(inp):
     path = inp(**VALVE | HILL | {"more_JUNCTIONS": "flange 5 0\nhill 50 20"}, RULES=rules)
     result = anytown.run(path, **QUICK)
     controls = result.summary()["reference_controls"]["levels"]
-    assert [(each["pump"], each["tank"]) for each in controls] == [("pump", "tower"), ("booster", "top")]
+    assert {each["pump"]: each["tank"] for each in controls} == {"pump": "tower", "booster": "top"}
     assert result.reference.failed_days == 0
     assert (result.save("run") / "reference_days.csv").exists()
 
