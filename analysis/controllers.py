@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from analysis.simulation.scenario import Demands
+from analysis.simulation.validation import Validation
 from networks.epanet.hydraulics import Drive
 from networks.errors import InputError
 from networks.network import Network
@@ -104,8 +105,8 @@ class Controller:
         """The setting of each of these pumps or stations, in order or by name, from the start of the period."""
         raise NotImplementedError
 
-    def remarks(self, run: Any) -> Iterable[str]:
-        """Notes on its `Validation`."""
+    def remarks(self, run: Validation) -> Iterable[str]:
+        """Notes on how it ran."""
         return ()
 
 
@@ -189,7 +190,7 @@ class SingleTankController(Controller):
         self.departure_m3 = self._affine.departure_m3
         return flows if self._order is None else [flows[at] for at in self._order]
 
-    def remarks(self, run: Any) -> Iterable[str]:
+    def remarks(self, run: Validation) -> Iterable[str]:
         if self.daily and (days := self.daily.unsolved):
             yield f"On {days} day(s) the solver failed, so the policy for the mean prices ran, which is as safe."
 
@@ -218,7 +219,7 @@ class MpcController(Controller):
         self.later = legs[1:]
         return legs[0][1]
 
-    def remarks(self, run: Any) -> Iterable[str]:
+    def remarks(self, run: Validation) -> Iterable[str]:
         starts = zip(run.sources, run.by_day("starts").max(axis=0) if run.complete_days else (), strict=False)
         many = [name for name, most in starts if most > self._design.max_starts]
         for ours, cause in ((True, "a full tank stopped it between"), (False, "it keeps its own controls")):

@@ -108,7 +108,7 @@ class _Tightening:
 
     def __init__(self, design: MpcDesign, trial: Validation, decisions: list[Decision], left_dry: Mask) -> None:
         model, network = design.model, trial.network
-        self._old, self._trial, self._model, self._by = design, trial, model, design.parameters
+        self._old, self._trial, self._model, self._tuning = design, trial, model, design.parameters
         self._tanks = tuple(tank.name for tank in network.tanks)
         self._inside = membership(model.stores, self._tanks)
         self._was_low, self._was_high = model.fills(design.min_m3), model.fills(design.max_m3)
@@ -163,7 +163,9 @@ class _Tightening:
                 self._troubled[rows, store] = True
                 if self._for_want_of_starts(store)[rows].all():
                     continue  # a higher floor would leave less room to cycle in, and take more starts
-                needed = max(np.quantile(self._least[rows, store], 0.8), self._was_low[:, store].min()) + self._by.step
+                needed = (
+                    max(np.quantile(self._least[rows, store], 0.8), self._was_low[:, store].min()) + self._tuning.step
+                )
                 self._raise(store, np.ones(self._model.per_day, dtype=bool), needed)
 
     def low_tanks(self, deficits: Array) -> None:
@@ -192,29 +194,29 @@ class _Tightening:
         demand_m3, rows = model.mean_day(model.demand_m3), np.arange(len(deficits_m)).reshape(-1, model.per_day)
         worst_m = deficits_m.max(axis=0)
         for junction in np.argsort(-worst_m, kind="stable")[
-            : min((worst_m > -self._by.near_m).sum(), self._by.most_junctions)
+            : min((worst_m > -self._tuning.near_m).sum(), self._tuning.most_junctions)
         ].tolist():
             by_store, by_combination = pressures.slopes(junction)
             store, deficit_m = int(by_store.argmax()), deficits_m[:, junction]
             # The fill at which the pressure would just have held, also where it came near to failing.
             needed = np.where(
-                deficit_m > -self._by.near_m, self._least[:, store] + deficit_m / max(by_store[store], 1e-9), -1
+                deficit_m > -self._tuning.near_m, self._least[:, store] + deficit_m / max(by_store[store], 1e-9), -1
             )
-            needed[(deficit_m <= 0) & (needed > self._by.fill_for_pressure)] = -1
+            needed[(deficit_m <= 0) & (needed > self._tuning.fill_for_pressure)] = -1
             # A little more water costs less than a pump that must run at the peak.
             by_storage = needed.max() < min(
-                self._was_low[:, store].max() + 4 * self._by.step, self._by.fill_for_pressure
+                self._was_low[:, store].max() + 4 * self._tuning.step, self._tuning.fill_for_pressure
             )
             bar = all_day and deficit_m.max() > 0 and not by_storage
             if bar and self._avoid_all_day(deficit_m, by_combination, by_store[store]):
                 continue
             for t, row in enumerate(rows[needed[rows].argmax(axis=0), range(model.per_day)].tolist()):
-                if needed[row] > self._by.fill_for_pressure and self._avoid(
+                if needed[row] > self._tuning.fill_for_pressure and self._avoid(
                     t, self._ran[row], by_combination, deficit_m[row]
                 ):
                     continue
-                least = self._was_low[t, store] + self._by.step / 6
-                if needed[row] < self._by.highest_least_fill and (deficit_m[row] > 0 or needed[row] > least):
+                least = self._was_low[t, store] + self._tuning.step / 6
+                if needed[row] < self._tuning.highest_least_fill and (deficit_m[row] > 0 or needed[row] > least):
                     self._troubled[row, store] |= deficit_m[row] > 0
                     busier = demand_m3[:, store] >= 0.99 * demand_m3[t, store]
                     self._raise(store, busier | np.roll(busier, -1), max(needed[row], least))
@@ -233,14 +235,15 @@ class _Tightening:
             rows |= full.any(axis=1) & (self._most > 0.99).any(axis=1)  # a full tank has been stopping a pump
         for store in np.flatnonzero(full[rows].any(axis=0)):
             self._troubled[rows & full[:, store], store] = True
-            self._full_penalty[store] = min(max(2.5 * self._full_penalty[store], 1), self._by.most_full_penalty)
+            self._full_penalty[store] = min(max(2.5 * self._full_penalty[store], 1), self._tuning.most_full_penalty)
             ceiling = (
-                min(self._most[rows & full[:, store], store].min(), self._was_high[:, store].max()) - self._by.step / 2
+                min(self._most[rows & full[:, store], store].min(), self._was_high[:, store].max())
+                - self._tuning.step / 2
             )
-            ceiling = max(ceiling, self._was_high[:, store].max() - 2 * self._by.step)
+            ceiling = max(ceiling, self._was_high[:, store].max() - 2 * self._tuning.step)
             if len(model.stores[store].tanks) == 1 or self._low[:, store].max() > 0.3:
-                ceiling = max(ceiling, self._by.lowest_ceiling)  # an empty tank is worse than a full one
-            self._high[:, store] = np.maximum(ceiling, self._low[:, store].max() + self._by.narrowest_band)
+                ceiling = max(ceiling, self._tuning.lowest_ceiling)  # an empty tank is worse than a full one
+            self._high[:, store] = np.maximum(ceiling, self._low[:, store].max() + self._tuning.narrowest_band)
         rows &= ~full.any(axis=1)
         if rows.any():
             suspects = self._ran[rows].mean(axis=0) >= 0.8
@@ -258,7 +261,7 @@ class _Tightening:
         """A group that was out of starts while its store was in trouble is to switch less readily."""
         troubled = (self._troubled @ self._moves) & self._out_of_starts
         self._switch_penalty = np.minimum(
-            self._switch_penalty * np.where(troubled.any(axis=0), 2, 1), self._by.most_switch_penalty
+            self._switch_penalty * np.where(troubled.any(axis=0), 2, 1), self._tuning.most_switch_penalty
         )
 
     def cheap_margins(self) -> None:
@@ -272,22 +275,24 @@ class _Tightening:
         for store, t in np.ndindex(len(model.stores), model.per_day):
             if len(model.stores[store].tanks) > 1:
                 was = float(self._low[t, store])
-                self._raise(store, np.arange(model.per_day) == t, min(was + self._by.step, self._by.highest_cheap_fill))
-                if cost() - least > self._by.cheap_margin * abs(least):
+                self._raise(
+                    store, np.arange(model.per_day) == t, min(was + self._tuning.step, self._tuning.highest_cheap_fill)
+                )
+                if cost() - least > self._tuning.cheap_margin * abs(least):
                     self._low[t, store] = was
 
     def save_starts(self) -> None:
         """Today's service leaves less room to cycle in. If any group ran out of starts, all switch less readily."""
         if self._out_of_starts.any():
-            self._switch_penalty = self._by.service_switch_factor * self._old.switch_penalty
+            self._switch_penalty = self._tuning.service_switch_factor * self._old.switch_penalty
 
     def _for_want_of_starts(self, store: int) -> Mask:
         return np.asarray(
-            self._out_of_starts @ (self._moves[store] & (self._switch_penalty < self._by.most_switch_penalty))
+            self._out_of_starts @ (self._moves[store] & (self._switch_penalty < self._tuning.most_switch_penalty))
         )
 
     def _raise(self, store: int, periods: Mask, floor: float) -> None:
-        floor = min(floor, self._by.highest_least_fill, self._high[:, store].min() - self._by.narrowest_band)
+        floor = min(floor, self._tuning.highest_least_fill, self._high[:, store].min() - self._tuning.narrowest_band)
         self._low[periods, store] = np.maximum(self._low[periods, store], floor)
 
     def _avoid(self, t: int, ran: Mask, by_combination: Array, deficit_m: float) -> bool:
@@ -315,7 +320,7 @@ class _Tightening:
         gain_m, ran_m, span = max(options, key=lambda option: option[0])
         if gain_m < max(0.5 * deficit_m[worst], by_store_m):
             return False
-        needed_m = (deficit_m + ran_m).reshape(-1, self._model.per_day).max(axis=0) + self._by.near_m
+        needed_m = (deficit_m + ran_m).reshape(-1, self._model.per_day).max(axis=0) + self._tuning.near_m
         best_m = np.where(self._avoided[:, span], -np.inf, by_combination[span]).max(axis=1)
         self._avoided[:, span] |= by_combination[span] < np.minimum(needed_m, best_m - 0.1 * gain_m)[:, None]
         return True

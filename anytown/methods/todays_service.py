@@ -13,7 +13,7 @@ from networks import progress
 
 _RIVAL_TRIALS = range(100, 104)  # other numbers than those of the policy's trials
 # Of the slack that the same service allows, the rest is left for days that no trial has met. Pressures scatter more.
-_USED_PRESSURE_SLACK, _USED_FILL_SLACK = 0.5, 0.9
+_USED_PRESSURE_SLACK, _USED_FILL_SLACK = 0.5, 0.6
 
 
 def service_trials(outcome: Outcome, restart_days: int | None = None) -> tuple[Outcome, Trials]:

@@ -170,9 +170,7 @@ def _outcome(run: dict[str, Any], daily_demand_m3: float) -> Rows:
     if run["failed_days"]:
         yield "Days by fault", "; ".join(f"{text}: {events[kind]}" for kind, text in FAILURES.items() if kind in events)
     if broke := run["breakdown"]:
-        left = (
-            f"No figure includes such a day, and {count(run['days_asked'] - run['days'], 'further day')} did not run."
-        )
+        left = f"No figure includes such a day, and {count(run['days_asked'] - run['days'], 'day')} did not run."
         yield "BROKE DOWN", f"That was on day {broke['day']} at {broke['time']}: {broke['reason']}. {left}"
     if run["unmet_m3"]:
         yield "Unmet demand", f"In all, {number(run['unmet_m3'])} m³ were not delivered."

@@ -255,3 +255,13 @@ def test_a_setting_that_plays_no_part_is_named(inp):
     ):
         assert re.search(f"{names} not used", " ".join(result.notes))
     assert anytown.validate(path, policy, **short).notes == ()
+
+
+@pytest.mark.parametrize("steps", [2, 6])
+def test_a_run_that_uses_up_its_steps_says_so(inp, monkeypatch, steps):
+    """With 2 steps a day in the budget no day is finished, and with 6 two are."""
+    monkeypatch.setattr("anytown.validation_runs._RIVAL_WORK", 1)
+    monkeypatch.setattr("anytown.validation_runs.ordinary_steps", lambda network: steps)
+    result = anytown.run(inp(CONTROLS=LEVEL_CONTROLS), **QUICK)
+    assert f"only {result.validation.days} of 6 days could be simulated" in str(result)
+    assert (result.save("run") / "report.html").exists()
