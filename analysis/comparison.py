@@ -23,9 +23,8 @@ def water_price(*runs: Validation) -> float:
     for run in runs:
         if run.complete_days:
             series = run.series
-            supplied_m3 = (series["demand_m3"] - series["unmet_m3"]).sum() + (
-                series["closing_m3"] - series["opening_m3"]
-            ).sum()
+            stored_m3 = (series["closing_m3"] - series["opening_m3"]).sum()
+            supplied_m3 = (series["demand_m3"] - series["unmet_m3"]).sum() + stored_m3
             volume_m3 = min(supplied_m3, series["flows_m3h"].sum() * run.period_s / HOUR_S)
             paid = series["cost"].sum() - np.sum(series.get("demand_charge", 0))
             prices.append(float(paid / volume_m3) if volume_m3 > 0.01 * series["demand_m3"].sum() else 0.0)

@@ -67,11 +67,8 @@ def flows_from_readings(
     controller = AffineController(
         policy, stored_m3, repriced=partial(daily.from_horizon, start // periods) if daily else None
     )
-    flows_m3h, errors, slack_m3 = (
-        controller.decide(),
-        np.zeros(periods),
-        _METER * np.ptp([model.volume_min_m3, model.volume_max_m3]),
-    )
+    flows_m3h, errors = controller.decide(), np.zeros(periods)
+    slack_m3 = _METER * np.ptp([model.volume_min_m3, model.volume_max_m3])
     opening_m3, astray = stored_m3, set()
     for period, reading_m3, pumped_m3h in zip(range(start, history.last), storages_m3[1:], actual_m3h, strict=False):
         t, nominal_m3 = period % periods, float(model.demand_m3[period % periods, 0])

@@ -3,59 +3,36 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from anytown import _shadowing
-from anytown._version import VERSION as __version__
+from anytown import _shadowing, _version
 
+__version__ = _version.VERSION
 _shadowing.check()
 
 if TYPE_CHECKING:
-    from analysis import Comparison, Controller, Observation, OwnControls, PumpController, Validation
-    from anytown.meter_fit import Fit, fit
-    from anytown.operator_setting import NextSetting, next_setting
-    from anytown.output.day_export import export
-    from anytown.reproduction.experiments import Reproduction, paper
-    from anytown.result import Result
-    from anytown.settings import Settings
-    from anytown.study import Study, inspect, run, solve, validate
-    from anytown.sweeps.breaking import BreakingPoint, breaking_point
-    from anytown.sweeps.sweep import sweep
-    from networks import InputError, Network, Tariff, read_network
-    from synthesis import InfeasibleError, NoPolicyError, Policy, UnfitNetworkError
-
-__all__ = [
-    "BreakingPoint",
-    "Comparison",
-    "Controller",
-    "Fit",
-    "InfeasibleError",
-    "InputError",
-    "Network",
-    "NextSetting",
-    "NoPolicyError",
-    "Observation",
-    "OwnControls",
-    "Policy",
-    "PumpController",
-    "Reproduction",
-    "Result",
-    "Settings",
-    "Study",
-    "Tariff",
-    "UnfitNetworkError",
-    "Validation",
-    "__version__",
-    "breaking_point",
-    "export",
-    "fit",
-    "inspect",
-    "next_setting",
-    "paper",
-    "read_network",
-    "run",
-    "solve",
-    "sweep",
-    "validate",
-]
+    from analysis import (
+        Comparison as Comparison,
+        Controller as Controller,
+        Observation as Observation,
+        OwnControls as OwnControls,
+        PumpController as PumpController,
+        Validation as Validation,
+    )
+    from anytown.meter_fit import Fit as Fit, fit as fit
+    from anytown.operator_setting import NextSetting as NextSetting, next_setting as next_setting
+    from anytown.output.day_export import export as export
+    from anytown.reproduction.experiments import Reproduction as Reproduction, paper as paper
+    from anytown.result import Result as Result
+    from anytown.settings import Settings as Settings
+    from anytown.study import Study as Study, inspect as inspect, run as run, solve as solve, validate as validate
+    from anytown.sweeps.breaking import BreakingPoint as BreakingPoint, breaking_point as breaking_point
+    from anytown.sweeps.sweep import sweep as sweep
+    from networks import InputError as InputError, Network as Network, Tariff as Tariff, read_network as read_network
+    from synthesis import (
+        InfeasibleError as InfeasibleError,
+        NoPolicyError as NoPolicyError,
+        Policy as Policy,
+        UnfitNetworkError as UnfitNetworkError,
+    )
 
 # Each is imported when first used: all together take longer than `anytown --help` may.
 _HOMES = {
@@ -74,6 +51,7 @@ _HOMES = {
 }
 
 if not TYPE_CHECKING:
+    __all__ = sorted(["__version__", *" ".join(_HOMES.values()).split()])
 
     def __getattr__(name: str) -> Any:
         for home, names in _HOMES.items():
@@ -81,6 +59,5 @@ if not TYPE_CHECKING:
                 return globals().setdefault(name, getattr(import_module(home), name))
         raise AttributeError(f"module 'anytown' has no attribute {name!r}")
 
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

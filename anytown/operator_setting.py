@@ -122,10 +122,8 @@ def _on_periods(read: Readings, seconds: Any, period_s: int, horizon: int) -> tu
     first = max(int(periods[rows[0]]), (last - _LONGEST_DAYS * DAY_S // period_s) // horizon * horizon)
     rows = rows[periods[rows] >= first]
     rows = rows[np.argsort(-off_s[rows], kind="stable")]
-    volumes_m3, storage_m3 = (
-        np.full((last - first + 1, read.volumes_m3.shape[1]), np.nan),
-        np.full(last - first + 1, np.nan),
-    )
+    storage_m3 = np.full(last - first + 1, np.nan)
+    volumes_m3 = np.full((len(storage_m3), read.volumes_m3.shape[1]), np.nan)
     volumes_m3[periods[rows] - first], storage_m3[periods[rows] - first] = read.volumes_m3[rows], read.storage_m3[rows]
     within = np.where(off_s <= 0.02 * period_s, periods, seconds // period_s) - first
     sums, counts = np.zeros((2, len(storage_m3), read.flows_m3h.shape[1]))
@@ -134,10 +132,8 @@ def _on_periods(read: Readings, seconds: Any, period_s: int, horizon: int) -> tu
     np.add.at(counts, within[kept], np.isfinite(read.flows_m3h[kept]))
     twice = (np.diff(seconds) == 0) & (np.abs(np.diff(read.storage_m3)) > 0) & (seconds[1:] > last * period_s - DAY_S)
     clash = f"{read.source} has different readings for one time, as when the clock goes back; the later row counts."
-    warnings = [clash] if twice.any() else []
-    return History(
-        first, volumes_m3, storage_m3, np.where(counts > 0, sums / np.maximum(counts, 1), np.nan), period_s
-    ), warnings
+    flows_m3h = np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
+    return History(first, volumes_m3, storage_m3, flows_m3h, period_s), [clash] if twice.any() else []
 
 
 def _gaps(history: History, tanks: list[Tank], when: When) -> list[str]:

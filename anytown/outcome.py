@@ -76,7 +76,7 @@ class Outcome:
         if self.validation is None:
             return {}
         health, standard = self.health or Health(), self.settings.service_standard()
-        flaws = {key: flaw(run) for key, run in rivals.items() if key != "fixed_schedule"}
+        flaws = {key: flaw(run) for key, run in rivals.items() if key in RIVALS}
         flaws["baseline"] = health.own_flaw or flaws.get("baseline")
         # What a rival pays to push against full tanks says nothing about the worth of water.
         price = water_price(self.validation, *(run for key, run in rivals.items() if not flaws.get(key)))

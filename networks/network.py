@@ -1,7 +1,7 @@
 """A water network as it was read, in m, m³, m³/h and kW."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -215,6 +215,10 @@ class Network:
         for pattern, column in bases.values():
             merged[pattern] = merged.get(pattern, 0) + column
         return merged
+
+    def valves_following(self, pumps: Collection[str]) -> list[LinkedValve]:
+        """A valve that also serves another pump keeps its own controls."""
+        return [valve for valve in self.linked_valves if set(pumps).issuperset(valve.pumps)]
 
     def can_hold(self, storage_m3: float) -> bool:
         """Allowing for a limit that was copied from a message, to one decimal."""

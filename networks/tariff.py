@@ -16,8 +16,7 @@ from networks.tariffs.band_times import ENDS, FORM, STARTS, TIMES
 from networks.tariffs.dated_table import read_dated
 from networks.tariffs.intervals import date_columns, find_zone
 from networks.tariffs.price_columns import is_price_name, parse_unit
-from networks.tariffs.prices import AnyTariff, BandTariff, DatedTariff
-from networks.tariffs.prices import Tariff as Tariff
+from networks.tariffs.prices import AnyTariff, BandTariff, DatedTariff, Tariff as Tariff
 
 ANYTOWN_TARIFF = Tariff((0, 7, 17, 21), (0.1814, 0.3528, 0.8097, 0.1814))
 _KINDS: dict[str, type[AnyTariff]] = {"bands": BandTariff, "step_minutes": DatedTariff, "prices": Tariff}  # by a key

@@ -117,7 +117,10 @@ def cutting_plane_cost(model, table, day, lag=1, cyclic=False, objective="worst"
 
     worst, cuts = worst_errors(table), list(excesses[:, 0])
     while True:
-        found = linprog(bounds.sum(axis=0)[1:], np.array(cuts)[:, 1:], -np.array(cuts)[:, 0], bounds=(-1e5, 1e5))
+        program = bounds.sum(axis=0)[1:], np.array(cuts)[:, 1:], -np.array(cuts)[:, 0]
+        found = linprog(*program, bounds=(-1e5, 1e5))
+        if found.status == 4:  # an older HiGHS's simplex method can stall on nearly equal cuts
+            found = linprog(*program, bounds=(-1e5, 1e5), method="highs-ipm")
         if found.status == 2:
             return None
         before = len(cuts)

@@ -8,7 +8,7 @@ from analysis.controllers import Controller, OwnControls, PumpController
 from analysis.health.reference import Reference, candidates
 from analysis.health.symptoms import MATERIAL, Symptom, places, symptoms, unserved_m3, volumes_m3
 from analysis.simulation.faults import Fault, days_by_fault, failed_days
-from analysis.simulation.loop import ordinary_steps, simulate
+from analysis.simulation.loop import simulate_trial
 from analysis.simulation.scenario import Demands, Scenario
 from analysis.simulation.validation import Validation
 from networks import progress
@@ -109,15 +109,8 @@ class HealthCheck:
         return None if flawed else best, week
 
     def _week(self, network: Network, controller: Controller) -> Validation:
-        week = simulate(
-            network,
-            controller,
-            Demands(network, Scenario(temporal=0, spatial=0), HOUR_S),
-            days=_DAYS,
-            min_pressure_m=self._min_pressure_m,
-            persist=True,
-            most_steps=_DAYS * ordinary_steps(network),
-        )
+        nominal = Demands(network, Scenario(temporal=0, spatial=0), HOUR_S)
+        week = simulate_trial(network, controller, nominal, _DAYS, min_pressure_m=self._min_pressure_m)
         self._work += week.steps * len(network.junctions)
         return week
 

@@ -12,7 +12,7 @@ from networks.words import number, percent, some
 
 MATERIAL = 0.01  # of the demand: less water than this, short or lost, does not distort a cost
 _AGAINST_FULL = 0.1  # of all energy
-_CHATTER = 48  # starts in a day, which is one each half hour
+CHATTER = 48  # starts in a day, which is one each half hour
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ def _full_tanks(run: Validation) -> Iterator[Symptom]:
 def _chatter(run: Validation) -> Iterator[Symptom]:
     remedy = "Set the levels that start and stop a pump further apart, and stop it before its tank is full."
     starts = run.by_day("starts").mean(axis=0) if run.complete_days else np.zeros(0)
-    if pumps := tuple(name for name, each in zip(run.sources, starts, strict=False) if each > _CHATTER):
+    if pumps := tuple(name for name, each in zip(run.sources, starts, strict=False) if each > CHATTER):
         yield Symptom("chatter", pumps, f"pump {some(pumps)} starts up to {starts.max():,.0f} times a day", remedy)
     elif run.cut_short:
         where = f" at {some(run.flipping)}" if run.flipping else ""

@@ -262,13 +262,7 @@ class Audit:
         return np.add.reduceat((rates.T * self._hours).T, self._firsts)
 
     def _step_events(
-        self,
-        kind: str,
-        happening: Mask,
-        names: list[str],
-        sizes: Array,
-        combine: np.ufunc,
-        detail: str = "",
+        self, kind: str, happening: Mask, names: list[str], sizes: Array, combine: np.ufunc, detail: str = ""
     ) -> None:
         for column, first, last, size in episodes(happening, self._day, sizes, combine):
             start_s, end_s = int(self._time_s[first]), int(self._time_s[last] + self._seconds[last])

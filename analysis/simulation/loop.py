@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from operator import mul
+from typing import Any
 
 import numpy as np
 
@@ -95,6 +96,12 @@ def simulate(
                 if progress:
                     progress(day + 1, days)
         return recorder.finish(restart_days)
+
+
+def simulate_trial(network: Network, controller: Controller, demands: Demands, days: int, **options: Any) -> Validation:
+    """A short run that goes on past a step that does not converge, and gives up where EPANET hardly advances."""
+    most_steps = days * ordinary_steps(network)
+    return simulate(network, controller, demands, days=days, persist=True, most_steps=most_steps, **options)
 
 
 def _run_day(

@@ -144,14 +144,8 @@ class _Tightening:
     def design(self) -> MpcDesign:
         model = self._model
         low, high = (model.lows_m3 + fills * model.ranges_m3 for fills in (self._low, self._high))
-        return replace(
-            self._old,
-            min_m3=low,
-            max_m3=high,
-            avoided=self._avoided,
-            switch_penalty=self._switch_penalty,
-            full_penalty=self._full_penalty,
-        ).settled()
+        limited = replace(self._old, min_m3=low, max_m3=high, avoided=self._avoided)
+        return replace(limited, switch_penalty=self._switch_penalty, full_penalty=self._full_penalty).settled()
 
     def empty_tanks(self) -> None:
         """The tank's store gets a floor above the volume at which that happened; or, if it has none, its zone's do."""
@@ -163,10 +157,8 @@ class _Tightening:
                 self._troubled[rows, store] = True
                 if self._for_want_of_starts(store)[rows].all():
                     continue  # a higher floor would leave less room to cycle in, and take more starts
-                needed = (
-                    max(np.quantile(self._least[rows, store], 0.8), self._was_low[:, store].min()) + self._tuning.step
-                )
-                self._raise(store, np.ones(self._model.per_day, dtype=bool), needed)
+                emptied_at = max(np.quantile(self._least[rows, store], 0.8), self._was_low[:, store].min())
+                self._raise(store, np.ones(self._model.per_day, dtype=bool), emptied_at + self._tuning.step)
 
     def low_tanks(self, deficits: Array) -> None:
         """A tank that fell under its least fill raises its store's floor by as much."""
@@ -187,35 +179,29 @@ class _Tightening:
 
         With `all_day`, a combination is barred wherever it would have failed, whether it ran there or not.
         """
-        model = self._model
+        model, step, near_m = self._model, self._tuning.step, self._tuning.near_m
+        most_fill = self._tuning.fill_for_pressure
         zone_dry = self._dry @ np.equal.outer(self._zone_of_tank, range(max(self._zone_of_watched) + 1))
         deficits_m = np.where(zone_dry[:, self._zone_of_watched] & (deficits_m > 1), -np.inf, deficits_m)
         deficits_m[~self._settled] = -np.inf
         demand_m3, rows = model.mean_day(model.demand_m3), np.arange(len(deficits_m)).reshape(-1, model.per_day)
         worst_m = deficits_m.max(axis=0)
-        for junction in np.argsort(-worst_m, kind="stable")[
-            : min((worst_m > -self._tuning.near_m).sum(), self._tuning.most_junctions)
-        ].tolist():
+        tightest = min((worst_m > -near_m).sum(), self._tuning.most_junctions)
+        for junction in np.argsort(-worst_m, kind="stable")[:tightest].tolist():
             by_store, by_combination = pressures.slopes(junction)
             store, deficit_m = int(by_store.argmax()), deficits_m[:, junction]
             # The fill at which the pressure would just have held, also where it came near to failing.
-            needed = np.where(
-                deficit_m > -self._tuning.near_m, self._least[:, store] + deficit_m / max(by_store[store], 1e-9), -1
-            )
-            needed[(deficit_m <= 0) & (needed > self._tuning.fill_for_pressure)] = -1
+            needed = np.where(deficit_m > -near_m, self._least[:, store] + deficit_m / max(by_store[store], 1e-9), -1)
+            needed[(deficit_m <= 0) & (needed > most_fill)] = -1
             # A little more water costs less than a pump that must run at the peak.
-            by_storage = needed.max() < min(
-                self._was_low[:, store].max() + 4 * self._tuning.step, self._tuning.fill_for_pressure
-            )
+            by_storage = needed.max() < min(self._was_low[:, store].max() + 4 * step, most_fill)
             bar = all_day and deficit_m.max() > 0 and not by_storage
             if bar and self._avoid_all_day(deficit_m, by_combination, by_store[store]):
                 continue
             for t, row in enumerate(rows[needed[rows].argmax(axis=0), range(model.per_day)].tolist()):
-                if needed[row] > self._tuning.fill_for_pressure and self._avoid(
-                    t, self._ran[row], by_combination, deficit_m[row]
-                ):
+                if needed[row] > most_fill and self._avoid(t, self._ran[row], by_combination, deficit_m[row]):
                     continue
-                least = self._was_low[t, store] + self._tuning.step / 6
+                least = self._was_low[t, store] + step / 6
                 if needed[row] < self._tuning.highest_least_fill and (deficit_m[row] > 0 or needed[row] > least):
                     self._troubled[row, store] |= deficit_m[row] > 0
                     busier = demand_m3[:, store] >= 0.99 * demand_m3[t, store]
@@ -229,18 +215,14 @@ class _Tightening:
         rows &= self._settled
         usually_full = self._full.mean(axis=0) > 0.9
         full = (self._full & ~usually_full) @ self._inside > 0
-        if (
-            trial.by_day("starts")[:, [trial.sources.index(name) for name in model.pumps]] > self._old.max_starts
-        ).any():
+        starts = trial.by_day("starts")[:, [trial.sources.index(name) for name in model.pumps]]
+        if (starts > self._old.max_starts).any():
             rows |= full.any(axis=1) & (self._most > 0.99).any(axis=1)  # a full tank has been stopping a pump
         for store in np.flatnonzero(full[rows].any(axis=0)):
             self._troubled[rows & full[:, store], store] = True
             self._full_penalty[store] = min(max(2.5 * self._full_penalty[store], 1), self._tuning.most_full_penalty)
-            ceiling = (
-                min(self._most[rows & full[:, store], store].min(), self._was_high[:, store].max())
-                - self._tuning.step / 2
-            )
-            ceiling = max(ceiling, self._was_high[:, store].max() - 2 * self._tuning.step)
+            was, step = self._was_high[:, store].max(), self._tuning.step
+            ceiling = max(min(self._most[rows & full[:, store], store].min(), was) - step / 2, was - 2 * step)
             if len(model.stores[store].tanks) == 1 or self._low[:, store].max() > 0.3:
                 ceiling = max(ceiling, self._tuning.lowest_ceiling)  # an empty tank is worse than a full one
             self._high[:, store] = np.maximum(ceiling, self._low[:, store].max() + self._tuning.narrowest_band)
@@ -250,19 +232,14 @@ class _Tightening:
             rates = np.where(suspects, self._ran[rows].sum(axis=0) / np.maximum(self._ran.sum(axis=0), 1), 0)
             k = int(rates.argmax())
             span = next(span for span in model.spans if k < span.stop)
-            if (
-                k != span.start
-                and rates[k] > max(2 * rows.mean(), 0.2)
-                and (~self._avoided[:, span]).sum(axis=1).min() > 2
-            ):
+            has_choice = (~self._avoided[:, span]).sum(axis=1).min() > 2
+            if k != span.start and rates[k] > max(2 * rows.mean(), 0.2) and has_choice:
                 self._avoided[:, k] = True
 
     def groups_out_of_starts(self) -> None:
         """A group that was out of starts while its store was in trouble is to switch less readily."""
-        troubled = (self._troubled @ self._moves) & self._out_of_starts
-        self._switch_penalty = np.minimum(
-            self._switch_penalty * np.where(troubled.any(axis=0), 2, 1), self._tuning.most_switch_penalty
-        )
+        factors = np.where(((self._troubled @ self._moves) & self._out_of_starts).any(axis=0), 2, 1)
+        self._switch_penalty = np.minimum(self._switch_penalty * factors, self._tuning.most_switch_penalty)
 
     def cheap_margins(self) -> None:
         """A store's tanks drift further apart in a long run than in a trial. Allow for that where it is cheap."""
@@ -275,9 +252,8 @@ class _Tightening:
         for store, t in np.ndindex(len(model.stores), model.per_day):
             if len(model.stores[store].tanks) > 1:
                 was = float(self._low[t, store])
-                self._raise(
-                    store, np.arange(model.per_day) == t, min(was + self._tuning.step, self._tuning.highest_cheap_fill)
-                )
+                floor = min(was + self._tuning.step, self._tuning.highest_cheap_fill)
+                self._raise(store, np.arange(model.per_day) == t, floor)
                 if cost() - least > self._tuning.cheap_margin * abs(least):
                     self._low[t, store] = was
 
@@ -287,9 +263,8 @@ class _Tightening:
             self._switch_penalty = self._tuning.service_switch_factor * self._old.switch_penalty
 
     def _for_want_of_starts(self, store: int) -> Mask:
-        return np.asarray(
-            self._out_of_starts @ (self._moves[store] & (self._switch_penalty < self._tuning.most_switch_penalty))
-        )
+        can_slow = self._switch_penalty < self._tuning.most_switch_penalty
+        return np.asarray(self._out_of_starts @ (self._moves[store] & can_slow))
 
     def _raise(self, store: int, periods: Mask, floor: float) -> None:
         floor = min(floor, self._tuning.highest_least_fill, self._high[:, store].min() - self._tuning.narrowest_band)

@@ -29,11 +29,9 @@ def tighten(
     for number in range(_ROUNDS):
         trial = trials.run(SingleTankController(policy), number, injectors)
         tried.append((policy, trial))
-        model = (
-            None
-            if trial.broken_days or not trial.complete_days
-            else _tightened(policy.model, trial, trials.deficits_m(trial), span_m3)
-        )
+        if trial.broken_days or not trial.complete_days:
+            break
+        model = _tightened(policy.model, trial, trials.deficits_m(trial), span_m3)
         if model is None or number + 1 == _ROUNDS:
             break
         try:

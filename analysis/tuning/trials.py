@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.controllers import Controller
 from analysis.simulation.faults import failed_days
-from analysis.simulation.loop import ordinary_steps, simulate
+from analysis.simulation.loop import simulate_trial
 from analysis.simulation.pressures import required_pressures_m
 from analysis.simulation.scenario import Demands
 from analysis.simulation.validation import Validation
@@ -37,18 +37,9 @@ class Trials:
 
     def run(self, controller: Controller, number: int, injectors: tuple[Injector, ...] = ()) -> Validation:
         """Trials of one number have the same demands."""
-        return simulate(
-            self.network,
-            controller,
-            self.demands(_FIRST_SEED + number),
-            days=self.days,
-            injectors=injectors,
-            restart_days=self.restart_days,
-            start_m3=self.start_m3,
-            min_pressure_m=self.min_pressure_m,
-            persist=True,
-            most_steps=self.days * ordinary_steps(self.network),
-        )
+        demands = self.demands(_FIRST_SEED + number)
+        options = {"restart_days": self.restart_days, "start_m3": self.start_m3, "min_pressure_m": self.min_pressure_m}
+        return simulate_trial(self.network, controller, demands, self.days, injectors=injectors, **options)
 
     def fill_deficits(self, trial: Validation) -> Array:
         """Periods × tanks: by what share of its volume each was under its least fill, after the first day."""

@@ -49,9 +49,9 @@ def study(
 ) -> None:
     loaded = None if policy is None else load_policy(policy)
     job, jobs = Study(network, **settings), cores(jobs)
-    if output.folder is not None:  # before the work, not after it
+    if output.out is not None:  # before the work, not after it
         files = ["summary.json", "settings.toml"]
-        check_folder(output.folder, job.fingerprint(command, loaded), files, output.overwrite)
+        check_folder(output.out, job.fingerprint(command, loaded), files, output.overwrite)
     with show_progress("Planning", "days") as progress:
         if command in ("inspect", "solve"):
             result = job.inspect() if command == "inspect" else job.solve()
@@ -135,9 +135,9 @@ def _deliver(result: Result | meter_fit.Fit, command: str, output: Output) -> No
     with show_progress("Summing up", ""):
         text = to_json(result.summary()) if output.json else f"{result}\n\n"
     print(text, end="", flush=True)
-    if output.folder is not None or command != "inspect":
+    if output.out is not None or command != "inspect":
         with show_progress("Writing the report", ""):
-            folder = result.save(output.folder or _new_folder(command), overwrite=output.overwrite)
+            folder = result.save(output.out or _new_folder(command), overwrite=output.overwrite)
         print(f"Results are in {folder}; see report.html.", file=sys.stderr)
 
 
@@ -150,7 +150,7 @@ def _tell(notes: Iterable[str]) -> None:
 def _batch(batch: Batch, cluster: Cluster, output: Output) -> Iterator[tuple[Workers, Progress]]:
     try:
         with Workers(*cluster) as workers:
-            batch.open(output.folder or batch.usual_folder, output.overwrite)
+            batch.open(output.out or batch.usual_folder, output.overwrite)
             resumed = f", going on from {len(batch.outcomes)} saved cells" if batch.outcomes else ""
             print(f"Results go to {batch.folder}{resumed}.", file=sys.stderr, flush=True)
             with show_progress("Running", "cells") as progress:

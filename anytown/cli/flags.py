@@ -9,20 +9,19 @@ from typing import Annotated, Any, NamedTuple
 from typer import Argument, Option
 
 NetworkArgument = Annotated[str, Argument(help="An INP file, or a bundled name such as anytown or net1.")]
-Out = Annotated[Path | None, Option(metavar="DIR", help="The folder for the results; by default a new one.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace other results in that folder.")]
 Json = Annotated[bool, Option("--json", help="Print only the summary, as JSON.")]
-Strict = Annotated[bool, Option("--strict", help="Exit 1 if any day failed.")]
 Jobs = Annotated[int | None, Option(metavar="N", help="Local processes; by default all cores.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler, such as tcp://host:8786.")]
 Cluster = tuple[int | None, str | None]  # jobs, scheduler
 
 
 class Output(NamedTuple):
-    folder: Path | None = None
-    overwrite: bool = False
-    json: bool = False
-    strict: bool = False
+    """A command with the parameter `output` gets these as flags."""
+
+    out: Annotated[Path | None, Option(metavar="DIR", help="The folder for the results; by default a new one.")] = None
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace other results in that folder.")] = False
+    json: Json = False
+    strict: Annotated[bool, Option("--strict", help="Exit 1 if any day failed.")] = False
 
 
 # For each group: name, type, metavar or spelling, help. A flag that is not given leaves the setting alone.
@@ -78,11 +77,13 @@ _GROUPS: dict[str, list[_Flag]] = {
 _BY_NAME = {"min_pressure": "metres, as in 20 or J12=30", "zone_theta": "a tank and a share, as in T1=0.1"}
 
 
-def with_settings(*groups: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+def with_flags(*groups: str, strict: bool = False) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Give a command these groups' flags. Those that the user typed arrive in its `**settings`."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         own = [each for each in inspect.signature(command).parameters.values() if each.kind != each.VAR_KEYWORD]
+        output = [*inspect.signature(Output).parameters.values()][: 3 + strict] if own[0].name == "output" else []
+        own = [*own[1:], *output] if output else own
         added = [_parameter(flag, group) for group in groups for flag in _GROUPS[group]]
 
         @functools.wraps(command)
@@ -93,7 +94,7 @@ def with_settings(*groups: str) -> Callable[[Callable[..., None]], Callable[...,
             for key, form in _BY_NAME.items():
                 if key in values:
                     values[key] = _by_name(key, values[key], form)
-            command(**values)
+            command(*([Output(*(values.pop(each.name) for each in output))] if output else []), **values)
 
         wrapper.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
         wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}

@@ -84,9 +84,8 @@ class MpcMethod(Method[PumpPolicy]):
             measured=identified.summary(),
         )
         if trials.min_fill and trial:  # the rule's reserves would share the water out otherwise than in the trials
-            policy = replace(
-                policy, design=replace(design, reserves_m3=np.zeros((model.per_day, *design.min_m3.shape)))
-            )
+            no_reserves_m3 = np.zeros((model.per_day, *design.min_m3.shape))
+            policy = replace(policy, design=replace(design, reserves_m3=no_reserves_m3))
         found = replace(outcome, model=policy.model, measured=policy.measured, policy=policy)
         if charges:
             caps = some(f"{kw:,.0f}" for kw in caps_kw)
@@ -151,11 +150,8 @@ class MpcMethod(Method[PumpPolicy]):
                 yield "No guarantee", f"The model's error alone can break the limits of {stores}."
             else:
                 yield f"Holds ±{percent(theta)}", stores
-        starts, minutes = count(summary["max_starts"], "start"), summary["min_run_minutes"]
-        yield (
-            "Pumps",
-            f"An MPC plans them again each period. Each has {starts} a day, and runs for {minutes} min or more.",
-        )
+        limits = f"{count(summary['max_starts'], 'start')} a day, and runs for {summary['min_run_minutes']} min or more"
+        yield "Pumps", f"An MPC plans them again each period. Each has {limits}."
 
 
 def _switching_limits(policy: PumpPolicy) -> dict[str, Any]:

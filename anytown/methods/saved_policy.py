@@ -26,11 +26,8 @@ def origin_of(result: Outcome) -> dict[str, Any]:
     assert network is not None
     assert policy is not None
     keys = (*_REMEMBERED, *_SERVICE, *method_of(policy).remembered)
-    origin: dict[str, Any] = {
-        "network": network.name,
-        "sha256": network.sha256,
-        "settings": {k: given[k] for k in keys if k in given},
-    }
+    origin: dict[str, Any] = {"network": network.name, "sha256": network.sha256}
+    origin["settings"] = {key: given[key] for key in keys if key in given}
     origin["tanks"] = [tank_table(tank) for tank in network.tanks]
     if network.start_date:
         origin["start_date"] = network.start_date.isoformat()

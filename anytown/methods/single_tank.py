@@ -56,11 +56,8 @@ class SingleTankMethod(Method[Policy]):
         model, failed_share = outcome.model, 0.0
         outcome, trials = service_trials(outcome, None if settings.cyclic else model.horizon_days)
         if trials.min_fill:
-            floors_m3 = np.clip(
-                trials.network.storage_range_m3[0] + trials.kept_m3(trials.network.tanks),
-                model.volume_min_m3,
-                model.volume_max_m3,
-            )
+            kept_m3 = trials.network.storage_range_m3[0] + trials.kept_m3(trials.network.tanks)
+            floors_m3 = np.clip(kept_m3, model.volume_min_m3, model.volume_max_m3)
             outcome = replace(outcome, model=(model := replace(model, volume_min_m3=floors_m3)))
         progress.stage("Solving the robust counterpart")
         policy = _solve(model, settings)
@@ -77,15 +74,10 @@ class SingleTankMethod(Method[Policy]):
                     "Trials in EPANET raised the least storage or flow, to keep the minimum pressures."
                 )
             if tried:
-                held = (
-                    "held in a trial"
-                    if not trial.failed_days
-                    else f"failed on {trial.failed_days} of a trial's {trial.days} days"
-                )
-                shared = (
-                    ", only where the INP's own controls fail too" if trial.failed_days and not failed_share else ""
-                )
-                outcome = replace(outcome, mode_reason=f"{_VALID}, and the policy {held}{shared}")
+                held = f"failed on {trial.failed_days} of a trial's {trial.days} days"
+                held += "" if failed_share else ", only where the INP's own controls fail too"
+                held = held if trial.failed_days else "held in a trial"
+                outcome = replace(outcome, mode_reason=f"{_VALID}, and the policy {held}")
         if policy.model.peak_charges:
             outcome = outcome.noting(
                 "The expected cost is the nominal day's. Peak power is billed on the worst, so expect more."
@@ -134,9 +126,8 @@ class SingleTankMethod(Method[Policy]):
 
     def to_read(self, policy: Policy, network: Network | None) -> tuple[list[Tank], Sequence[str]]:
         try:
-            return list(
-                network.tanks if network else map(tank_from_table, policy.origin.get("tanks", ()))
-            ), policy.model.controls
+            tanks = network.tanks if network else map(tank_from_table, policy.origin.get("tanks", ()))
+            return list(tanks), policy.model.controls
         except (KeyError, TypeError, ValueError):
             raise InputError(
                 "The policy's tanks are damaged. Give its INP with --network, or solve it again."

@@ -54,10 +54,8 @@ def finding(result: Outcome) -> tuple[list[str], Tone]:
     elif result.model:
         headline = f"{result.name} can be modelled as one tank." if result.network else f"{result.name} can be read."
     else:
-        return [
-            f"{result.name} can be read, but no model of it was found.",
-            *(f"{why}." for why in result.unfit),
-        ], "bad"
+        headline = f"{result.name} can be read, but no model of it was found."
+        return [headline, *(f"{why}." for why in result.unfit)], "bad"
     return [headline, "Nothing has been solved or tested yet."], "plain"
 
 

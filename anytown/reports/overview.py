@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from analysis.health.symptoms import CHATTER
 from analysis.simulation.audit import VACUUM_M
 from analysis.simulation.events import FAILURES
 from anytown.methods import method_of
@@ -19,7 +20,6 @@ Rows = Iterator[tuple[str, str]]
 
 IDEAL_PUMPS = "They are ideal: a station delivers any flow under its curve, at one efficiency."
 
-_FLIPPING = 48  # starts in a day
 _RIVALS = {
     "baseline": "Baseline: the INP's own controls on the same demands",
     "reference": "Reference: tank-level controls that ignore the tariff, on the same demands",
@@ -90,10 +90,8 @@ def _measured(model: dict[str, Any]) -> Rows:
     for store in model["stores"]:
         held, supplied = number(store["usable_m3"]), number(store["daily_demand_m3"])
         text = f"{store['name']} holds {held} m³ and supplies {supplied} a day."
-        yield (
-            "Store",
-            f"{text} The model errs by {store['rms_error_m3'] / store['usable_m3']:.1%} of its range in a period.",
-        )
+        error = store["rms_error_m3"] / store["usable_m3"]
+        yield "Store", f"{text} The model errs by {error:.1%} of its range in a period."
     yield from (("In no store", f"Tank {name} is left out, as {why}.") for name, why in model["unmodelled"].items())
     for group in model["groups"]:
         equal = "".join(f" {', '.join(kind)} take turns." for kind in group["equal"])
@@ -186,15 +184,13 @@ def _outcome(run: dict[str, Any], daily_demand_m3: float) -> Rows:
         if abs(gain_m3 := run["mean_storage_gain_m3"]) > 0.01 * daily_demand_m3:
             change = "includes filling the tanks by" if gain_m3 > 0 else "leaves out drawing the tanks down by"
             yield "", f"That {change} {number(abs(gain_m3))} m³ a day."
-        yield (
-            "Energy",
-            f"A day took {number(run['mean_energy_kwh'])} kWh, and the peak was {number(run['peak_kw'])} kW.",
-        )
+        energy, peak = number(run["mean_energy_kwh"]), number(run["peak_kw"])
+        yield "Energy", f"A day took {energy} kWh, and the peak was {peak} kW."
     if at := run["lowest_pressure_at"]:
         vacuum = " That is a vacuum, so the main drains." if run["min_pressure_m"] <= VACUUM_M else ""
         place = f"junction {at['node']}, on day {at['day']} in the period from {at['period_from']}"
         yield "Lowest pressure", f"It was {run['min_pressure_m']:.1f} m at {place}.{vacuum}"
     if run["max_starts"] is not None:
         starts = f"There were {run['mean_starts']:.1f} a day in all, and at most {run['max_starts']} for one pump."
-        flipping = run["max_starts"] > _FLIPPING and "tank_full" in events
+        flipping = run["max_starts"] > CHATTER and "tank_full" in events
         yield "Pump starts", starts + " A full tank stops it again and again." * flipping

@@ -28,58 +28,24 @@ def paper_page(
     """`day` is one day of the policy for θ = 20 % in EPANET."""
     assert day.validation is not None
     days = int(shocks["days"].max())
+    one_day = "One random day at θ = 20 %, on the linear model."
+    means = "Lines are our expected costs, and crosses the paper's means."
+    shocked = f"Mean cost of {count(days, 'day')} in EPANET, with 95 % intervals."
+    levels = tank_levels(day, day.validation)
     charts = [
         Chart("figure3", "Figure 3. Demand and tariff", "Of the nominal day.", partial(_inputs, day)),
-        Chart(
-            "figure4",
-            "Figure 4. A day of the policy",
-            "One random day at θ = 20 %, on the linear model.",
-            partial(_realisation, day),
-        ),
-        Chart(
-            "figure5",
-            "Figure 5. Cost against uncertainty",
-            "Lines are our expected costs, and crosses the paper's means.",
-            partial(_costs, bases),
-            4.0,
-        ),
-        replace(
-            tank_levels(day, day.validation),
-            name="figure6",
-            title="Figure 6. Tank levels in EPANET, on the day of Figure 4",
-        ),
-        Chart(
-            "figure7",
-            "Figure 7. Cost against large fluctuations",
-            f"Mean cost of {count(days, 'day')} in EPANET, with 95 % intervals.",
-            partial(_shocks, shocks),
-            4.0,
-        ),
+        Chart("figure4", "Figure 4. A day of the policy", one_day, partial(_realisation, day)),
+        Chart("figure5", "Figure 5. Cost against uncertainty", means, partial(_costs, bases), 4.0),
+        replace(levels, name="figure6", title="Figure 6. Tank levels in EPANET, on the day of Figure 4"),
+        Chart("figure7", "Figure 7. Cost against large fluctuations", shocked, partial(_shocks, shocks), 4.0),
     ]
-    parts = [
-        Part(
-            "What was assumed",
-            ["The paper does not print its network; AnyTown Modified stands in.", scale_note.replace("_", " ")],
-        ),
-        *(
-            Part(
-                title,
-                [
-                    *filter(None, [text.replace("`", "").replace("_", " ")]),
-                    Table.of(tables[name][GLANCE[name]].round(2)).headed(),
-                ],
-            )
-            for name, (title, text) in CAPTIONS.items()
-        ),
-        Part("Figures", charts),
-        Part(
-            "Repeat this run",
-            [
-                Command(f"anytown paper --days {days} --seed {day.settings.seed}"),
-                "Each table's CSV file has more columns.",
-            ],
-        ),
-    ]
+    stand_in = "The paper does not print its network; AnyTown Modified stands in."
+    parts = [Part("What was assumed", [stand_in, scale_note.replace("_", " ")])]
+    for name, (title, text) in CAPTIONS.items():
+        table = Table.of(tables[name][GLANCE[name]].round(2)).headed()
+        parts.append(Part(title, [*filter(None, [text.replace("`", "").replace("_", " ")]), table]))
+    command = Command(f"anytown paper --days {days} --seed {day.settings.seed}")
+    parts += [Part("Figures", charts), Part("Repeat this run", [command, "Each table's CSV file has more columns."])]
     return Page("anytown paper: Goryashko and Nemirovski, redone", _finding(tables, days), "plain", [], parts)
 
 

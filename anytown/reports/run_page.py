@@ -70,12 +70,8 @@ def notebook_page(result: Outcome) -> Page:
         names = ["tank_levels", "cost_distribution"]
     rest = f"save(folder) writes the whole report, and figures() gives its charts: {', '.join(charts)}."
     glance: list[Block] = [*(charts[name] for name in names if name in charts), rest]
-    return Page(
-        _subject(result),
-        *finding(result),
-        list(cautions(result)),
-        [*opening(result), Part("At a glance", glance if charts else [])],
-    )
+    parts = [*opening(result), Part("At a glance", glance if charts else [])]
+    return Page(_subject(result), *finding(result), list(cautions(result)), parts)
 
 
 def _subject(result: Outcome) -> str:

@@ -25,13 +25,8 @@ def sweep_page(
     keys, where = grid.keys, "in EPANET" if grid.on == "epanet" else "on the linear model"
     caption = "Bars are 95 % intervals. Costs are as paid, with stored water not priced."
     caption += " Combinations without a result are left out." if table["days"].isna().any() else ""
-    chart = Chart(
-        "sweep",
-        "Cost and failed days",
-        caption,
-        partial(_plot, table, keys),
-        4.8 if table["days"].notna().any() else 1.0,
-    )
+    height_in = 4.8 if table["days"].notna().any() else 1.0
+    chart = Chart("sweep", "Cost and failed days", caption, partial(_plot, table, keys), height_in)
     cells: list[Block] = [Table.of(table[[*keys, *(column for column in _COLUMNS if column in table)]]).headed()]
     if reasons := [(_name(row, keys), row["reason"]) for _, row in table.dropna(subset="reason").iterrows()]:
         cells.append(Facts(reasons[:_MOST_LINES], "Why some have no result, or broke down"))

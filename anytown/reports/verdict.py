@@ -135,11 +135,8 @@ def _why_reference(result: Outcome) -> Iterator[str]:
 def _fewer_days(against: Comparison) -> Iterator[str]:
     if 0 < against.days < against.run.days_asked:
         broke = against.rival.summary()["breakdown"]
-        why = (
-            f"their simulation broke down ({broke['reason']})"
-            if broke
-            else "EPANET took their days in very short steps"
-        )
+        why = "EPANET took their days in very short steps"
+        why = f"their simulation broke down ({broke['reason']})" if broke else why
         yield f"They were compared over only {against.days} of the {against.run.days_asked} days, because {why}."
 
 

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from anytown.output.folder import write_csv
-from anytown.reproduction import printed
-from anytown.reproduction import tables as paper_tables
+from anytown.reproduction import printed, tables as paper_tables
 from anytown.settings import PathArgument, load_settings
 from anytown.study import Study
 from anytown.sweeps.batch import Batch

@@ -30,17 +30,8 @@ CAPTIONS = {
     "temporal": ("EPANET runs with hourly demand within ±temporal (δ), for the policy of θ = 20 %", ""),
 }
 
-_COSTS = [
-    "theta",
-    "lag",
-    "status",
-    "paper_status",
-    "expected_cost",
-    "paper_mean",
-    "difference_percent",
-    "std_cost",
-    "paper_std",
-]
+_CASE = ["theta", "lag", "status", "paper_status"]
+_COSTS = [*_CASE, "expected_cost", "paper_mean", "difference_percent", "std_cost", "paper_std"]
 GLANCE = {
     "table1": ["theta", *_COSTS[4:], "ideal_mean", "paper_ideal_mean"],
     "table2": _COSTS,
@@ -99,14 +90,8 @@ def table4_silent(shocks: "pd.DataFrame") -> "pd.DataFrame":
 
 
 def temporal(runs: "pd.DataFrame") -> "pd.DataFrame":
-    counts = [
-        "days",
-        "failed_days",
-        "epanet_warning_days",
-        "negative_pressure_days",
-        "water_vanishes_days",
-        "curtailed_days",
-    ]
+    faults = ["epanet_warning_days", "negative_pressure_days", "water_vanishes_days"]
+    counts = ["days", "failed_days", *faults, "curtailed_days"]
     return runs[["temporal", "status", *counts, "min_pressure_m", "mean_cost", "mean_cost_low", "mean_cost_high"]]
 
 

@@ -23,7 +23,7 @@ class Batch:
 
     def __init__(self, cells: Iterable[Cell], files: Sequence[str], record: Mapping[str, Any]) -> None:
         self._cells = {cell.key: cell for cell in cells}
-        self._files, self._record = files, record
+        self._files, self._record, self.command = files, record, record["command"]
         self._fingerprint = fingerprint([record, list(self._cells)])
         self.outcomes: dict[str, CellOutcome] = {}
         self.folder: Path | None = None
@@ -31,7 +31,7 @@ class Batch:
     @property
     def usual_folder(self) -> Path:
         """Named after the inputs, so that the same command finds it again."""
-        return Path(f"anytown-{self._record['command']}-{self._fingerprint[:8]}")
+        return Path(f"anytown-{self.command}-{self._fingerprint[:8]}")
 
     def open(self, folder: PathArgument | None, overwrite: bool) -> None:
         """Claim the folder, and take up the cells that are saved in it."""

@@ -103,17 +103,8 @@ class Search:
             sizes = table.loc[table[column] > 0, "shock_size"]
             return float(sizes.iloc[0]) if len(sizes) else None
 
-        found = BreakingPoint(
-            least("failed_days"), least("curtailed_days"), self._grid.base.shock_prob, self._step, table
-        )
-        meaning = "A shock of size 0.5 puts a period's demand 50 % above or below its forecast."
-        finding = [*found._sentences(), meaning]
-        save_sweep(
-            "breaking-point",
-            self.batch,
-            self._grid,
-            table,
-            self.batch.notes,
-            (finding, "bad" if found.shock_size == 0 else "plain"),
-        )
+        sizes = least("failed_days"), least("curtailed_days")
+        found = BreakingPoint(*sizes, self._grid.base.shock_prob, self._step, table)
+        finding = [*found._sentences(), "A shock of size 0.5 puts a period's demand 50 % above or below its forecast."]
+        save_sweep(self.batch, self._grid, table, self.batch.notes, (finding, "bad" if sizes[0] == 0 else "plain"))
         return found

@@ -96,7 +96,6 @@ def _on_epanet(result: Result) -> CellOutcome:
         row |= {"status": "broke_down", "reason": "day {day} at {time}: {reason}".format(**summary["breakdown"])}
     if result.baseline:
         row |= {f"baseline_{key}": getattr(result.baseline, key) for key in ("days", "failed_days", "mean_cost")}
-    if result.baseline:
         fair = result.fair_comparison
         row |= {"saving_share": fair and fair.saving_share, "against": result.against}
         row |= {"better": fair and fair.better, "same_service": fair and fair.same_service}

@@ -57,7 +57,7 @@ class Sweep:
         table = self.grid.table(self.batch.outcomes)
         if (table["status"] == "invalid").all():
             raise InputError(table["reason"].iloc[0])
-        save_sweep("sweep", self.batch, self.grid, table, self.notes)
+        save_sweep(self.batch, self.grid, table, self.notes)
         return table
 
     @property
@@ -69,17 +69,12 @@ class Sweep:
 
 
 def save_sweep(
-    command: str,
-    batch: Batch,
-    grid: Grid,
-    table: "pd.DataFrame",
-    notes: Sequence[str],
-    found: "tuple[list[str], Tone] | None" = None,
+    batch: Batch, grid: Grid, table: "pd.DataFrame", notes: Sequence[str], found: "tuple[list[str], Tone] | None" = None
 ) -> None:
     if batch.folder is not None:
         from anytown.reports.sweep_page import sweep_page
 
-        sweep_page(command, grid, table, notes, found).save(batch.folder)
+        sweep_page(batch.command, grid, table, notes, found).save(batch.folder)
         write_csv(batch.folder / "sweep.csv", table)
 
 

@@ -7,8 +7,6 @@ class Count(IntEnum):
     NODES = 0
     LINKS = 2
     PATTERNS = 3
-    CONTROLS = 5
-    RULES = 6
 
 
 class Node(IntEnum):
@@ -94,9 +92,6 @@ class State(IntEnum):
     UNDER_PRESSURE = 7
 
 
-RULE_NODE = 6
-RULE_LINK = 7
-RULE_CLOSED = 2
 UNBALANCED = 1
 PUMP_WARNING = 4
 VALVE_WARNING = 5

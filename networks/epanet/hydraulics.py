@@ -6,12 +6,11 @@ from typing import Literal, Self
 
 import numpy as np
 
-from networks.epanet import rules
-from networks.epanet.binding import Project
-from networks.epanet.binding import epanet_version as epanet_version
+from networks.epanet.binding import Project, epanet_version as epanet_version
 from networks.epanet.codes import PUMP_WARNING, VALVE_WARNING, Count, Link, LinkType, Node, Option, State, Time
 from networks.inp.elements import read_pattern
-from networks.inp.text import epanet_id
+from networks.inp.statements import IDLE_LINK, actions, release, split_rules, watched
+from networks.inp.text import epanet_id, sections_of, text_of
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array, Profile
 from networks.stations import Station, find_stations
@@ -22,7 +21,6 @@ Drive = Literal["flows", "pumps", "controls"]
 _FOREVER_S = 2**31 - 2 * DAY_S  # EPANET's clock is a 32-bit long on Windows
 _WIDE_M = 0.5
 _FINEST_PRICE_S = 900
-IDLE_LINK = "~idle"
 # Within EPANET's head tolerance (0.15 mm) of a full tank's surface, the tank flips between open and shut and draws
 # the warning "unstable", about once in 1,000 days of AnyTown. An INP's own HTOL comes later, and wins. But the
 # tolerance is also a dead band, without which some real pumps cycle each second against a full tank.
@@ -72,7 +70,13 @@ class Hydraulics:
         tolerance = _FINE_TOLERANCE if drive == "flows" or fine_tolerance else ""
         self._opening_m3: Sequence[float] | None = None
         self._speeds: Sequence[float] = [0.0] * len(network.pumps)
-        self._project = Project(tolerance + network.inp + self._additions(1))
+        ours = {p.name for p in network.pumps if drive != "controls" and (scheduled is None or p.name in scheduled)}
+        self.switched = [at for at, pump in enumerate(network.pumps) if pump.name in ours]
+        self.linked_valves, self._rows = network.valves_following(ours), sections_of(network.inp)
+        release(self._rows, {epanet_id(name) for name in (*ours, *(valve.name for valve in self.linked_valves))})
+        self._add_stubs()
+        self.inp = text_of(self._rows)
+        self._project = Project(tolerance + self.inp)
         self._project.start_afresh = self._start_afresh
         self.solve, self._advance = self._project.solve, self._project.advance
         try:
@@ -129,10 +133,10 @@ class Hydraulics:
     def switch(self, speeds: Sequence[float]) -> None:
         """Run each pump at a share of its normal speed; 0 is off."""
         self._speeds = speeds
-        for at, index, normal in self._switched:
+        for at in self.switched:
             # A pump that a full tank holds shut ignores speed 0, and would open again at that speed.
             what = Link.SETTING if speeds[at] else Link.STATUS
-            self._project.call("setlinkvalue", index, what, float(speeds[at] * normal))
+            self._project.call("setlinkvalue", self._pumps[at], what, float(speeds[at] * self.network.pumps[at].speed))
         if self.linked_valves:
             self._move_valves([speed > 0 for speed in speeds])
 
@@ -223,8 +227,9 @@ class Hydraulics:
 
     def regulating_tanks(self) -> list[bool]:
         """Whether a control or rule that is still in force watches each tank."""
-        watched = rules.watched_nodes(self._project)
-        return [self._node(tank.name) in watched for tank in self.network.tanks]
+        nodes = {action.trigger.subject for action in actions(self._rows["CONTROLS"], [])}
+        nodes = nodes.union(*(watched(rule, ("NODE", "TANK", "JUNC")) for rule in split_rules(self._rows["RULES"])))
+        return [epanet_id(tank.name) in nodes for tank in self.network.tanks]
 
     def other_patterns(self) -> dict[str, Profile]:
         """Those of reservoir heads and pump speeds that are in force, by EPANET's ID."""
@@ -281,38 +286,29 @@ class Hydraulics:
     def _link(self, name: str) -> int:
         return self._project.integer("getlinkindex", epanet_id(name).encode())
 
-    def _additions(self, roughness: float) -> str:
-        """Junctions for the stations that need them, and a closed pipe for `rules.release_pumps`.
-
-        Given as text, since adding a junction through the toolkit shifts the tanks' indices.
-        """
-        network = self.network
-        stubs = [
-            (tap, node)
-            for station, taps in zip(self.stations, self.taps, strict=True)
-            for tap, node in zip(taps, (station.discharge, station.suction), strict=True)
-            if tap is not None and tap != node
-        ]
-        pipe = f"1 {24 if network.units.customary else 600} {roughness}"  # short and wide
-        # Far below ground, so that a low suction head draws no warning and cuts no pressure-driven flow.
-        lines = ["[JUNCTIONS]", *(f"{tap} -10000" for tap, _ in stubs), "[PIPES]"]
-        lines += [f"{tap} {tap} {epanet_id(node)} {pipe}" for tap, node in stubs]
-        if self.drive != "controls" and network.pumps and "[RULES]\n[" not in network.inp:
-            ends = (epanet_id(network.pumps[0].suction), epanet_id(network.pumps[0].discharge))
-            lines.append(f"{IDLE_LINK} {' '.join(ends)} {pipe} 0 CLOSED")
-        self._added_pipes = [line.split()[0] for line in lines[lines.index("[PIPES]") + 1 :]]
-        return "\n".join([*lines, ""])
+    def _add_stubs(self) -> None:
+        """Junctions for the stations that need them. Adding one through the toolkit would shift the tanks' indices."""
+        formula = [row[1].upper() for row in self._rows["OPTIONS"] if row[0].upper().startswith("HEADL") and row[1:]]
+        smooth = "0.01" if formula and not formula[-1].startswith("H") else "140"
+        pipe = ["1", "24" if self.network.units.customary else "600", smooth]  # short and wide
+        for station, taps in zip(self.stations, self.taps, strict=True):
+            for tap, node in zip(taps, (station.discharge, station.suction), strict=True):
+                if tap is not None and tap != node:
+                    # Far below ground, so that a low suction head draws no warning and cuts no pressure-driven flow.
+                    self._rows["JUNCTIONS"].append([tap, "-10000"])
+                    self._rows["PIPES"].append([tap, tap, epanet_id(node), *pipe])
 
     def _set_up(self, period_s: int, max_step_s: int) -> None:
         project, network, units = self._project, self.network, self.network.units
         self._pumps = [self._link(pump.name) for pump in network.pumps]
-        # The added pipes were opened with a roughness of 1, which is valid in every headloss formula.
-        roughness = (140.0, 0.01, 0.01)[int(project.number("getoption", Option.HEADLOSS_FORMULA))]
-        self.additions = self._additions(roughness)
         self.rule_step_s = project.time_s(Time.RULE_STEP)
-        for name in self._added_pipes:
-            project.call("setlinkvalue", self._link(name), Link.ROUGHNESS, roughness)
-        self._take_pumps()
+        self._valve_states: dict[str, str | float] = {}
+        self._injecting = [False] * len(self._pumps)
+        controlled = {action.link for action in actions(self._rows["CONTROLS"], self._rows["RULES"])} - {IDLE_LINK}
+        self._controlled = [
+            (index, project.name("getlinkid", index), project.integer("getlinktype", index))
+            for index in sorted(map(self._link, controlled))
+        ]
         self._pumps_and_valves = [*(pump.name for pump in network.pumps), *network.valves]
         states = [(self._link(name), Link.STATE) for name in self._pumps_and_valves]
         self._read_states, self._states = project.reader("getlinkvalue", states)
@@ -339,26 +335,6 @@ class Hydraulics:
         self._limits = [
             (at, count + at, (tank.min_m3 + 1e-6) / units.volume_m3, (tank.max_m3 - 1e-6) / units.volume_m3)
             for at, tank in enumerate(network.tanks)
-        ]
-
-    def _take_pumps(self) -> None:
-        project, scheduled = self._project, () if self.drive == "controls" else self.scheduled
-        self._switched = [
-            (at, self._pumps[at], pump.speed)
-            for at, pump in enumerate(self.network.pumps)
-            if scheduled is None or pump.name in scheduled
-        ]
-        ours = {self.network.pumps[at].name for at, _, _ in self._switched}
-        # A valve that also serves a pump under its own controls keeps its own too.
-        self.linked_valves = [valve for valve in self.network.linked_valves if ours.issuperset(valve.pumps)]
-        self._valve_states: dict[str, str | float] = {}
-        self._injecting = [False] * len(self._pumps)
-        idle = self._link(IDLE_LINK) if IDLE_LINK in self._added_pipes else 0
-        if ours:
-            rules.release_pumps(project, set(map(self._link, (*ours, *(v.name for v in self.linked_valves)))), idle)
-        self._controlled = [
-            (index, project.name("getlinkid", index), project.integer("getlinktype", index))
-            for index in sorted(rules.switched_links(project) - {idle})
         ]
 
     def _take_patterns(self) -> None:

@@ -5,12 +5,13 @@ import re
 
 import numpy as np
 
-from networks.epanet import codes, rules
+from networks.epanet import codes
 from networks.epanet.binding import Project
 from networks.epanet.codes import Count, LinkType, Node, NodeType, Option, Time
 from networks.errors import EpanetError
 from networks.inp.pump_controls import with_pump_controls
-from networks.inp.text import LINKS, Inp, Row, epanet_id
+from networks.inp.statements import actions, split_rules, watched
+from networks.inp.text import LINKS, Inp, Row
 from networks.inp.timers import cycle_days
 from networks.limits import MAX_DAYS, MAX_PATTERN_VALUES, check_limit
 from networks.network import Demand, Junction, Link, Network, Point, Pump, Reservoir, Tank
@@ -46,8 +47,9 @@ class _Elements:
         nodes = [(at, project.integer("getnodetype", at)) for at in self._indices(Count.NODES)]
         links = self._indices(Count.LINKS)
         pumps = {at for at in links if project.integer("getlinktype", at) == LinkType.PUMP}
-        switched = rules.switched_links(project)
-        labels = {epanet_id(word): word for row in self.inp.sections["RULES"] for word in row.words[1:2]}
+        controls, rules = self.inp.statements()
+        switched, pump_names = {action.link for action in actions(controls, rules)}, set(map(self._link_name, pumps))
+        watching = (rule for rule in split_rules(rules) if watched(rule, ("LINK", "PUMP")) & pump_names)
         charge = self._option(Option.DEMAND_CHARGE)
         fixed = {self._node_name(at) for at, kind in nodes if kind == NodeType.RESERVOIR}
         self.inp.notes += [
@@ -63,14 +65,14 @@ class _Elements:
             reservoirs=tuple(self._reservoir(at) for at, kind in nodes if kind == NodeType.RESERVOIR),
             tanks=tuple(self._tank(at) for at, kind in nodes if kind == NodeType.TANK),
             pumps=tuple(map(self._pump, sorted(pumps))),
-            links=tuple(self._link(at, at in switched) for at in links if at not in pumps),
+            links=tuple(self._link(at, self._link_name(at) in switched) for at in links if at not in pumps),
             clock_start_s=project.time_s(Time.CLOCK_START),
             hydraulic_step_s=project.time_s(Time.HYDRAULIC_STEP),
             accuracy=self._option(Option.ACCURACY),
             specific_gravity=self._option(Option.SPECIFIC_GRAVITY),
             pressure_driven=project.get("getdemandmodel", returns="iddd")[0] == 1,
             stops_if_unbalanced=self._option(Option.EXTRA_TRIALS) < 0,
-            rules_watching_pumps=tuple(labels.get(rule, rule) for rule in rules.rules_watching(project, pumps)),
+            rules_watching_pumps=tuple(r[0][1] for r in watching if {a.link for a in actions([], r)} - pump_names),
             units=self.units,
             inp=self.inp.text(),
             notes=tuple(self.inp.notes),
@@ -84,11 +86,8 @@ class _Elements:
     def _check_times(self) -> None:
         project, inp = self.project, self.inp
         step_s, start_s = project.time_s(Time.PATTERN_STEP), project.time_s(Time.PATTERN_START)
-        for key, seconds in (
-            ("PATT\\w* TIME", step_s),
-            ("PATT\\w* STAR", start_s),
-            ("STAR", project.time_s(Time.CLOCK_START)),
-        ):
+        clock_s = project.time_s(Time.CLOCK_START)
+        for key, seconds in (("PATT\\w* TIME", step_s), ("PATT\\w* STAR", start_s), ("STAR", clock_s)):
             for row in reversed(inp.sections["TIMES"]):
                 if re.match(key, row.upper) and not 0 <= seconds <= MAX_DAYS * DAY_S:
                     raise inp.refuse(row.line, f"this time should lie from 0 to {MAX_DAYS:,} days. Correct it.")
@@ -123,9 +122,12 @@ class _Elements:
     def _link_value(self, at: int, what: codes.Link) -> float:
         return self.project.number("getlinkvalue", at, what)
 
+    def _link_name(self, at: int) -> str:
+        return self.names[self.project.name("getlinkid", at)]
+
     def _link_names(self, at: int) -> tuple[str, str, str]:
         start, end = self.project.get("getlinknodes", at, returns="ii")
-        return self.names[self.project.name("getlinkid", at)], self._node_name(start), self._node_name(end)
+        return self._link_name(at), self._node_name(start), self._node_name(end)
 
     def _curve(self, at: float, x_scale: float, y_scale: float) -> tuple[tuple[float, float], ...]:
         steps = range(1, self.project.integer("getcurvelen", int(at)) + 1) if at else ()

@@ -3,7 +3,9 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 
+from networks.inp.statements import split_rules
 from networks.inp.text import Inp, Row
 from networks.units import FOOT_M, Units
 
@@ -50,11 +52,8 @@ def _refuse_new_physics(inp: Inp) -> None:
 
 
 def _drop_disabled(inp: Inp) -> None:
-    rules: list[list[Row]] = [[]]
-    for row in inp.sections["RULES"]:
-        if row.words[0].upper() == "RULE":
-            rules.append([])
-        rules[-1].append(row)
+    left = iter(inp.sections["RULES"])
+    rules = [list(islice(left, len(rule))) for rule in split_rules(inp.statements()[1])]
     for section, statements in (("CONTROLS", [[row] for row in inp.sections["CONTROLS"]]), ("RULES", rules)):
         inp.sections[section] = []
         for rows in statements:

@@ -8,10 +8,9 @@ import numpy as np
 
 from networks.epanet.binding import Project
 from networks.epanet.codes import Node
-from networks.epanet.hydraulics import IDLE_LINK, Drive, Hydraulics
-from networks.inp.level_controls import drop_speed_pattern
-from networks.inp.statements import controls_for_day, rules_for_day
-from networks.inp.text import STAND_IN, epanet_id, sections_of
+from networks.epanet.hydraulics import Drive, Hydraulics
+from networks.inp.statements import release
+from networks.inp.text import STAND_IN, epanet_id, sections_of, text_of
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array, Profile
 
@@ -43,9 +42,7 @@ def day_as_inp(network: Network, day: Day) -> str:
         writer.switching()
         writer.prices()
         writer.times()
-    return "".join(
-        f"[{name}]\n" + "".join(" ".join(row) + "\n" for row in rows) + "\n" for name, rows in writer.rows.items()
-    )
+    return text_of(writer.rows).replace("\n[", "\n\n[") + "\n"
 
 
 def with_names(inp: str, names: Mapping[str, str], title: Sequence[str], places: Mapping[str, Sequence[str]]) -> str:
@@ -70,17 +67,10 @@ def with_names(inp: str, names: Mapping[str, str], title: Sequence[str], places:
 def map_rows(network: Network) -> dict[str, list[str]]:
     nodes = {node.name for nodes in (network.junctions, network.reservoirs, network.tanks) for node in nodes}
     links = {link.name for links in (network.links, network.pumps) for link in links}
-    return {
-        "COORDINATES": [
-            f"{epanet_id(name)} {x!r} {y!r}" for name, (x, y) in network.coordinates.items() if name in nodes
-        ],
-        "VERTICES": [
-            f"{epanet_id(name)} {x!r} {y!r}"
-            for name, bends in network.vertices.items()
-            if name in links
-            for x, y in bends
-        ],
-    }
+    places = [(name, point) for name, point in network.coordinates.items() if name in nodes]
+    bends = [(name, point) for name, points in network.vertices.items() if name in links for point in points]
+    sections = {"COORDINATES": places, "VERTICES": bends}
+    return {key: [f"{epanet_id(name)} {x!r} {y!r}" for name, (x, y) in rows] for key, rows in sections.items()}
 
 
 def closing_levels_m(inp: str, network: Network) -> Array:
@@ -106,7 +96,7 @@ def _word(state: str | float) -> str:
 class _Writer:
     def __init__(self, hydraulics: Hydraulics, day: Day) -> None:
         self._hydraulics, self._network, self._day = hydraulics, hydraulics.network, day
-        self.rows = sections_of(self._network.inp + hydraulics.additions)
+        self.rows = sections_of(hydraulics.inp)
         self._step_s = hydraulics.pattern_step_s
         if day.drive == "flows" and (day.commands[:, 0] % self._step_s).any():
             self._step_s = int(np.gcd(self._step_s, _FINEST_S))
@@ -145,21 +135,13 @@ class _Writer:
 
     def switching(self) -> None:
         day, pumps = self._day, self._network.pumps
-        switched = [at for at, pump in enumerate(pumps) if day.scheduled is None or pump.name in day.scheduled]
-        switched = [] if day.drive == "controls" else switched
-        ours = {epanet_id(pumps[at].name) for at in switched}
-        released = ours | {epanet_id(valve.name) for valve in self._hydraulics.linked_valves}
-        for row in self.rows["PUMPS"]:
-            if row[0] in ours:
-                drop_speed_pattern(row)
-        self.rows["CONTROLS"] = list(controls_for_day(self.rows["CONTROLS"], released, day.elapsed))
-        self.rows["RULES"] = list(rules_for_day(self.rows["RULES"], released, day.elapsed, IDLE_LINK))
+        release(self.rows, (), day.elapsed)
         opening = {name: _word(state) for name, state in day.links.items()}
         # At any other speed, EPANET 2.2 would not let a junction's pressure start a closed pump.
         opening |= {name: "0" for pump in pumps if opening.get(name := epanet_id(pump.name)) == "CLOSED"}
         before: dict[str, str] = {}
         for second, *values in day.commands.tolist():
-            states = self._states(switched, values)
+            states = self._states(values)
             if second == 0:
                 opening |= states
             else:
@@ -192,12 +174,12 @@ class _Writer:
         ]
         self.rows["REPORT"] = [["ENERGY", "YES"]]
 
-    def _states(self, switched: Sequence[int], command: Sequence[float]) -> dict[str, str]:
+    def _states(self, command: Sequence[float]) -> dict[str, str]:
         """Of the switched pumps and their linked valves."""
         pumps, injecting = self._network.pumps, self._day.drive == "flows"
         running = self._hydraulics.pumps_injected(command) if injecting else [speed > 0 for speed in command]
         states = self._hydraulics.valve_states(running)
-        for at in switched:
+        for at in self._hydraulics.switched:
             speed = 0.0 if injecting else command[at] * pumps[at].speed
             states[pumps[at].name] = {0.0: "CLOSED", 1.0: "OPEN"}.get(speed) or speed
         return {epanet_id(name): _word(state) for name, state in states.items()}

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from networks.epanet.hydraulics import IDLE_LINK
-from networks.inp.statements import controls_for_day, rules_for_day
-from networks.inp.text import epanet_id, sections_of
+from networks.inp.statements import release
+from networks.inp.text import epanet_id, sections_of, text_of
 from networks.network import Network
 
 
@@ -22,17 +21,8 @@ class LevelControl:
 def with_level_controls(network: Network, controls: Sequence[LevelControl], always_on: Sequence[str] = ()) -> Network:
     """These take the place of all that acted on their pumps, and on the valves that switch with those."""
     pumps = {pump.name: pump for pump in network.pumps if pump.name in {*always_on, *(c.pump for c in controls)}}
-    valves = [valve for valve in network.linked_valves if pumps.keys() >= set(valve.pumps)]
-    released = {epanet_id(name) for name in (*pumps, *(valve.name for valve in valves))}
-    rows = sections_of(network.inp)
-    for row in rows["PUMPS"]:
-        if row[0] in released:
-            drop_speed_pattern(row)
-    rows["RULES"] = list(rules_for_day(rows["RULES"], released, 0, IDLE_LINK))
-    if any(IDLE_LINK in row for row in rows["RULES"]):
-        ends = map(epanet_id, (network.pumps[0].suction, network.pumps[0].discharge))
-        rows["PIPES"].append([IDLE_LINK, *ends, "1", "24", "1", "0", "CLOSED"])
-    rows["CONTROLS"] = list(controls_for_day(rows["CONTROLS"], released, 0))
+    valves, rows = network.valves_following(pumps), sections_of(network.inp)
+    release(rows, {epanet_id(name) for name in (*pumps, *(valve.name for valve in valves))})
 
     def states(pump: str, running: bool) -> list[list[str]]:
         linked = [(valve.name, valve.running if running else valve.resting) for valve in valves if pump in valve.pumps]
@@ -45,11 +35,4 @@ def with_level_controls(network: Network, controls: Sequence[LevelControl], alwa
                 when = ["IF", "NODE", epanet_id(each.tank), side, repr(level_m / network.units.length_m)]
                 rows["CONTROLS"] += [["LINK", *state, *when] for state in states(each.pump, running)]
         rows["STATUS"] += [state for name in pumps if (name in always_on) == running for state in states(name, running)]
-    text = "".join(f"[{name}]\n" + "".join(" ".join(row) + "\n" for row in each) for name, each in rows.items())
-    return replace(network, inp=text)
-
-
-def drop_speed_pattern(row: list[str]) -> None:
-    """From a row of [PUMPS]."""
-    pairs = zip(row[3::2], row[4::2], strict=False)
-    row[3:] = [word for pair in pairs if not pair[0].upper().startswith("PATT") for word in pair]
+    return replace(network, inp=text_of(rows))

@@ -6,12 +6,14 @@ The rows are ones that EPANET has accepted, and are read as EPANET reads them: k
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from networks.inp.text import c_number
+from networks.inp.text import Sections, c_number
 from networks.profile import DAY_S, HOUR_S
 
 Words = list[str]
 LinkState = str | float
 """OPEN, CLOSED, ACTIVE, or a speed or a valve's setting in the INP's units."""
+
+IDLE_LINK = "~idle"
 
 _HOURS = {"SEC": 1 / 3600, "MIN": 1 / 60, "DAY": 24.0}
 _SIDES = {"<": "BELOW", "<=": "BELOW", "BELOW": "BELOW", ">": "ABOVE", ">=": "ABOVE", "ABOVE": "ABOVE"}
@@ -82,8 +84,23 @@ def is_timed(premise: Words) -> bool:
     return len(premise) > 4 and premise[1].upper().startswith("SYSTEM") and premise[2].upper().startswith("TIME")
 
 
-def controls_for_day(rows: Sequence[Words], released: Collection[str], day: int) -> Iterator[Words]:
-    """Without those on the released links, and with timers as they stand once `day` days have passed."""
+def watched(rule: Sequence[Words], kinds: tuple[str, ...]) -> set[str]:
+    """The elements of these kinds that a rule's premises test."""
+    return {row[2] for part, row in _parts(rule) if part == "IF" and row[1].upper().startswith(kinds)}
+
+
+def release(rows: Sections, links: Collection[str], day: int = 0) -> None:
+    """Take these links out of all speed patterns, controls and rules. Timers stand as they do after `day` days."""
+    for row in (row for row in rows["PUMPS"] if row[0] in links):
+        pairs = zip(row[3::2], row[4::2], strict=False)
+        row[3:] = [word for pair in pairs if not pair[0].upper().startswith("PATT") for word in pair]
+    rows["CONTROLS"] = list(_controls_for_day(rows["CONTROLS"], links, day))
+    rows["RULES"] = list(_rules_for_day(rows["RULES"], links, day))
+    if any(IDLE_LINK in row for row in rows["RULES"]) and not any(row[0] == IDLE_LINK for row in rows["PIPES"]):
+        rows["PIPES"].append([IDLE_LINK, *rows["PUMPS"][0][1:3], "1", "24", "1", "0", "CLOSED"])
+
+
+def _controls_for_day(rows: Sequence[Words], released: Collection[str], day: int) -> Iterator[Words]:
     for row in rows:
         link, _, trigger = control_action(row)
         if link in released:
@@ -94,14 +111,14 @@ def controls_for_day(rows: Sequence[Words], released: Collection[str], day: int)
             yield [*row[:5], repr(left_s / HOUR_S)]
 
 
-def rules_for_day(rows: Sequence[Words], released: Collection[str], day: int, idle_link: str) -> Iterator[Words]:
-    """An action on a released link goes to the idle pipe, as in the simulation; a rule with no other is left out."""
+def _rules_for_day(rows: Sequence[Words], released: Collection[str], day: int) -> Iterator[Words]:
+    """An action on a released link goes to a closed pipe, as THEN needs one; a rule with no other is left out."""
     for rule in split_rules(rows):
         written, useful = [], False
         for part, row in _parts(rule):
             acting = part in ("THEN", "ELSE")
             if acting and row[2] in released:
-                written.append([row[0], "PIPE", idle_link, "STATUS", "IS", "CLOSED"])
+                written.append([row[0], "PIPE", IDLE_LINK, "STATUS", "IS", "CLOSED"])
             else:
                 useful |= acting
                 written.append(_shifted(row, day) if day and is_timed(row) else row)

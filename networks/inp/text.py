@@ -14,6 +14,8 @@ from difflib import SequenceMatcher
 
 from networks.errors import InputError
 
+Sections = defaultdict[str, list[list[str]]]
+
 # In the order in which EPANET needs them.
 HYDRAULIC = (
     *("OPTIONS", "TIMES", "JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES"),
@@ -159,15 +161,19 @@ class Inp:
         return None
 
 
-def sections_of(text: str) -> defaultdict[str, list[list[str]]]:
+def sections_of(text: str) -> Sections:
     """The words of each row, by section, of a text that we wrote ourselves."""
-    rows: defaultdict[str, list[list[str]]] = defaultdict(list)
+    rows: Sections = defaultdict(list)
     for line in text.splitlines():
         if line.startswith("["):
             section = rows[line.strip("[]")]
         elif words := line.partition(";")[0].split():
             section.append(words)
     return rows
+
+
+def text_of(rows: Sections) -> str:
+    return "".join(f"[{name}]\n" + "".join(" ".join(row) + "\n" for row in each) for name, each in rows.items())
 
 
 def epanet_id(word: str) -> str:

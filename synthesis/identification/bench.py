@@ -111,10 +111,8 @@ class Usual:
 
 def usual_state(network: Network, period_s: int, zone_of_tank: Sequence[int]) -> Usual:
     with open_bench(network, period_s, (), ()) as bench:
-        seen, most_solves = (
-            [bench.fills(np.array([tank.initial_m3 for tank in network.tanks]))],
-            _USUAL_WORK / len(network.junctions),
-        )
+        seen = [bench.fills(np.array([tank.initial_m3 for tank in network.tanks]))]
+        most_solves = _USUAL_WORK / len(network.junctions)
         bench.hydraulics.restart()
         for start_s in range(0, _USUAL_DAYS * DAY_S, period_s):
             if start_s % DAY_S == 0:

@@ -90,10 +90,7 @@ def reaches_tank(network: Network, zones: Mapping[str, frozenset[str]], name: st
 
 
 def _equal_pumps(
-    network: Network,
-    places: Mapping[str, int],
-    alone: Mapping[str, Snapshot],
-    zones: Mapping[str, frozenset[str]],
+    network: Network, places: Mapping[str, int], alone: Mapping[str, Snapshot], zones: Mapping[str, frozenset[str]]
 ) -> list[tuple[str, ...]]:
     heads = {reservoir.name: reservoir.head_m for reservoir in network.reservoirs}
 

@@ -17,11 +17,7 @@ from synthesis.identification.tank_groups import Store
 from synthesis.model import frozen_array
 from synthesis.mpc.design import MpcDesign
 from synthesis.mpc.parameters import MpcParameters
-from synthesis.policy_file import (
-    keyed,
-    read_array,
-    sparse_table,
-)
+from synthesis.policy_file import keyed, read_array, sparse_table
 
 
 class _Store(Schema):

@@ -75,19 +75,11 @@ class SwitchingLogic:
             planned,
             int(later.argmax()),
         )
-        start_m3 = (
-            np.minimum(self._parameters.start_weight * self._weights, self._parameters.most_start_weight)
-            * self._pump_m3
-        )
+        tuning, locked_s = self._parameters, self.locked_s(period)
+        start_m3 = np.minimum(tuning.start_weight * self._weights, tuning.most_start_weight) * self._pump_m3
+        last_start_m3 = start_m3 + self._pump_m3 * np.where(rotation.nearly_spent, 100, 1)
         first, second, first_s = choose_legs(
-            outlook,
-            rotation,
-            start_m3,
-            start_m3 + self._pump_m3 * np.where(rotation.nearly_spent, 100, 1),
-            period_s,
-            self.locked_s(period),
-            self._design.min_run_s,
-            self._parameters,
+            outlook, rotation, start_m3, last_start_m3, period_s, locked_s, self._design.min_run_s, tuning
         )
         duties, switched, last_s = np.zeros(len(planned)), [], 0
         for choice, after_s in ((first, 0), (second, first_s)):

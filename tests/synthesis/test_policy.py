@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from networks import InputError
 from synthesis import Box, Policy, Source, one_tank_model, read_model, solve_policy

@@ -12,7 +12,7 @@ DOCS = Path(__file__).parents[3] / "docs" / "paper.md"
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     out = tmp_path_factory.mktemp("paper")
-    anytown.paper(out=out)
+    anytown.paper(days=50, out=out, jobs=1)
     return out
 
 

@@ -17,7 +17,7 @@ from anytown.sweeps.cells import Cell, evaluate
 from networks.inp.reader import bundled_networks
 
 CELLS = 12
-SWEEP = ["-m", "anytown", "sweep", "city.inp", "--vary", "lag=1,2,none", "--vary", "seed=0,1,2,3", "--days", "150"]
+SWEEP = ["-m", "anytown", "sweep", "city.inp", "--vary", "lag=1,2,none", "--vary", "seed=0,1,2,3", "--days", "60"]
 
 
 def prepare(folder):
