@@ -79,6 +79,25 @@ class Comparison:
         low, high = ratio_interval(*self._costs, serial=self.run.continuous)
         return 1 - high, 1 - low
 
+    @cached_property
+    def saving_parts(self) -> dict[str, float]:
+        """For a day; they add up to `saving`.
+
+        Less energy is priced at the rival's mean price, and includes the worth of stored water. The cheaper hours
+        are what the run's own energy would have cost more at that price.
+        """
+        days = sorted(set(self.run.complete_days) & set(self.rival.complete_days))
+
+        def mean(run: Validation, key: str) -> float:
+            return float(run.by_day(key)[np.isin(run.complete_days, days)].mean()) if key in run.series else 0.0
+
+        (cost, charge, kwh), (their_cost, their_charge, their_kwh) = (
+            [mean(run, key) for key in ("cost", "demand_charge", "energy_kwh")] for run in (self.run, self.rival)
+        )
+        hours = kwh * (their_cost - their_charge) / their_kwh - (cost - charge) if their_kwh else 0.0
+        peaks = their_charge - charge
+        return {"cheaper_hours": hours, "less_energy": self.saving - hours - peaks, "lower_peaks": peaks}
+
     @property
     def saves_surely(self) -> bool:
         return self.saving_interval[0] > 0

@@ -12,8 +12,11 @@ from analysis.simulation.scenario import Demands
 from analysis.simulation.validation import Validation
 from networks.epanet.hydraulics import Drive
 from networks.errors import InputError
+from networks.inp.replacement import with_controls
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array
+from networks.setpoints import PumpControls
+from networks.words import count
 from synthesis.identification.tank_groups import membership
 from synthesis.mpc.controller import Decision, Mpc
 from synthesis.mpc.design import MpcDesign
@@ -105,6 +108,10 @@ class Controller:
         """The setting of each of these pumps or stations, in order or by name, from the start of the period."""
         raise NotImplementedError
 
+    def installed(self, network: Network, days: range, continuous: bool) -> Network:
+        """The network to simulate on these days, for a controller that works through EPANET's own statements."""
+        return network
+
     def remarks(self, run: Validation) -> Iterable[str]:
         """Notes on how it ran."""
         return ()
@@ -135,6 +142,31 @@ class OwnControls(Controller):
 
     def decide(self, now: Observation, names: list[str]) -> list[float]:
         return []
+
+
+class SetpointController(OwnControls):
+    """Set points, as EPANET's rules in place of the own controls of their pumps."""
+
+    def __init__(self, controls: PumpControls, max_starts: float = math.inf) -> None:
+        self._controls, self._max_starts = controls, max_starts
+
+    def installed(self, network: Network, days: range, continuous: bool) -> Network:
+        installed = with_controls(network, self._controls, days)
+        if self._controls.calendar.kind_count > 1 and (installed.timer_cycle_days or not continuous):
+            why = "the INP's timers start again" if continuous else "each day is simulated separately"
+            raise InputError(
+                f"These set points go by the calendar, which EPANET's clock cannot follow where {why}. "
+                "Solve them again with this network and these settings."
+            )
+        return installed
+
+    def remarks(self, run: Validation) -> Iterable[str]:
+        over = (run.by_day("starts") > self._max_starts).sum(axis=0) if run.complete_days else ()
+        tuned = {each.pump for each in self._controls.setpoints}
+        for name, days in zip(run.sources, over, strict=False):
+            if days:
+                why = "" if name in tuned else " It keeps today's controls."
+                yield f"Pump {name} started more than max_starts times on {count(days, 'day')}.{why}"
 
 
 class FlowController(Controller):

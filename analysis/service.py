@@ -66,7 +66,9 @@ def limits(rival: Levels, standard: Standard) -> Levels:
     )
 
 
-def served_worse(ours: Levels, theirs: Levels, standard: Standard) -> tuple[list[Lower], list[Lower]]:
+def served_worse(
+    ours: Levels, theirs: Levels, standard: Standard, slack_share: float = 1.0
+) -> tuple[list[Lower], list[Lower]]:
     """The consumers and the tanks, the lowest first. One that is no lower than under the rival is never among them."""
     asked = limits(theirs, standard)
 
@@ -77,6 +79,6 @@ def served_worse(ours: Levels, theirs: Levels, standard: Standard) -> tuple[list
         return sorted(found, key=lambda each: each.ours)
 
     return (
-        lower(ours.pressures_m, theirs.pressures_m, asked.pressures_m, PRESSURE_SLACK_M),
-        lower(ours.fills, theirs.fills, asked.fills, FILL_SLACK),
+        lower(ours.pressures_m, theirs.pressures_m, asked.pressures_m, slack_share * PRESSURE_SLACK_M),
+        lower(ours.fills, theirs.fills, asked.fills, slack_share * FILL_SLACK),
     )

@@ -17,6 +17,14 @@ if TYPE_CHECKING:
         PumpController as PumpController,
         Validation as Validation,
     )
+    from analysis.simulation.disturbances import (
+        DemandSurge as DemandSurge,
+        FireFlow as FireFlow,
+        PumpOutage as PumpOutage,
+        PumpWear as PumpWear,
+        StuckSensor as StuckSensor,
+    )
+    from anytown.decisions import recommend as recommend, stress as stress
     from anytown.meter_fit import Fit as Fit, fit as fit
     from anytown.operator_setting import NextSetting as NextSetting, next_setting as next_setting
     from anytown.output.day_export import export as export
@@ -37,6 +45,8 @@ if TYPE_CHECKING:
 # Each is imported when first used: all together take longer than `anytown --help` may.
 _HOMES = {
     "analysis": "Comparison Controller Observation OwnControls PumpController Validation",
+    "analysis.simulation.disturbances": "DemandSurge FireFlow PumpOutage PumpWear StuckSensor",
+    "anytown.decisions": "recommend stress",
     "anytown.output.day_export": "export",
     "anytown.meter_fit": "Fit fit",
     "anytown.operator_setting": "NextSetting next_setting",

@@ -80,6 +80,12 @@ def demands(network: Network, settings: Settings, scenario: Scenario | None = No
     return Demands(network, scenario, settings.period_s, zone_scales(network, settings), multipliers)
 
 
+def ordinary_demands(network: Network, settings: Settings, seed: int) -> Demands:
+    """For measuring today's service. Harsh demands would draw the rival lower than the validation will find it."""
+    scenario = replace(settings.scenario(), seed=seed, temporal=settings.theta, shock_prob=0, disturbances=())
+    return demands(network, settings, scenario)
+
+
 def start_volumes_m3(network: Network, settings: Settings) -> list[float] | None:
     """None for the INP's own."""
     if settings.tank.initial_m3 is None:

@@ -19,7 +19,7 @@ from networks.profile import DAY_S, Profile
 from networks.tables.timestamps import EPOCH
 from networks.tariffs.prices import DEFAULT_START, DatedTariff
 from networks.words import count, number, some
-from synthesis.policy import Policy
+from synthesis.policy import AnyPolicy
 
 _ON_TIME = 0.2  # of a period, within which a reading counts as taken at its start
 _LONGEST_DAYS = 63  # of readings that are gone through
@@ -36,6 +36,7 @@ class NextSetting:
     runs: dict[str, list[tuple[str, str]]] = field(default_factory=dict)  # for each pump, from when until when
     warnings: tuple[str, ...] = ()  # readings that are missing, stale or outside the guarantee
     notes: tuple[str, ...] = ()
+    setpoints: dict[str, list[dict[str, Any]]] = field(default_factory=dict)  # the levels that switch each pump
 
     @property
     def guaranteed(self) -> bool:
@@ -45,11 +46,16 @@ class NextSetting:
         lines = [f"  {name}: {number(flow)} m³/h" for name, flow in self.flows_m3h.items()]
         for name, runs in self.runs.items():
             lines.append(f"  {name}: {' and '.join(f'on from {on} to {off}' for on, off in runs) or 'off'}")
+            for each in self.setpoints.get(name, ()):
+                stop = "" if each["off_above_m"] is None else f" and stops above {each['off_above_m']:.2f} m"
+                start = f"it starts below {each['on_below_m']:.2f} m"
+                lines.append(f"    From {each['from']} {start}{stop} in {each['tank']}.")
         return "\n".join([f"From {self.start} to {self.end}", *lines, *(f"Warning: {text}" for text in self.warnings)])
 
     def summary(self) -> dict[str, Any]:
         runs = {name: [{"on": on, "off": off} for on, off in each] for name, each in self.runs.items()}
         setting = {"mode": "pumps", "pumps": runs} if runs else {"mode": "injection", "flows_m3h": self.flows_m3h}
+        setting |= {"setpoints": self.setpoints} if self.setpoints else {}
         table = {"format": FORMAT, "from": self.start, "to": self.end, **setting, "guaranteed": self.guaranteed}
         return dict(plain(table | {"warnings": self.warnings, "notes": self.notes}))
 
@@ -68,15 +74,18 @@ def next_setting(
     does not know its tanks. Of the settings, those of the tariff count: it replaces the policy's prices.
     """
     policy, given = load_policy(policy), load_settings(None, **settings)
-    period_s, start_s = policy.model.period_s, policy.model.clock_start_s
+    period_s, start_s = policy.period_s, policy.clock_start_s
     method = method_of(policy)
     tanks, sources = method.to_read(policy, None if network is None else read_network(network))
+    if not sources:
+        raise InputError("This policy leaves every pump to its own controls, so there is nothing to set.")
     timing = Clock(period_s, start_s, given.day_first, given.timezone)
     read = read_readings(readings, tanks, sources, timing, sheet=given.sheet, total_serves=method.mode == "injection")
     first_day = date.fromisoformat(policy.origin.get("start_date", DEFAULT_START.isoformat()))
     zero = datetime.combine(first_day, datetime.min.time()) + timedelta(seconds=start_s)
     seconds = read.seconds - (round((zero - EPOCH).total_seconds()) if read.dated else 0)
-    history, warnings = _on_periods(read, seconds, period_s, policy.model.periods)
+    horizon = policy.affine.model.periods if policy.affine else DAY_S // period_s
+    history, warnings = _on_periods(read, seconds, period_s, horizon)
 
     def when(period: int) -> str:
         at = zero + timedelta(seconds=period * period_s)
@@ -150,7 +159,7 @@ def _gaps(history: History, tanks: list[Tank], when: When) -> list[str]:
 
 
 def _price(
-    policy: Policy, given: Settings, first_day: date, start_s: int, time_s: int
+    policy: AnyPolicy, given: Settings, first_day: date, start_s: int, time_s: int
 ) -> tuple[Profile | None, list[str]]:
     """The prices in the policy's time, if a tariff replaces its own; and a warning if dated prices have run out."""
     tariff = given.tariff or load_settings(None, tariff=policy.origin.get("settings", {}).get("tariff")).tariff

@@ -11,10 +11,12 @@ from analysis.comparison import Comparison, water_price
 from analysis.health.check import Health
 from analysis.health.symptoms import flaw
 from analysis.simulation.validation import Validation
+from analysis.water_age import WaterAge
+from anytown.advice import Recommendation, StressResult
 from anytown.settings import Settings
 from networks.network import Network
 from synthesis.model import LinearModel
-from synthesis.policy import Policy
+from synthesis.policy import AnyPolicy, Policy
 from synthesis.single_tank.aggregate import Injector
 
 RIVAL_KEYS = ("baseline", "reference", "fixed_schedule")
@@ -34,7 +36,7 @@ class Outcome:
     model: LinearModel | None = None
     injectors: tuple[Injector, ...] = ()
     unfit: tuple[str, ...] = ()  # why the single-tank model is not valid
-    policy: Policy | None = None
+    policy: AnyPolicy | None = None
     validation: Validation | None = None
     baseline: Validation | None = None
     notes: tuple[str, ...] = ()
@@ -44,6 +46,15 @@ class Outcome:
     fixed_schedule: Validation | None = None
     health: Health | None = None
     reference: Validation | None = None  # of tank-level controls, where the INP's own will not do as a rival
+    recommendation: Recommendation | None = None
+    alternative: "Outcome | None" = None  # what a PLC can run, where the recommended policy needs a computer
+    stress: tuple[StressResult, ...] = ()
+    cluster: tuple[int | None, str | None] = (1, None)  # the local processes or the Dask scheduler that it may use
+
+    @property
+    def affine(self) -> Policy | None:
+        """The policy, if it is an affine rule."""
+        return self.policy.affine if self.policy else None
 
     def noting(self, *notes: str) -> Self:
         return replace(self, notes=self.notes + notes)
@@ -69,6 +80,12 @@ class Outcome:
     def fair_comparison(self) -> Comparison | None:
         """With the rival that the verdict uses."""
         return self.comparisons.get(self.against or "")
+
+    @cached_property
+    def water_ages(self) -> tuple[WaterAge | None, WaterAge | None]:
+        """Under the policy, and under the rival that the verdict uses."""
+        ours, against = self.validation, self.fair_comparison
+        return WaterAge.of(ours) if ours else None, WaterAge.of(against.rival) if against else None
 
     @cached_property
     def comparisons(self) -> dict[str, Comparison]:

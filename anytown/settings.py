@@ -18,6 +18,7 @@ from pydantic import (
 )
 
 from analysis.service import Standard
+from analysis.simulation.disturbances import Disturbance
 from analysis.simulation.pressures import EVERYWHERE
 from analysis.simulation.scenario import Scenario
 from networks.errors import InputError
@@ -90,6 +91,7 @@ class Settings(Overrides):
     min_run_minutes: Annotated[Whole, Field(ge=0, le=1440)] = 15
     keep_controls: Annotated[tuple[str, ...], BeforeValidator(_names)] = ()
     zone_theta: dict[str, Share] = Field(default_factory=dict)
+    effort: Annotated[Whole, Field(ge=1, le=1_000_000)] | None = None
     memory: Annotated[Whole, Field(ge=1)] | None = None
 
     encoding: str | None = None
@@ -114,6 +116,10 @@ class Settings(Overrides):
     safeguard: StrictBool = True
     interlock: StrictBool = True
     baseline: StrictBool = True
+    water_age: StrictBool = False
+    disturbances: tuple[Disturbance, ...] = ()
+    fire_flow: dict[str, Annotated[Number, Field(gt=0)]] = Field(default_factory=dict)
+    fire_hours: Annotated[Number, Field(gt=0, le=24)] = 2.0
 
     @field_validator("lag", mode="before")
     @classmethod
@@ -129,7 +135,7 @@ class Settings(Overrides):
     def _any_case(cls, word: Any) -> Any:
         return word.strip().lower() if isinstance(word, str) else word
 
-    @field_validator("min_pressure", "zone_theta", mode="before")
+    @field_validator("min_pressure", "zone_theta", "fire_flow", mode="before")
     @classmethod
     def _by_name(cls, given: Any, field: ValidationInfo) -> Any:
         table = _pressures(given) if field.field_name == "min_pressure" else given
@@ -176,13 +182,16 @@ class Settings(Overrides):
 
     def scenario(self) -> Scenario:
         temporal = self.theta if self.temporal is None else self.temporal
-        return Scenario(self.seed, temporal, self.spatial, self.shock_prob, self.shock_size, self.keep_total)
+        shocks = self.shock_prob, self.shock_size
+        return Scenario(self.seed, temporal, self.spatial, *shocks, self.keep_total, self.disturbances)
 
     def table(self, *, only_given: bool = False) -> dict[str, Any]:
         """As a settings file has them."""
         table: dict[str, Any] = plain(
             self.model_dump(exclude_none=True, exclude_unset=only_given, exclude={"uncertainty"})
         )
+        if self.disturbances:  # each needs its kind, though that was not given
+            table["disturbances"] = [plain(each.model_dump(exclude_none=True)) for each in self.disturbances]
         if self.start_date is not None:
             table["start_date"] = self.start_date.isoformat()
         if self.uncertainty is not None:

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 
 from analysis.controllers import ControlFunction, Controller, FlowController, OwnControls
 from analysis.health.check import HealthCheck
+from analysis.simulation.disturbances import check_names
 from analysis.simulation.pressures import required_pressures_m
 from anytown import unused_settings
 from anytown.inputs import priced
@@ -20,9 +21,12 @@ from anytown.methods.saved_policy import fit_policy, origin_of
 from anytown.methods.single_tank import SingleTankMethod
 from anytown.outcome import Outcome
 from anytown.output.provenance import engine, fingerprint
+from anytown.recommending import recommended
 from anytown.result import Result
 from anytown.settings import PathArgument, Settings, load_settings
+from anytown.stress_runs import stressed
 from anytown.validation_runs import Progress, validated
+from anytown.workers import cluster
 from networks.errors import InputError
 from networks.inp.reader import NetworkSource, read_network
 from networks.network import Network
@@ -32,9 +36,9 @@ from synthesis.identification.identify import require_pumps
 from synthesis.model import LinearModel
 from synthesis.model_file import read_model
 from synthesis.overrides import Overrides
-from synthesis.policy import Policy
+from synthesis.policy import AnyPolicy
 
-PolicySource: TypeAlias = Policy | Result | PathArgument
+PolicySource: TypeAlias = AnyPolicy | Result | PathArgument
 Config: TypeAlias = PathArgument | Settings | None
 
 _FOR_NETWORKS = (*Overrides.model_fields, "tariff", "keep_controls", "zone_theta", "service", "method")
@@ -74,15 +78,16 @@ class Study:
             result.noting(*_standby_notes(result), *unused_settings.without_validation(self.settings, self.keywords))
         )
 
-    def solve(self) -> Result:
-        result = self._begin("solve", self.settings)
-        result = self._solve(_with_health(result) if self.settings.service == "today" else result)
+    def solve(self, jobs: int | None = 1, scheduler: str | None = None) -> Result:
+        """`jobs` local processes, or a Dask `scheduler`, share the simulations of a search."""
+        result = replace(self._begin("solve", self.settings), cluster=cluster(jobs, scheduler))
+        result = self._solve(_with_health(result) if choice.needs_health(self.settings) else result)
         return _result(result.noting(*unused_settings.without_validation(self.settings, self.keywords)))
 
-    def run(self, progress: Progress | None = None, jobs: int | None = 1) -> Result:
+    def run(self, progress: Progress | None = None, jobs: int | None = 1, scheduler: str | None = None) -> Result:
         """Solve, then validate. `progress` is called with the days done and the days in all."""
         _ = self.network  # refuses a model by hand before it is solved
-        result = self._solve(_with_health(self._begin("run", self.settings)))
+        result = self._solve(_with_health(replace(self._begin("run", self.settings), cluster=cluster(jobs, scheduler))))
         assert result.policy is not None
         return _result(validated(result, method_of(result.policy).controller(result.policy, result), progress, jobs))
 
@@ -100,7 +105,8 @@ class Study:
         if policy is not None:
             policy = load_policy(policy)
             settings, notes = fit_policy(policy, network, self.settings, self.keywords)
-            result = replace(self._begin("validate", settings, policy), policy=policy, model=policy.model)
+            result = replace(self._begin("validate", settings, policy), policy=policy)
+            result = replace(result, model=policy.affine.model if policy.affine else None)
             method = method_of(policy)
             result = _with_health(method.adopt(policy, result))
             result = result.noting(*notes, *unused_settings.with_policy(self.settings, settings, policy, method))
@@ -123,12 +129,45 @@ class Study:
             result = SingleTankMethod().adopt(None, result)
         return _result(validated(result, controller, progress, jobs))
 
-    def fingerprint(self, command: str, policy: Policy | None = None) -> str:
+    def recommend(self, progress: Progress | None = None, jobs: int | None = 1, scheduler: str | None = None) -> Result:
+        """Try each method on the real pumps, and validate and stress-test the one that is recommended."""
+        _ = self.network
+        settings = self._recommending()
+        base = _with_health(replace(self._begin("recommend", settings), cluster=cluster(jobs, scheduler)))
+        return _result(recommended(base, self._solve, progress, jobs))
+
+    def stress(self, policy: PolicySource | None = None, jobs: int | None = 1, scheduler: str | None = None) -> Result:
+        """Put a policy and today's controls, or those alone, through outages and model error."""
+        result = replace(self._begin("stress", self.settings), mode="pumps")
+        if policy is not None:
+            policy = load_policy(policy)
+            settings, notes = fit_policy(policy, self.network, self.settings, self.keywords)
+            result = replace(self._begin("stress", settings, policy), policy=policy, mode="pumps").noting(*notes)
+        return _result(stressed(_with_health(replace(result, cluster=cluster(jobs, scheduler)))))
+
+    def _recommending(self) -> Settings:
+        given = self.settings
+        for key, allowed in (
+            ("mode", "auto pumps"),
+            ("baseline", "True"),
+            ("cyclic", "True"),
+            ("continuous", "None True"),
+        ):
+            if str(getattr(given, key)) not in allowed.split():
+                raise InputError(f"settings: recommend compares real pumps day after day. Leave out {key}.")
+        defaults = {"service": "today", "water_age": True}
+        settings = load_settings(
+            given, mode="pumps", **{k: v for k, v in defaults.items() if k not in given.model_fields_set}
+        )
+        choice.mode_of(settings)  # refuses those of the one-tank model
+        return settings
+
+    def fingerprint(self, command: str, policy: AnyPolicy | None = None) -> str:
         source = self._source
         identity = asdict(source) if isinstance(source, LinearModel) else network_identity(source)
         return fingerprint([command, identity, self.settings.table(), policy and policy.table(), engine()])
 
-    def _begin(self, command: str, settings: Settings, policy: Policy | None = None) -> Outcome:
+    def _begin(self, command: str, settings: Settings, policy: AnyPolicy | None = None) -> Outcome:
         seconds = {"read": self._read_s, "synthesis": 0.0, "analysis": 0.0}
         result = Outcome(command, self._name, settings, self.fingerprint(command, policy), seconds)
         if isinstance(self._source, LinearModel):
@@ -140,6 +179,10 @@ class Study:
         network = priced(self._source, settings)
         if network.consumers:
             required_pressures_m(network, settings.min_pressure)  # a mistyped node should not wait for the LP
+        for disturbance in settings.disturbances:
+            check_names(network, disturbance)
+        if command not in ("recommend", "stress"):
+            result = result.noting(*unused_settings.without_stress(settings, self.keywords))
         return replace(result, name=network.name, network=network).noting(
             *network.notes, *unused_settings.in_any_study(settings)
         )
@@ -149,7 +192,7 @@ class Study:
             result = choice.plan(result)
         assert result.policy is not None
         notes = [*_standby_notes(result), *unused_settings.by_method(result.settings, method_of(result.policy))]
-        policy = replace(result.policy, origin=origin_of(result)) if result.network else result.policy
+        policy = result.policy.with_origin(origin_of(result)) if result.network else result.policy
         return replace(result, policy=policy).noting(*notes)
 
 
@@ -175,6 +218,8 @@ def _citing_health(result: Outcome) -> Iterator[None]:
 
 def _standby_notes(result: Outcome) -> Iterator[str]:
     left = result.measured["unscheduled"] if result.measured else ()
+    if controls := result.policy and result.policy.level_controls:
+        left = [pump.name for pump in result.network.pumps if pump.name not in controls.pumps] if result.network else ()
     pumps = result.network.pumps if result.network and result.mode else ()
     if names := [pump.name for pump in pumps if pump.never_runs and pump.name not in left]:
         yield (
@@ -187,11 +232,11 @@ def _result(outcome: Outcome) -> Result:
     return Result(**{field.name: getattr(outcome, field.name) for field in fields(outcome)})
 
 
-def load_policy(source: PolicySource) -> Policy:
+def load_policy(source: PolicySource) -> AnyPolicy:
     policy = source.policy if isinstance(source, Result) else source
     if isinstance(policy, str | PathLike):
-        return Policy.load(Path(policy) / "policy.json" if Path(policy).is_dir() else policy)
-    if not isinstance(policy, Policy):
+        policy = AnyPolicy.load(Path(policy) / "policy.json" if Path(policy).is_dir() else policy)
+    if not isinstance(policy, AnyPolicy):
         raise InputError("policy should be a Policy, its file, or a result of solve. A function goes in as controller.")
     return policy
 
@@ -206,9 +251,16 @@ def inspect(network: "NetworkSource | LinearModel" = "anytown", *, config: Confi
     return Study(network, config, **settings).inspect()
 
 
-def solve(network: "NetworkSource | LinearModel" = "anytown", *, config: Config = None, **settings: Any) -> Result:
+def solve(
+    network: "NetworkSource | LinearModel" = "anytown",
+    *,
+    config: Config = None,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+    **settings: Any,
+) -> Result:
     """Find the robust policy, `result.policy`, for a network or for a model (a TOML file or a `LinearModel`)."""
-    return Study(network, config, **settings).solve()
+    return Study(network, config, **settings).solve(jobs, scheduler)
 
 
 def run(
@@ -217,10 +269,11 @@ def run(
     config: Config = None,
     progress: Progress | None = None,
     jobs: int | None = 1,
+    scheduler: str | None = None,
     **settings: Any,
 ) -> Result:
     """Find the robust policy, and validate it in EPANET beside the INP's own controls and a fixed schedule."""
-    return Study(network, config, **settings).run(progress, jobs)
+    return Study(network, config, **settings).run(progress, jobs, scheduler)
 
 
 def validate(

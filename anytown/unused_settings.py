@@ -7,14 +7,24 @@ from typing import Any
 from analysis.controllers import Controller
 from anytown.methods.protocol import Method
 from anytown.settings import Settings, load_settings
-from synthesis.policy import Policy
+from synthesis.policy import AnyPolicy
 
 _SWITCHING = ("max_starts", "min_run_minutes")
 _MODELLING = ("horizon_days", "demand_m3", "tank.min_m3", "tank.max_m3", "tank.reserve")
-_SOLVING = ("objective", "smooth", "trials", "memory", "service", *_MODELLING)
+_SOLVING = ("objective", "smooth", "trials", "memory", "effort", "service", *_MODELLING)
 _ONE_TANK_POLICY = ("metered", "safeguard")
 _INJECTING = ("interlock", "stations")
-_SIMULATING = ("days", "seed", "temporal", "shock_prob", "shock_size", "continuous", "baseline", "replay")
+_SIMULATING: tuple[str, ...] = (
+    "days",
+    "seed",
+    "temporal",
+    "shock_prob",
+    "shock_size",
+    "continuous",
+    "baseline",
+    "replay",
+)
+_SIMULATING += ("water_age", "disturbances")
 _READING_PRICES = ("price_unit", "price_column", "sheet", "day_first", "timezone", "start_date")
 
 
@@ -23,6 +33,11 @@ def in_any_study(settings: Settings) -> Iterator[str]:
         yield from _note(_differing(settings, _READING_PRICES), "no tariff was given")
     if settings.temporal is not None:
         yield from _note(_differing(settings, ["replay"]), "temporal takes the place of the recorded days")
+
+
+def without_stress(settings: Settings, keywords: Collection[str]) -> Iterator[str]:
+    keys = [key for key in ("fire_flow", "fire_hours") if key in keywords]
+    yield from _note(_differing(settings, keys), "only recommend and stress test a fire")
 
 
 def by_method(settings: Settings, method: Method[Any]) -> Iterator[str]:
@@ -37,7 +52,7 @@ def without_validation(settings: Settings, keywords: Collection[str]) -> Iterato
     yield from _note(_differing(settings, keys), "nothing is validated by this command")
 
 
-def with_policy(given: Settings, used: Settings, policy: Policy, method: Method[Any]) -> Iterator[str]:
+def with_policy(given: Settings, used: Settings, policy: AnyPolicy, method: Method[Any]) -> Iterator[str]:
     solved = load_settings(None, **policy.origin.get("settings", {}))
     keys = [*_SOLVING, "keep_controls"]
     overruled = _differing(given, _differing(given, ["theta", "lag", "cyclic", "period_hours", *_SWITCHING]), used)

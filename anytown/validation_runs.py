@@ -21,7 +21,7 @@ from anytown.settings import Settings
 from networks.network import Network
 from networks.progress import stage
 from networks.words import count
-from synthesis.policy import Policy
+from synthesis.policy import AnyPolicy
 from synthesis.single_tank.aggregate import Injector
 
 Progress: TypeAlias = Callable[[int, int], object]
@@ -32,28 +32,39 @@ _FEWEST_BUDGETED_DAYS = 7
 _NAMES = {**RIVALS, "fixed_schedule": "the fixed schedule"}
 
 
-def is_continuous(settings: Settings, policy: Policy | None) -> bool:
+def is_continuous(settings: Settings, policy: AnyPolicy | None) -> bool:
     return (policy is None or policy.cyclic) if settings.continuous is None else settings.continuous
 
 
-def validated(result: Outcome, controller: Controller, progress: Progress | None, jobs: int | None) -> Outcome:
-    """On a large network, and with cores to spare, the comparisons run meanwhile in other processes."""
+def validated(
+    result: Outcome,
+    controller: Controller,
+    progress: Progress | None,
+    jobs: int | None,
+    *,
+    fixed_schedule: bool = True,
+    known: Outcome | None = None,
+) -> Outcome:
+    """On a large network, and with cores to spare, the comparisons run meanwhile in other processes.
+
+    `known` is an outcome on the same demands, whose rivals serve again.
+    """
     network, settings, policy, health = result.network, result.settings, result.policy, result.health or Health()
     assert network is not None
     run = partial(
-        _simulate,
+        simulated,
         settings,
         injectors=result.injectors,
         restart_days=_restart_days(settings, policy),
         fine_tolerance=controller.fine_tolerance or controller.drive == "flows",
     )
     rivals: dict[str, Callable[..., Validation | None]] = {}
-    if settings.baseline:
+    if settings.baseline and not known:
         # Controls that are known not to work are shown for what they are, but are not worth a long wait.
         rivals["baseline"] = partial(run, network, OwnControls(), brief=health.own_flaw is not None)
-    if settings.baseline and health.reference:
+    if settings.baseline and health.reference and not known:
         rivals["reference"] = partial(run, health.reference.network, OwnControls())
-    if settings.baseline and policy:
+    if settings.baseline and policy and policy.affine and fixed_schedule:
         rivals["fixed_schedule"] = partial(_fixed, run, policy, network, inputs.start_volumes_m3(network, settings))
     spare = min(cores(jobs) - 1, len(rivals)) if len(network.junctions) * settings.days > _WORTH_A_PROCESS else 0
     runs: dict[str, Any] = {}
@@ -73,8 +84,9 @@ def validated(result: Outcome, controller: Controller, progress: Progress | None
             with result.timing("comparison"):
                 runs[key] = futures[key].result() if futures else rival(progress=report)
             report(0, settings.days)
+    runs |= {key: getattr(known, key) for key in RIVALS if known}
     # It may take random demand, or more than a week, to show that the INP's own controls do not work.
-    if settings.baseline and not (health.reference or health.own_flaw) and flaw(runs["baseline"]):
+    if settings.baseline and not (known or health.reference or health.own_flaw) and flaw(runs["baseline"]):
         with result.timing("comparison"):
             check = HealthCheck(network, settings.min_pressure, settings.keep_controls)
             reference, _ = check.reference(health.standing)
@@ -90,20 +102,20 @@ def validated(result: Outcome, controller: Controller, progress: Progress | None
     return result.noting(*_remarks(settings, runs["validation"], controller))
 
 
-def _restart_days(settings: Settings, policy: Policy | None) -> int | None:
+def _restart_days(settings: Settings, policy: AnyPolicy | None) -> int | None:
     if is_continuous(settings, policy):
         return None
-    return policy.model.horizon_days if policy else 1
+    return policy.horizon_days if policy else 1
 
 
-def _simulate(
+def simulated(
     settings: Settings,
     network: Network,
     controller: Controller,
     *,
-    injectors: Sequence[Injector],
-    restart_days: int | None,
-    fine_tolerance: bool,
+    injectors: Sequence[Injector] = (),
+    restart_days: int | None = None,
+    fine_tolerance: bool = False,
     brief: bool = False,
     progress: Progress | None = None,
 ) -> Validation:
@@ -122,11 +134,12 @@ def _simulate(
         progress=progress,
         most_steps=max(settings.days, _FEWEST_BUDGETED_DAYS) * steps_a_day,
         fine_tolerance=fine_tolerance,
+        water_age=settings.water_age,
     )
 
 
 def _fixed(
-    run: Callable[..., Validation], policy: Policy, network: Network, start_m3: list[float] | None, **options: Any
+    run: Callable[..., Validation], policy: AnyPolicy, network: Network, start_m3: list[float] | None, **options: Any
 ) -> Validation | None:
     controller = method_of(policy).fixed_schedule(policy, network, start_m3)
     return None if controller is None else run(network, controller, **options)

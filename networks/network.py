@@ -162,6 +162,10 @@ class Network:
     valves: tuple[str, ...] = ()  # which of the links are
     linked_valves: tuple[LinkedValve, ...] = ()
     timer_cycle_days: int = 0  # after which timers and SYSTEM TIME rules repeat; 0 where there are none
+    # For each tank that is not fully mixed: EPANET's number for its model, and the share of its inlet compartment.
+    mixing: Mapping[str, tuple[int, float]] = field(default_factory=dict, hash=False)
+    source: bytes = b""  # the file as it was read
+    encoding: str | None = None  # of the file, where that was given or found
 
     def __repr__(self) -> str:
         counts = f"{len(self.junctions)} junctions, {len(self.tanks)} tanks, {len(self.pumps)} pumps"

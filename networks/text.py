@@ -56,10 +56,10 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> str:
 
 def is_unicode(data: bytes) -> bool:
     """Whether the bytes say what their letters are. If not, the code page is a guess."""
-    return bool(_marked(data)) or not re.search("[\udc80-\udcff]", data.decode("utf-8", "surrogateescape"))
+    return bool(marked_encoding(data)) or not re.search("[\udc80-\udcff]", data.decode("utf-8", "surrogateescape"))
 
 
-def _marked(data: bytes) -> str | None:
+def marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -72,7 +72,7 @@ def _marked(data: bytes) -> str | None:
 
 
 def _characters(data: bytes, source: str, encoding: str | None) -> str:
-    marked = _marked(data)
+    marked = marked_encoding(data)
     chosen = marked or encoding or "utf-8"
     try:
         return data.decode(chosen)

@@ -8,6 +8,7 @@ from synthesis.policy import Policy
 from synthesis.robust.relaxed import solve_tolerant
 from synthesis.robust.reprice import Repricer
 from synthesis.robust.solve import ideal_cost, solve_policy
+from synthesis.setpoints import policy as _setpoint_policy  # noqa: F401
 from synthesis.uncertainty.daily_sets import Budget, Ellipsoid, PeriodBox
 from synthesis.uncertainty.sets import Box
 

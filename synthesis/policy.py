@@ -1,29 +1,94 @@
-"""A policy as users hold it: it gives flows, and can be saved and loaded."""
+"""Policies as users hold them: of any kind, and the affine one that gives flows."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from networks.errors import InputError
 from networks.files import read_json, write_json
+from networks.setpoints import PumpControls
 from synthesis.policy_file import policy_from_table, policy_table
 from synthesis.robust.affine_policy import AffinePolicy
 from synthesis.robust.controller import AffineController
 
-_KINDS: dict[str, type["Policy"]] = {}
+_KINDS: dict[str, type["AnyPolicy"]] = {}
 
 
-class Policy(AffinePolicy):
-    """Each period's flows as an affine function of past demand. A subclass with a `kind` of its own is loaded by it."""
+class AnyPolicy:
+    """What the policies of all methods have. A subclass with a `kind` of its own is loaded by it."""
+
+    kind: ClassVar[str]
+    origin: Mapping[str, Any]  # the network and the settings behind it
+
+    if TYPE_CHECKING:
+
+        @property
+        def period_s(self) -> int: ...
+        @property
+        def clock_start_s(self) -> int: ...
+        @property
+        def horizon_days(self) -> int: ...
+        @property
+        def cyclic(self) -> bool: ...
+
+    def __init_subclass__(cls) -> None:
+        _KINDS.setdefault(cls.kind, cls)
+
+    @property
+    def affine(self) -> "Policy | None":
+        """Its affine rule with the model and the guarantee, if it has one."""
+        return None
+
+    @property
+    def level_controls(self) -> PumpControls | None:
+        """The tank levels by which it switches pumps, if it does."""
+        return None
+
+    def table(self) -> dict[str, Any]:
+        """As its file has it."""
+        raise NotImplementedError
+
+    @classmethod
+    def from_table(cls, table: Mapping[str, Any], source: object) -> Self:
+        raise NotImplementedError
+
+    def with_origin(self, origin: Mapping[str, Any]) -> Self:
+        return replace(self, origin=origin)  # type: ignore[type-var]
+
+    def save(self, path: str | PathLike[str]) -> None:
+        write_json(Path(path), self.table())
+
+    @staticmethod
+    def load(path: str | PathLike[str]) -> Any:
+        """Read a saved policy of any kind, and check it again."""
+        table = read_json(Path(path))
+        return _KINDS.get(str(table.get("kind")), Policy).from_table(table, path)
+
+
+class Policy(AffinePolicy, AnyPolicy):
+    """Each period's flows as an affine function of past demand."""
 
     kind: ClassVar[str] = "policy"
 
-    def __init_subclass__(cls) -> None:
-        if cls.kind != Policy.kind:
-            _KINDS.setdefault(cls.kind, cls)
+    @property
+    def affine(self) -> "Policy":
+        return self
+
+    @property
+    def period_s(self) -> int:
+        return self.model.period_s
+
+    @property
+    def clock_start_s(self) -> int:
+        return self.model.clock_start_s
+
+    @property
+    def horizon_days(self) -> int:
+        return self.model.horizon_days
 
     def next_flows(self, past_demands_m3: Sequence[float] = (), opening_m3: float | None = None) -> dict[str, float]:
         """Each source's flow in m³/h for the coming period.
@@ -47,18 +112,8 @@ class Policy(AffinePolicy):
         return dict(zip(self.model.controls, controller.decide(), strict=True))
 
     def table(self) -> dict[str, Any]:
-        """As its file has it."""
         return policy_table(self)
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any], source: object) -> Self:
         return policy_from_table(table, source, cls)
-
-    def save(self, path: str | PathLike[str]) -> None:
-        write_json(Path(path), self.table())
-
-    @staticmethod
-    def load(path: str | PathLike[str]) -> "Policy":
-        """Read a saved policy, and check its guarantee again."""
-        table = read_json(Path(path))
-        return _KINDS.get(str(table.get("kind")), Policy).from_table(table, path)

@@ -43,6 +43,14 @@ def cli(monkeypatch, capsys):
     return call
 
 
+@pytest.fixture(scope="module")
+def short_trials():
+    """The search for set points tries a village for 8 weeks and not for a year."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("analysis.setpoints.search._MOST_WEEKS", 2)
+        yield
+
+
 @pytest.fixture(scope="session")
 def default_run():
     return anytown.run()

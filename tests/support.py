@@ -83,18 +83,18 @@ VALVE = {
 }
 
 
-def plain_epanet(text, hours):
-    """The mean kWh a day and each hour's level of the tower, from WNTR's own wrapper of the toolkit."""
+def plain_epanet(text, hours, prices=(1,)):
+    """The mean kWh a day, times hourly prices, and each hour's level of the tower, from WNTR's own toolkit."""
     Path("plain.inp").write_text(text.replace("[END]", f"[TIMES]\nDuration {hours}\n[END]"))
     toolkit, kwh, levels_m, step_s = ENepanet(version=2.2), 0.0, [], 1
     toolkit.ENopen("plain.inp", "plain.rpt", "")
     toolkit.ENopenH()
     toolkit.ENinitH(0)
     while step_s:
-        if toolkit.ENrunH() % 3600 == 0:
+        if (time_s := toolkit.ENrunH()) % 3600 == 0:
             levels_m.append(toolkit.ENgetnodevalue(toolkit.ENgetnodeindex("tower"), EN.PRESSURE))
         power_kw = toolkit.ENgetlinkvalue(toolkit.ENgetlinkindex("pump"), EN.ENERGY)
         step_s = toolkit.ENnextH()
-        kwh += power_kw * step_s / 3600
+        kwh += power_kw * step_s / 3600 * prices[time_s // 3600 % len(prices)]
     toolkit.ENclose()
     return kwh * 24 / hours, levels_m[:hours]

@@ -122,9 +122,7 @@ class HealthCheck:
             return
         driven = all_on
         if not network.pressure_driven:
-            driven = self._week(
-                replace(network, inp=network.inp + _PRESSURE_DRIVEN, pressure_driven=True), self._all_on
-            )
+            driven = self._week(pressure_driven(network), self._all_on)
             driven = driven if driven.days == len(driven.complete_days) == _DAYS else all_on
         if (short_m3 := min(_short_m3(driven, by_pressure=driven is all_on), _short_m3(all_on))) <= least_m3:
             return
@@ -137,6 +135,13 @@ class HealthCheck:
             "units, the pumps' curves, and any closed pipes or valves."
         )
         yield Finding("cannot_supply", tanks + junctions[:20], text)
+
+
+def pressure_driven(network: Network) -> Network:
+    """With consumers that get less than their demand under 1 m of pressure, unless the INP has its own such model."""
+    if network.pressure_driven:
+        return network
+    return replace(network, inp=network.inp + _PRESSURE_DRIVEN, pressure_driven=True)
 
 
 def _short_m3(run: Validation, by_pressure: bool = True) -> float:

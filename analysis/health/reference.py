@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from networks.inp.level_controls import LevelControl, with_level_controls
+from networks.inp.replacement import with_controls
 from networks.network import Network, Pump
 from networks.profile import HOUR_S
+from networks.setpoints import LevelControl, PumpControls
 from networks.stations import find_zones
 from synthesis.identification.bench import open_bench
 from synthesis.identification.pump_groups import Experiments
@@ -34,7 +35,7 @@ def candidates(network: Network, keep: Collection[str]) -> Iterator[Reference]:
     Last, each pump without controls in turn is left running, as it may be what keeps a high consumer's pressure.
     """
     free = [pump for pump in network.pumps if pump.name not in keep]
-    fed, kwh_per_m3 = _tanks_fed(network, [pump.name for pump in free])
+    fed, kwh_per_m3 = tanks_fed(network, [pump.name for pump in free])
     filling = sorted(
         (pump for pump in free if fed[pump.name]), key=lambda pump: (pump.never_runs, kwh_per_m3[pump.name])
     )
@@ -54,7 +55,8 @@ def candidates(network: Network, keep: Collection[str]) -> Iterator[Reference]:
         controls = tuple(_level_controls(network, pumps, fed, band, every_tank))
         if controls and (controls, always_on) not in seen:
             seen.add((controls, always_on))
-            yield Reference(with_level_controls(network, controls, always_on), controls, always_on)
+            controlled = with_controls(network, PumpControls(constant=controls, always_on=always_on))
+            yield Reference(controlled, controls, always_on)
 
 
 def _level_controls(
@@ -81,7 +83,7 @@ def _level_controls(
             )
 
 
-def _tanks_fed(network: Network, names: Sequence[str]) -> tuple[dict[str, list[int]], dict[str, float]]:
+def tanks_fed(network: Network, names: Sequence[str]) -> tuple[dict[str, list[int]], dict[str, float]]:
     """For each pump, the half-full tanks that gain most by it: when it runs alone, or else when it joins all others.
 
     With them comes its energy for a m³, to two figures so that equal pumps keep their order.

@@ -42,6 +42,7 @@ class DayLog:
     pumps: bytearray = field(default_factory=bytearray)
     flows_m3h: list[list[float]] = field(default_factory=list)
     volumes_m3: list[list[float]] = field(default_factory=list)  # at every period's boundary
+    ages_h: list[Array] = field(default_factory=list)  # at every period's end, if water age is tracked
     curtailed: list[tuple[int, str, float, str]] = field(default_factory=list)  # period, station, m³, why
     links: dict[str, str | float] = field(default_factory=dict)  # as controls have left them, at the day's start
     speeds: list[list[float]] = field(default_factory=list)  # the second of each command to the pumps, then the command
@@ -164,9 +165,11 @@ class Audit:
         if network.demand_charges:
             counts = np.transpose([charge.window.mean(times_s, self._seconds) > 0 for charge in network.demand_charges])
             series["charged_kw"] = np.maximum.reduceat(counts * total_kw[:, None], self._firsts)
-        cost_per_hour = np.zeros(len(power_kw))
-        for price, kw in zip(prices, power_kw.T, strict=True):
-            cost_per_hour += price.mean(times_s, self._seconds) * kw
+        cost_per_hour, series["source_costs"] = np.zeros(len(power_kw)), np.zeros((len(self._firsts), len(prices)))
+        means = {price: price.mean(times_s, self._seconds) for price in set(prices)}
+        for at, (price, kw) in enumerate(zip(prices, power_kw.T, strict=True)):
+            cost_per_hour += means[price] * kw
+            series["source_costs"][:, at] = self._volumes(means[price] * kw)
         return {
             **series,
             "energy_kwh": self._volumes(total_kw),
@@ -239,7 +242,7 @@ class Audit:
             asked += pattern.at(times_s) * bases[self._batch_day] * factors[district]
         for pattern, bases in self._plant.springs_m3h.items():
             springs += pattern.at(times_s) * bases.sum()
-        return asked, springs
+        return asked + self._plant.timeline.drawn_m3h(times_s) if self._plant.timeline else asked, springs
 
     def _injected_m3h(self, stations: Sequence[bool]) -> Array:
         return np.asarray(self._flows_m3h[:, np.flatnonzero(stations)].sum(axis=1))

@@ -10,6 +10,7 @@ import numpy as np
 
 from analysis.controllers import Controller, Meters, Observation, checked_setting
 from analysis.simulation.audit import DayLog
+from analysis.simulation.disturbances import DemandSurge
 from analysis.simulation.plant import Plant
 from analysis.simulation.pressures import required_pressures_m
 from analysis.simulation.recorder import Recorder
@@ -17,6 +18,7 @@ from analysis.simulation.scenario import Demands
 from analysis.simulation.validation import Validation
 from networks import progress as progress_log
 from networks.epanet.codes import PUMP_WARNING, UNBALANCED, VALVE_WARNING
+from networks.epanet.disturbed import DisturbedHydraulics
 from networks.epanet.hydraulics import Hydraulics
 from networks.errors import EpanetError, InputError
 from networks.network import Network
@@ -51,16 +53,25 @@ def simulate(
     persist: bool = False,
     most_steps: float = math.inf,
     fine_tolerance: bool = False,
+    first_day: int = 0,
+    start_links: Mapping[str, str | float] | None = None,
+    water_age: bool = False,
 ) -> Validation:
     """One continuous run, or a new one from the same levels after every `restart_days`.
 
     A breakdown ends the run that it happens in. With `persist`, failing to converge is none.
     No further day begins once EPANET has taken `most_steps`, and a day that alone takes more is given up.
+    `start_links` has the state of controlled links, as a run's script gives it for the start of each day.
     """
+    last_day = first_day + days
+    network = controller.installed(network, range(first_day, last_day), restart_days is None)
     required_m = required_pressures_m(network, min_pressure_m or {})
     period_s = demands.period_s
     day_steps = min(most_steps, max(2 * ordinary_steps(network), _DAY_WORK / len(network.junctions)))
-    with Hydraulics(
+    disturbed = any(not isinstance(each, DemandSurge) for each in demands.disturbances)
+    if disturbed and controller.drive == "flows":
+        raise InputError("settings: these disturbances need real pumps, and this run injects flows. Use --mode pumps.")
+    with (DisturbedHydraulics if disturbed else Hydraulics)(
         network,
         controller.drive,
         period_s,
@@ -68,11 +79,11 @@ def simulate(
         districts=demands.districts,
         fine_tolerance=fine_tolerance or controller.fine_tolerance,
     ) as hydraulics:
-        plant = Plant(hydraulics, injectors, list(required_m), interlock)
+        plant = Plant(hydraulics, injectors, list(required_m), interlock, demands.disturbances, water_age)
         recorder = Recorder(plant, demands.patterns, required_m, period_s, days)
-        for first in range(0, days, restart_days or days):
+        for first in range(first_day, last_day, restart_days or days):
             meters = Meters(network, plant.names, period_s)
-            for day, demand in demands.each_day(range(first, min(first + (restart_days or days), days))):
+            for day, demand in demands.each_day(range(first, min(first + (restart_days or days), last_day))):
                 if recorder.flipping is not None:
                     break
                 log = DayLog(day, demand, restarted=day == first)
@@ -80,6 +91,9 @@ def simulate(
                     hydraulics.load_day(day, log.demand.by_period, log.demand.by_junction)
                     if day == first:
                         hydraulics.restart(start_m3)
+                        if water_age:
+                            hydraulics.restart_age()
+                        hydraulics.resume(first_day, start_links or {})
                     _run_day(plant, controller, meters, log, network.stops_if_unbalanced and not persist, day_steps)
                 except _OutOfSteps:
                     recorder.flipping = _flipping(plant, log)
@@ -92,16 +106,16 @@ def simulate(
                 recorder.add(log)
                 if recorder.steps >= most_steps:
                     recorder.flipping = _flipping(plant, log)
-                progress_log.step("day %d of %d", day + 1, days)
+                progress_log.step("day %d of %d", day + 1 - first_day, days)
                 if progress:
-                    progress(day + 1, days)
+                    progress(day + 1 - first_day, days)
         return recorder.finish(restart_days)
 
 
 def simulate_trial(network: Network, controller: Controller, demands: Demands, days: int, **options: Any) -> Validation:
     """A short run that goes on past a step that does not converge, and gives up where EPANET hardly advances."""
-    most_steps = days * ordinary_steps(network)
-    return simulate(network, controller, demands, days=days, persist=True, most_steps=most_steps, **options)
+    options.setdefault("most_steps", days * ordinary_steps(network))
+    return simulate(network, controller, demands, days=days, persist=True, **options)
 
 
 def _run_day(
@@ -113,10 +127,10 @@ def _run_day(
     period_s, day, names, gauges = meters.period_s, log.day + 1, plant.names, plant.gauges.raw
     switching, real = controller.drive == "pumps", not plant.injecting
     steps, codes, rows, flows_m3h = log.seconds, log.codes, log.gauges, log.flows_m3h
-    volumes_m3 = plant.volumes_m3()
+    volumes_m3, timeline = plant.volumes_m3(), plant.timeline
     log.volumes_m3.append(volumes_m3)
     for period in range(DAY_S // period_s):
-        now = Observation(day, period, volumes_m3, meters)
+        now = Observation(day, period, timeline.readings_m3(volumes_m3) if timeline else volumes_m3, meters)
         asked = controller.decide(now, names)
         first, left_s = len(steps), period_s
         later = list(controller.later) if switching else []
@@ -135,13 +149,14 @@ def _run_day(
                 after_s, speeds = later.pop(0)
                 plant.command(speeds)
                 log.note_speeds(period * period_s + after_s, speeds)
+            most_s = timeline.apply(log.day * DAY_S + (period + 1) * period_s - left_s) if timeline else DAY_S
             code = plant.settle()
             if code in (PUMP_WARNING, VALVE_WARNING):
                 log.struggling += [(len(steps), *each) for each in plant.hydraulics.struggling()]
             # With every tank empty there is no solution to converge to. That fails the day, and the run goes on.
             if code == UNBALANCED and stops_if_unbalanced and not plant.storage_empty():
                 raise EpanetError("EPANET did not converge, and the INP has the option UNBALANCED STOP")
-            seconds = plant.advance(later[0][0] - period_s + left_s if later else DAY_S)
+            seconds = plant.advance(min(later[0][0] - period_s + left_s, most_s) if later else most_s)
             if not 0 < seconds <= left_s:
                 raise EpanetError(f"EPANET's clock moved by {seconds} s with {left_s} s of the period left")
             if len(steps) > most_steps:
@@ -155,6 +170,8 @@ def _run_day(
                 log.pumps += plant.pumps.raw
         opening_m3, volumes_m3 = volumes_m3, plant.volumes_m3()
         log.volumes_m3.append(volumes_m3)
+        if plant.ages:
+            log.ages_h.append(plant.ages.values())
 
         if controller.departure_m3:
             log.curtailed.append((period, "", controller.departure_m3, "kept within the policy's limits"))

@@ -5,7 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from analysis.simulation.disturbances import Disturbance
+from analysis.simulation.timeline import Timeline
 from networks.epanet.codes import Node
+from networks.epanet.disturbed import DisturbedHydraulics
 from networks.epanet.hydraulics import Hydraulics
 from networks.network import Tank
 from networks.profile import HOUR_S
@@ -27,10 +30,21 @@ class Plant:
     """One row of gauges, read after every solve; `columns` says where each group is in it."""
 
     def __init__(
-        self, hydraulics: Hydraulics, injectors: Sequence[Injector], monitored: Sequence[str], interlock: bool
+        self,
+        hydraulics: Hydraulics,
+        injectors: Sequence[Injector],
+        monitored: Sequence[str],
+        interlock: bool,
+        disturbances: Sequence[Disturbance] = (),
+        water_age: bool = False,
     ) -> None:
         network = hydraulics.network
         self.hydraulics, self.injectors = hydraulics, injectors
+        self.timeline = Timeline(hydraulics, disturbances) if isinstance(hydraulics, DisturbedHydraulics) else None
+        self.ages = hydraulics.track_age() if water_age else None
+        drawing = dict.fromkeys(
+            [*(n.name for n in network.consumers), *(self.timeline.junctions if self.timeline else ())]
+        )
         self.injecting = hydraulics.drive == "flows"
         self.names = [each.name for each in (hydraulics.stations if self.injecting else network.pumps)]
         tanks, junctions = [tank.name for tank in network.tanks], [node.name for node in network.junctions]
@@ -43,7 +57,7 @@ class Plant:
             "discharge": (Node.HEAD, hydraulics.outlets if self.injecting else [p.discharge for p in network.pumps]),
             "suction": (Node.HEAD, [e.suction for e in (hydraulics.stations if self.injecting else network.pumps)]),
             "outflow": (Node.DEMAND, junctions if self.measures_outflow else []),
-            "deficit": (Node.DEFICIT, [node.name for node in network.consumers] if network.pressure_driven else []),
+            "deficit": (Node.DEFICIT, list(drawing) if network.pressure_driven else []),
         }
         # Each value is read once, though a station's outlet may be a consumer too.
         wanted = list(dict.fromkeys((what, name) for what, names in groups.values() for name in names))

@@ -86,6 +86,8 @@ class Recorder:
             **audit.pressures(self._required_m),
             **audit.energy(self._last_lifts_m, self._last_running),
         }
+        if self._plant.ages:
+            series["ages_h"] = np.concatenate([log.ages_h for log in self._batch], dtype=np.float32)
         first = len(self._complete) * per_day
         for key, values in series.items():
             if key not in self._series:

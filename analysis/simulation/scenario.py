@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analysis.simulation.disturbances import DemandSurge, Disturbance, check_names
 from networks.errors import InputError
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array
@@ -27,6 +28,7 @@ class Scenario:
     shock_prob: float = 0.0  # ε
     shock_size: float = 0.0  # κ
     keep_total: bool = True  # the spatial draw only moves demand between junctions
+    disturbances: tuple[Disturbance, ...] = ()
 
     def __post_init__(self) -> None:
         for name in ("temporal", "spatial", "shock_prob", "shock_size"):
@@ -70,7 +72,9 @@ class Demands:
         multipliers: Callable[[int], Array] | None = None,
     ) -> None:
         self._scenario, self.period_s, self._junctions = scenario, period_s, len(network.junctions)
-        self._multipliers = multipliers
+        self._multipliers, self.disturbances = multipliers, scenario.disturbances
+        for disturbance in self.disturbances:
+            check_names(network, disturbance)
         zones, tanks = find_zones(network), {tank.name for tank in network.tanks}
         by_zone = {zones[tank]: scale for tank, scale in (spreads or {}).items()}
         scales = [by_zone.get(zones[junction.name], 1.0) for junction in network.junctions]
@@ -100,6 +104,9 @@ class Demands:
         if self._scenario.keep_total:
             nominal, drawn = self._day_of_cycle(day)[1], self._kept_total_m3h(day, by_junction)
             by_period *= np.divide(nominal, drawn, out=np.ones(drawn.shape), where=nominal * drawn > 0)
+        for surge in (each for each in self.disturbances if isinstance(each, DemandSurge)):
+            edges_s = np.clip(np.arange(day * DAY_S, (day + 1) * DAY_S + 1, self.period_s), *surge.span_s)
+            by_period *= 1 + (surge.factor - 1) * np.diff(edges_s) / self.period_s
         return DayDemand(by_period, by_junction, np.einsum("pj,j", self._bases_m3h, by_junction))
 
     def each_day(self, days: range) -> Iterator[tuple[int, DayDemand]]:

@@ -15,7 +15,7 @@ from networks.network import Network, Tank
 from networks.profile import DAY_S, Array, Mask
 from synthesis.single_tank.aggregate import Injector
 
-_FIRST_SEED = 2**63  # above any that a user can set
+FIRST_SEED = 2**63  # above any that a user can set
 _WORK = 12_000  # days × junctions in a trial
 _FEWEST_DAYS, _MOST_DAYS = 4, 28
 _PRESSURE_MARGIN_M = 0.1
@@ -37,7 +37,7 @@ class Trials:
 
     def run(self, controller: Controller, number: int, injectors: tuple[Injector, ...] = ()) -> Validation:
         """Trials of one number have the same demands."""
-        demands = self.demands(_FIRST_SEED + number)
+        demands = self.demands(FIRST_SEED + number)
         options = {"restart_days": self.restart_days, "start_m3": self.start_m3, "min_pressure_m": self.min_pressure_m}
         return simulate_trial(self.network, controller, demands, self.days, injectors=injectors, **options)
 

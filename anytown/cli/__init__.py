@@ -43,10 +43,43 @@ def _anytown(
 
 
 @app.command()
+@with_flags(*_PLANNING, "Validation", "Stress tests")
+def recommend(
+    output: Output,
+    network: NetworkArgument = "anytown",
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    **settings: Any,
+) -> None:
+    """What to change, what that saves and what it risks. It keeps today's service."""
+    _actions.study("recommend", network, settings, output, (jobs, scheduler))
+
+
+@app.command()
+@with_flags("Stress tests")
+def stress(
+    output: Output,
+    run_dir: Annotated[Path, Argument(help="The folder of a run or a recommendation.")],
+    network: Annotated[str | None, Option(metavar="INP", help="For a folder that does not hold its network.")] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    **settings: Any,
+) -> None:
+    """A policy beside today's controls, under outages and model error."""
+    _actions.stress(run_dir, network, settings, output, (jobs, scheduler))
+
+
+@app.command()
 @with_flags(*_PLANNING, "Validation", strict=True)
-def run(output: Output, network: NetworkArgument = "anytown", jobs: Jobs = None, **settings: Any) -> None:
+def run(
+    output: Output,
+    network: NetworkArgument = "anytown",
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    **settings: Any,
+) -> None:
     """Solve, validate, report."""
-    _actions.study("run", network, settings, output, jobs)
+    _actions.study("run", network, settings, output, (jobs, scheduler))
 
 
 @app.command()
@@ -61,10 +94,12 @@ def inspect(output: Output, network: NetworkArgument = "anytown", **settings: An
 def solve(
     output: Output,
     network: Annotated[str, Argument(help="An INP file, a bundled name, or a model in TOML.")] = "anytown",
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     **settings: Any,
 ) -> None:
     """The policy alone."""
-    _actions.study("solve", network, settings, output)
+    _actions.study("solve", network, settings, output, (jobs, scheduler))
 
 
 @app.command()
@@ -77,7 +112,7 @@ def validate(
     **settings: Any,
 ) -> None:
     """A saved policy against EPANET."""
-    _actions.study("validate", network, settings, output, jobs, policy)
+    _actions.study("validate", network, settings, output, (jobs, None), policy)
 
 
 @app.command()

@@ -14,10 +14,12 @@ import typer
 from anytown import meter_fit
 from anytown.cli.flags import Cluster, Output, parse_vary
 from anytown.cli.progress import show_progress
+from anytown.decisions import stress_study
 from anytown.operator_setting import next_setting
 from anytown.output import day_export
 from anytown.output.folder import check_folder
 from anytown.processes import cores
+from anytown.reports.advice_text import age_cautions
 from anytown.reports.tables import Table
 from anytown.reproduction.experiments import Experiments
 from anytown.reproduction.tables import CAPTIONS, GLANCE
@@ -26,10 +28,10 @@ from anytown.settings import load_settings
 from anytown.study import Study, load_policy
 from anytown.sweeps.batch import Batch
 from anytown.sweeps.breaking import Search
-from anytown.sweeps.executors import Workers
 from anytown.sweeps.grid import Grid
 from anytown.sweeps.sweep import Sweep, brief
 from anytown.validation_runs import Progress
+from anytown.workers import Workers
 from networks.errors import InputError
 from networks.files import to_json
 
@@ -44,22 +46,33 @@ def study(
     network: str,
     settings: dict[str, Any],
     output: Output,
-    jobs: int | None = 1,
+    cluster: Cluster = (1, None),
     policy: Path | None = None,
 ) -> None:
     loaded = None if policy is None else load_policy(policy)
-    job, jobs = Study(network, **settings), cores(jobs)
-    if output.out is not None:  # before the work, not after it
-        files = ["summary.json", "settings.toml"]
-        check_folder(output.out, job.fingerprint(command, loaded), files, output.overwrite)
+    job, jobs, scheduler = Study(network, **settings), cores(cluster[0]), cluster[1]
+    _check_output(output, job.fingerprint(command, loaded))
     with show_progress("Planning", "days") as progress:
         if command in ("inspect", "solve"):
-            result = job.inspect() if command == "inspect" else job.solve()
+            result = job.inspect() if command == "inspect" else job.solve(jobs, scheduler)
+        elif command == "recommend":
+            result = job.recommend(progress, jobs, scheduler)
         else:
-            result = job.validate(loaded, progress=progress, jobs=jobs) if loaded else job.run(progress, jobs)
+            result = (
+                job.validate(loaded, progress=progress, jobs=jobs) if loaded else job.run(progress, jobs, scheduler)
+            )
     _deliver(result, command, output)
     if output.strict and result.validation and result.validation.failed_days:
         raise typer.Exit(FAILED_DAYS)
+
+
+def stress(folder: Path, network: str | None, settings: dict[str, Any], output: Output, cluster: Cluster) -> None:
+    job, policy = stress_study(folder, network, settings)
+    if output.out is not None and output.out.resolve() == folder.resolve():
+        raise InputError(f"{folder}: the stress tests would replace the run that they test. Choose another --out.")
+    with show_progress("Stress-testing", ""):
+        result = job.stress(policy, *cluster)
+    _deliver(result, "stress", output)
 
 
 def sweep(network: str, vary: list[str], on: Any, settings: dict[str, Any], cluster: Cluster, output: Output) -> None:
@@ -116,6 +129,12 @@ def export(run: Path, day: int, path: Path, overwrite: bool) -> None:
     print(f"Day {day} is in {path}.", file=sys.stderr)
 
 
+def _check_output(output: Output, fingerprint: str) -> None:
+    """Before the work, not after it."""
+    if output.out is not None:
+        check_folder(output.out, fingerprint, ["summary.json", "settings.toml"], output.overwrite)
+
+
 def _new_folder(command: str) -> Path:
     stem = f"anytown-{command}-{datetime.now():%Y%m%d-%H%M%S}"
     for attempt in count(1):
@@ -131,7 +150,7 @@ def _new_folder(command: str) -> Path:
 
 
 def _deliver(result: Result | meter_fit.Fit, command: str, output: Output) -> None:
-    _tell(result.notes)
+    _tell([*result.notes, *(age_cautions(result) if isinstance(result, Result) else ())])
     with show_progress("Summing up", ""):
         text = to_json(result.summary()) if output.json else f"{result}\n\n"
     print(text, end="", flush=True)

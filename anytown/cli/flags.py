@@ -44,7 +44,7 @@ _GROUPS: dict[str, list[_Flag]] = {
         ("start_date", str, "YYYY-MM-DD", "The date of the first simulated day."),
     ],
     "Pumps": [
-        ("method", str, "mpc", "How real pumps are controlled. It implies --mode pumps. Default mpc."),
+        ("method", str, "mpc|setpoints", "How real pumps are controlled. It implies --mode pumps. Default mpc."),
         ("max_starts", int, "N", "For each pump and day. Default 4."),
         ("min_run_minutes", int, "N", "The least time between a group's switches. Default 15."),
         ("keep_controls", list[str], "PUMP", "A pump that keeps its own controls; repeatable."),
@@ -61,6 +61,7 @@ _GROUPS: dict[str, list[_Flag]] = {
         ("lag", str, "K|none", "Period t may use demands up to t-K; none is a fixed schedule. Default 1."),
         ("cyclic", bool, "--cyclic/--no-cyclic", "Day after day (the default), or the paper's single day."),
         ("objective", str, "worst|nominal", "The cost that is minimised first. Default worst."),
+        ("effort", int, "N", "Simulations in the search for set points. By default it suits the network."),
         ("period_hours", float, "H", "The length of a period. Default 1."),
     ],
     "Validation": [
@@ -72,9 +73,18 @@ _GROUPS: dict[str, list[_Flag]] = {
         ("shock_size", float, "X", "Its size. Default 0."),
         ("continuous", bool, "--continuous/--separate-days", "By default continuous if the policy is cyclic."),
         ("baseline", bool, "--baseline/--no-baseline", "Compare with the INP's own controls and a fixed schedule."),
+        ("water_age", bool, "--water-age/--no-water-age", "Track the water's age too. It is on in recommend."),
+    ],
+    "Stress tests": [
+        ("fire_flow", list[str], "JUNCTION=M3H", "A fire flow to test, in m³/h; repeatable."),
+        ("fire_hours", float, "H", "How long each fire draws. Default 2."),
     ],
 }
-_BY_NAME = {"min_pressure": "metres, as in 20 or J12=30", "zone_theta": "a tank and a share, as in T1=0.1"}
+_BY_NAME = {
+    "min_pressure": "metres, as in 20 or J12=30",
+    "zone_theta": "a tank and a share, as in T1=0.1",
+    "fire_flow": "a junction and a flow in m³/h, as in J12=115",
+}
 
 
 def with_flags(*groups: str, strict: bool = False) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -120,7 +130,7 @@ def _by_name(key: str, texts: Iterable[str], form: str) -> dict[str, float]:
     for text in texts:
         name, _, value = text.rpartition("=")
         try:
-            values[name or EVERYWHERE] = float(value)
+            values[name or EVERYWHERE] = float(value if name or key != "fire_flow" else "")
         except ValueError:
             raise InputError(f"--{key.replace('_', '-')} {text}: give {form}.") from None
     return values

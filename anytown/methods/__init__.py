@@ -4,18 +4,20 @@ from typing import Any
 
 from anytown.methods.mpc import MpcMethod
 from anytown.methods.protocol import Method
+from anytown.methods.setpoints import SetpointMethod
 from anytown.methods.single_tank import SingleTankMethod
 from anytown.outcome import Outcome
-from synthesis.policy import Policy
+from synthesis.policy import AnyPolicy
 
-METHODS: list[Method[Any]] = [SingleTankMethod(), MpcMethod()]
+METHODS: list[Method[Any]] = [SingleTankMethod(), MpcMethod(), SetpointMethod()]
 
 
-def method_of(policy: Policy) -> Method[Any]:
+def method_of(policy: AnyPolicy) -> Method[Any]:
     return next(method for method in METHODS if method.policy_class.kind == policy.kind)
 
 
 def policy_summary(outcome: Outcome) -> dict[str, Any] | None:
     if (policy := outcome.policy) is None:
         return None
-    return method_of(policy).summary(policy, policy.model.horizon_hours / 24 if outcome.network else 1)
+    days = policy.affine.model.horizon_hours / 24 if policy.affine and outcome.network else 1
+    return method_of(policy).summary(policy, days)

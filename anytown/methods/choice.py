@@ -27,11 +27,16 @@ def method_for(mode: str, settings: Settings) -> Method[Any]:
     raise InputError(f"settings: there is no method {settings.method!r} for real pumps. Name one of: {names}.")
 
 
+def needs_health(settings: Settings) -> bool:
+    """Whether planning rests on the health check, which finds today's controls."""
+    return settings.service == "today" or any(each.needs_health for each in METHODS if each.name == settings.method)
+
+
 def inspect(outcome: Outcome) -> Outcome:
     """The model of the mode that `plan` would try first, or why there is none."""
     if outcome.network is None:
         return outcome
-    mode, why = _mode(outcome.settings)
+    mode, why = mode_of(outcome.settings)
     if mode != "pumps":
         try:
             return method_for("injection", outcome.settings).inspect(replace(outcome, mode_reason=why))
@@ -49,7 +54,7 @@ def inspect(outcome: Outcome) -> Outcome:
 
 def plan(outcome: Outcome) -> Outcome:
     network, settings = outcome.network, outcome.settings
-    mode, why = _mode(settings) if network else ("injection", None)
+    mode, why = mode_of(settings) if network else ("injection", None)
     if network is None or mode != "auto":
         return _plan(outcome, mode, why)[0]
     try:
@@ -84,7 +89,7 @@ def _plan(outcome: Outcome, mode: str, why: str | None) -> tuple[Outcome, float]
     return method_for(mode, outcome.settings).plan(replace(outcome, mode=mode, mode_reason=why))
 
 
-def _mode(settings: Settings) -> tuple[str, str]:
+def mode_of(settings: Settings) -> tuple[str, str]:
     """The mode, which is still auto if no setting decides it, and why."""
     one_tank = settings.changed(*_ONE_TANK_ONLY)
     one_tank += [f"tank.{key}" for key in ("min_m3", "max_m3") if getattr(settings.tank, key) is not None]

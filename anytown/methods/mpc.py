@@ -13,7 +13,7 @@ from analysis.simulation.faults import failed_days
 from analysis.simulation.pressures import required_pressures_m
 from analysis.tuning.mpc import cap_power, tune
 from anytown import inputs
-from anytown.methods.protocol import Method
+from anytown.methods.protocol import AffineMethod, check_elements
 from anytown.methods.todays_service import service_trials
 from anytown.outcome import Outcome
 from networks import progress
@@ -31,10 +31,10 @@ from synthesis.single_tank.aggregate import daily_charges
 from synthesis.single_tank.layout import require_pump_and_tank
 
 
-class MpcMethod(Method[PumpPolicy]):
-    name, mode, policy_class = "mpc", "pumps", PumpPolicy
+class MpcMethod(AffineMethod[PumpPolicy]):
+    name, mode, policy_class, title = "mpc", "pumps", PumpPolicy, "the MPC"
     remembered = ("max_starts", "min_run_minutes", "keep_controls", "zone_theta", "min_pressure")
-    unused = ("smooth", "metered", "safeguard", "interlock", "stations")
+    unused = ("smooth", "metered", "safeguard", "interlock", "stations", "effort")
     rule_role = (
         " At most, the affine rule sets the MPC's reserves. The MPC switches the real pumps, and only EPANET tests it."
     )
@@ -96,20 +96,7 @@ class MpcMethod(Method[PumpPolicy]):
         return found, trial.failed_days / max(trial.days, 1) if trial else 0.0
 
     def check(self, policy: PumpPolicy, network: Network) -> dict[str, Any]:
-        model, remedy = policy.design.model, f"Solve a policy for {network.name}."
-        if missing := [name for name in model.pumps if name not in {pump.name for pump in network.pumps}]:
-            raise InputError(f"The policy switches pump {some(missing)}, which {network.name} does not have. {remedy}")
-        tanks = {tank.name: tank for tank in network.tanks}
-        for tank in (tank for store in model.stores for tank in store.tanks):
-            theirs = tanks.get(tank.name)
-            if (
-                theirs is None
-                or max(abs(theirs.min_m3 - tank.min_m3), abs(theirs.max_m3 - tank.max_m3)) > 0.01 * tank.max_m3
-            ):
-                raise InputError(
-                    f"The policy is for a tank {tank.name} of {tank.min_m3:,.1f} to {tank.max_m3:,.1f} m³, which "
-                    f"{network.name} does not have. {remedy}"
-                )
+        check_elements(network, policy.design.model.pumps, self.to_read(policy, network)[0])
         return _switching_limits(policy)
 
     def adopt(self, policy: PumpPolicy, outcome: Outcome) -> Outcome:
@@ -140,7 +127,8 @@ class MpcMethod(Method[PumpPolicy]):
         guaranteed = dict(zip(policy.model.stores, policy.guaranteed_theta, strict=True))
         return summary | {"guaranteed_theta": guaranteed, "memory": policy.memory} | _switching_limits(policy)
 
-    def describe(self, summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    def describe(self, summary: dict[str, Any], by_day: bool) -> Iterator[tuple[str, str]]:
+        yield from super().describe(summary, by_day)
         thetas = {
             name: None if theta is None else round(theta, 3) for name, theta in summary["guaranteed_theta"].items()
         }

@@ -2,31 +2,40 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from analysis.controllers import Controller
 from analysis.from_readings import History, When
 from anytown.outcome import Outcome
+from networks.errors import InputError
 from networks.network import Network, Tank
 from networks.profile import Profile
+from networks.words import number, percent, some
 from synthesis.errors import SolverError
-from synthesis.policy import Policy
+from synthesis.policy import AnyPolicy, Policy
 from synthesis.robust.solve import ideal_cost
 from synthesis.uncertainty.daily_sets import DailySet
 from synthesis.uncertainty.sets import Box
 
-P = TypeVar("P", bound=Policy)
+if TYPE_CHECKING:
+    import pandas as pd
+
+P = TypeVar("P", bound=AnyPolicy)
+A = TypeVar("A", bound=Policy)
 
 
 class Method(ABC, Generic[P]):
     name: ClassVar[str]  # for `--method` and the summary
+    title: ClassVar[str]  # as a sentence names it
     mode: ClassVar[str]  # "pumps" if it switches real pumps, "injection" if it sets flows
     policy_class: type[P]  # its `kind` leads from a saved policy back to this method
     remembered: ClassVar[tuple[str, ...]] = ()  # the settings that a policy keeps, besides those of every method
     unused: ClassVar[tuple[str, ...]] = ()  # the settings that mean nothing to it
+    needs_health: ClassVar[bool] = False  # whether its planning starts from today's controls
+    needs_computer: ClassVar[bool] = True  # to run it in service, where a PLC will not do
     rule_role: ClassVar[str] = ""  # a sentence on what the affine rule is for, if it does not itself set the flows
 
     @abstractmethod
@@ -64,11 +73,53 @@ class Method(ABC, Generic[P]):
         """The `flows_m3h` or the `runs` of the coming period, and warnings."""
 
     @abstractmethod
-    def describe(self, summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
-        """Labelled sentences on the policy that has this summary."""
-
     def summary(self, policy: P, days: float) -> dict[str, Any]:
         """Costs are for a day, of which the policy's horizon has `days`."""
+
+    @abstractmethod
+    def heading(self, summary: dict[str, Any]) -> str:
+        """Of the section on the policy that has this summary."""
+
+    @abstractmethod
+    def describe(self, summary: dict[str, Any], by_day: bool) -> Iterator[tuple[str, str]]:
+        """That section's labelled sentences."""
+
+    def switched_pumps(self, policy: P) -> Sequence[str]:
+        """Those whose starts it answers for."""
+        return self.to_read(policy, None)[1]
+
+    def why_idle(self, policy: P) -> str | None:
+        """Why the policy changes nothing, if that is so."""
+        return None
+
+    def what_to_install(self, policy: P) -> str:
+        return (
+            f"It switches pump {some(self.switched_pumps(policy), 12)}. That needs a computer which reads the tanks' "
+            "levels at the start of each period, and passes on what `anytown next` gives."
+        )
+
+    def files(self, policy: P, outcome: Outcome) -> "Mapping[str, bytes | pd.DataFrame]":
+        """What a run's folder has for this method alone, by file name."""
+        return {}
+
+
+class AffineMethod(Method[A]):
+    """One whose policy has an affine rule."""
+
+    def heading(self, summary: dict[str, Any]) -> str:
+        basis = "a fixed schedule" if summary["lag"] is None else f"lag {summary['lag']}"
+        extent = "day after day" if summary["cyclic"] else "once, from the initial volume"
+        within = f"±{percent(summary['theta'])}"
+        if summary["set"] not in ("box", None):
+            within = f"a set ({summary['set'].replace('_', ' ')}) of up to {within}"
+        return f"Policy for demand within {within}: {basis}, {extent}"
+
+    def describe(self, summary: dict[str, Any], by_day: bool) -> Iterator[tuple[str, str]]:
+        ideal = "" if summary["ideal_cost"] is None else f" Known demand would cost {number(summary['ideal_cost'])}."
+        costs = f"is expected to cost {number(summary['expected_cost'])}, and {number(summary['worst_cost'])} at worst"
+        yield "Affine rule", f"On its model {'a day' if by_day else 'the horizon'} {costs}.{ideal}"
+
+    def summary(self, policy: A, days: float) -> dict[str, Any]:
         opening = policy.rule.opening
         return {
             "theta": policy.theta,
@@ -82,6 +133,20 @@ class Method(ABC, Generic[P]):
             "opening_m3": [opening.low_m3.sum(), opening.high_m3.sum()],
             "closing_m3": policy.certificate.volumes_m3.nominal[-1].sum(),
         }
+
+
+def check_elements(network: Network, pumps: Iterable[str], tanks: Iterable[Tank]) -> None:
+    """Refuse a policy for pumps or tanks that the network does not have."""
+    remedy, own = f"Solve a policy for {network.name}.", {tank.name: tank for tank in network.tanks}
+    if missing := [name for name in pumps if name not in {pump.name for pump in network.pumps}]:
+        raise InputError(f"The policy switches pump {some(missing)}, which {network.name} does not have. {remedy}")
+    for tank in tanks:
+        same = own.get(tank.name)
+        if same is None or max(abs(same.min_m3 - tank.min_m3), abs(same.max_m3 - tank.max_m3)) > 0.01 * tank.max_m3:
+            raise InputError(
+                f"The policy is for a tank {tank.name} of {tank.min_m3:,.1f} to {tank.max_m3:,.1f} m³, which "
+                f"{network.name} does not have. {remedy}"
+            )
 
 
 @lru_cache(1)

@@ -9,10 +9,10 @@ from anytown.settings import Settings, load_settings, merged
 from networks.errors import InputError
 from networks.files import plain
 from networks.network import Network
-from networks.profile import clock
+from networks.profile import HOUR_S, clock
 from synthesis.mpc.policy_file import tank_table
 from synthesis.overrides import Overrides
-from synthesis.policy import Policy
+from synthesis.policy import AnyPolicy
 from synthesis.single_tank.aggregate import daily_prices
 from synthesis.uncertainty.sets import Box
 
@@ -34,20 +34,21 @@ def origin_of(result: Outcome) -> dict[str, Any]:
     if result.injectors:
         origin["duties"] = {each.station.name: [each.lift_m, each.efficiency] for each in result.injectors}
         origin["kwh_per_m3"] = {e.station.name: e.kwh_per_m3(network.specific_gravity) for e in result.injectors}
-        if (prices := daily_prices(network, result.injectors, result.settings, policy.model.horizon_days)).costs:
+        if (prices := daily_prices(network, result.injectors, result.settings, policy.horizon_days)).costs:
             origin["daily_prices"] = prices.table()
     return dict(plain(origin))
 
 
 def fit_policy(
-    policy: Policy, network: Network, given: Settings, keywords: Collection[str]
+    policy: AnyPolicy, network: Network, given: Settings, keywords: Collection[str]
 ) -> tuple[Settings, list[str]]:
     """The settings to validate with, and notes. Those that were given win over those that the policy remembers."""
-    model, origin, notes = policy.model, policy.origin, []
-    own: dict[str, Any] = {"lag": policy.lag, "cyclic": policy.cyclic, "period_hours": model.period_hours}
-    if isinstance(policy.demands, Box):
-        own |= {} if given.uncertainty else {"theta": policy.theta}  # with fitted days, θ has no part in the run
-    elif "theta" in keywords:
+    rule, origin, notes = policy.affine, policy.origin, []
+    own: dict[str, Any] = {"period_hours": policy.period_s / HOUR_S}
+    own |= {"lag": rule.lag, "cyclic": rule.cyclic} if rule else {}
+    if rule and isinstance(rule.demands, Box):
+        own |= {} if given.uncertainty else {"theta": rule.theta}  # with fitted days, θ has no part in the run
+    elif rule and "theta" in keywords:
         raise InputError(
             "settings: the policy was solved for a set, not for a theta. To vary the demand, set temporal."
         )
@@ -61,16 +62,18 @@ def fit_policy(
         if key in keywords and getattr(given, key) != value:
             hint = " To vary the demand, set temporal." if key == "theta" else ""
             raise InputError(f"settings: the policy was solved with {key} = {value}. Solve again to change it.{hint}")
-    remembered = origin.get("settings", {"tank": {"initial_m3": float(model.initial_m3[0])}})
-    if not origin:
-        notes.append(f"The policy comes from a model by hand; the tanks start with its {model.initial_m3[0]:,.0f} m³.")
+    remembered = origin.get("settings", {"tank": {"initial_m3": float(rule.model.initial_m3[0])}} if rule else {})
+    if rule and not origin:
+        initial_m3 = rule.model.initial_m3[0]
+        notes.append(f"The policy comes from a model by hand; the tanks start with its {initial_m3:,.0f} m³.")
     elif origin.get("sha256") != network.sha256:
         notes.append(f"The policy was solved for {origin.get('network')}, whose content differs from this file's.")
     table = given.table(only_given=True)
     if not origin or table.get("tariff", remembered.get("tariff")) != remembered.get("tariff"):
-        notes.append("The policy's own costs are at the prices that it was solved for, not at those of this run.")
-    if model.clock_start_s != network.clock_start_s:
-        starts = clock(model.clock_start_s), clock(network.clock_start_s)
+        made = "The policy's own costs are at" if rule else "The policy follows"
+        notes.append(f"{made} the prices that it was solved for, not{' at' * bool(rule)} those of this run.")
+    if rule and policy.clock_start_s != network.clock_start_s:
+        starts = clock(policy.clock_start_s), clock(network.clock_start_s)
         notes.append(
             "The policy's first period is at {}, and runs here at {}, where the INP's day starts.".format(*starts)
         )

@@ -10,7 +10,7 @@ from analysis.controllers import Controller, OwnControls, SingleTankController
 from analysis.from_readings import History, When, flows_from_readings
 from analysis.tuning.single_tank import tighten
 from anytown import inputs
-from anytown.methods.protocol import Method
+from anytown.methods.protocol import AffineMethod
 from anytown.methods.todays_service import service_trials
 from anytown.outcome import Outcome
 from anytown.settings import Settings
@@ -34,9 +34,9 @@ from synthesis.uncertainty.sets import Box
 _VALID = "the single-tank model is valid for this network"
 
 
-class SingleTankMethod(Method[Policy]):
-    name, mode, policy_class = "single_tank", "injection", Policy
-    unused = ("max_starts", "min_run_minutes")
+class SingleTankMethod(AffineMethod[Policy]):
+    name, mode, policy_class, title = "single_tank", "injection", Policy, "the single-tank rule"
+    unused = ("max_starts", "min_run_minutes", "effort")
 
     def inspect(self, outcome: Outcome) -> Outcome:
         assert outcome.network is not None
@@ -139,7 +139,8 @@ class SingleTankMethod(Method[Policy]):
         flows_m3h, warnings = flows_from_readings(policy, history, _daily_policies(policy, price), when)
         return {"flows_m3h": dict(zip(policy.model.controls, flows_m3h, strict=True))}, warnings
 
-    def describe(self, summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    def describe(self, summary: dict[str, Any], by_day: bool) -> Iterator[tuple[str, str]]:
+        yield from super().describe(summary, by_day)
         if summary["cyclic"]:
             yield "Storage", f"Each horizon opens and closes with {span(summary['opening_m3'])} m³ in the tanks."
         else:
@@ -155,7 +156,7 @@ def _solve(model: LinearModel, settings: Settings) -> Policy:
 
 
 def _noting_lead_in(outcome: Outcome) -> Outcome:
-    policy = outcome.policy
+    policy = outcome.affine
     assert policy is not None
     if policy.lead_in is not None or policy.rule.opening.holds(policy.model.initial_m3):
         return outcome

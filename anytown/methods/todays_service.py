@@ -1,11 +1,11 @@
 """The limits that keep today's service, taken from trials of the rival."""
 
 from dataclasses import replace
+from functools import partial
 
 from analysis import service
 from analysis.controllers import OwnControls
 from analysis.simulation.pressures import EVERYWHERE
-from analysis.simulation.scenario import Demands
 from analysis.tuning.trials import Trials
 from anytown import inputs
 from anytown.outcome import Outcome
@@ -26,12 +26,7 @@ def service_trials(outcome: Outcome, restart_days: int | None = None) -> tuple[O
     progress.stage("Finding today's service")
     rival = health.reference.network if health.reference else network
 
-    def ordinary(seed: int) -> Demands:
-        """Harsh demands would draw the rival lower than the validation will find it."""
-        return inputs.demands(
-            network, settings, replace(settings.scenario(), seed=seed, temporal=settings.theta, shock_prob=0)
-        )
-
+    ordinary = partial(inputs.ordinary_demands, network, settings)
     numbers = () if health.own_flaw and not health.reference else _RIVAL_TRIALS
     runs = [replace(trials, network=rival, demands=ordinary).run(OwnControls(), number) for number in numbers]
     if not (runs := [run for run in runs if run.complete_days]):

@@ -45,12 +45,13 @@ def replay_record(result: Outcome) -> dict[str, Any]:
             "opening_m3": run.series["opening_m3"][at * per_day],
             "closing_m3": run.series["closing_m3"][(at + 1) * per_day - 1],
             "links": run.script.links[at],
-            "elapsed": run.script.elapsed_days(day - 1, network.timer_cycle_days),
+            "elapsed": run.script.elapsed_days(day - 1, run.network.timer_cycle_days),
             "changes": [commands[rows, 1].astype(int), columns, commands[rows, 2 + columns]],
         }
     return {
         "network": network.name,
-        "inp": network.inp,
+        "inp": run.network.inp,
+        **({"own_inp": network.inp} if network.inp != run.network.inp else {}),
         "names": {epanet_id(e.name): e.name for each in elements for e in each if epanet_id(e.name) != e.name},
         "map": {section: "\n".join(rows) for section, rows in map_rows(network).items()},
         "drive": run.script.drive,
@@ -90,6 +91,8 @@ def _write(record: Mapping[str, Any], settings: Settings, day: int, path: Path, 
             f"from 1 to {max(map(int, record['days']))} that did not break down" if record["days"] else "of another run"
         )
         raise InputError(f"{source}: day {day} was not simulated to its end. Name a day {known}.")
+    if any(each.kind != "demand_surge" for each in settings.disturbances):
+        raise InputError(f"{source}: its days had disturbances, which an INP cannot replay. Export a run without any.")
     if path.exists() and not overwrite and not (path.is_file() and _MARK.encode() in path.read_bytes()[:200]):
         raise InputError(
             f"{path}: that file is not an exported day, and would be replaced. Name another, or --overwrite."

@@ -3,15 +3,17 @@
 from dataclasses import asdict
 from pathlib import Path
 
+import pandas as pd
 import tomli_w
 
+from anytown.methods import method_of
 from anytown.outcome import RIVAL_KEYS, Outcome
 from anytown.output.day_export import RECORD, replay_record
 from anytown.output.folder import claim_folder, write_csv
 from anytown.output.provenance import fingerprint
 from anytown.reports.run_page import run_page
 from anytown.reports.summary import summarise
-from networks.files import write_atomically, write_json
+from networks.files import to_json, write_atomically, write_json
 
 
 def save_run(result: Outcome, folder: Path, overwrite: bool) -> Path:
@@ -30,8 +32,16 @@ def save_run(result: Outcome, folder: Path, overwrite: bool) -> Path:
     for name in RIVAL_KEYS:
         if rival := getattr(result, name):
             tables |= {f"{name}_days.csv": rival.daily, f"{name}_events.csv": rival.events}
+    if result.stress:
+        tables["stress.csv"] = _stress_table(result)
+    own: dict[str, bytes | pd.DataFrame] = {}
+    for each in (result, result.alternative):
+        if each and each.policy and result.command != "stress":
+            own |= method_of(each.policy).files(each.policy, each)
+    if result.alternative and result.alternative.policy:
+        own["alternative_policy.json"] = to_json(result.alternative.policy.table()).encode()
     page = run_page(result)
-    files = ["summary.json", "settings.toml", "report.html", *tables, *(chart.file for chart in page.charts)]
+    files = ["summary.json", "settings.toml", "report.html", *tables, *own, *(chart.file for chart in page.charts)]
     if result.policy:
         files.append("policy.json")
     if result.validation:
@@ -46,8 +56,16 @@ def save_run(result: Outcome, folder: Path, overwrite: bool) -> Path:
         result.policy.save(folder / "policy.json")
     if result.validation:
         write_json(folder / RECORD, replay_record(result))
-    for name, table in tables.items():
-        write_csv(folder / name, table, index=table.index.name is not None)
+    for name, content in {**tables, **own}.items():
+        if isinstance(content, bytes):
+            write_atomically(folder / name, content)
+        else:
+            write_csv(folder / name, content, index=content.index.name is not None)
     page.save(folder)
     write_json(folder / "summary.json", summarise(result))  # last: it marks the folder as complete
     return folder
+
+
+def _stress_table(result: Outcome) -> pd.DataFrame:
+    impacts = ((each, key, getattr(each, key)) for each in result.stress for key in ("policy", "today"))
+    return pd.DataFrame([{"case": e.case.name, "controls": key, **asdict(found)} for e, key, found in impacts if found])

@@ -80,7 +80,7 @@ def tariff(network: Network, days: Sequence[int]) -> Chart:
 
 
 def demand(result: Outcome, run: Validation) -> Chart:
-    network, policy = run.network, result.policy
+    network, policy = run.network, result.affine
     is_band = policy and isinstance(policy.demands, Box) and not result.settings.changed("zone_theta", "demand_m3")
     theta = policy.theta if policy and is_band else None
 

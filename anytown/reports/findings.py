@@ -12,6 +12,8 @@ from analysis.simulation.pressures import EVERYWHERE
 from analysis.simulation.validation import Validation
 from anytown.methods import method_of
 from anytown.outcome import RIVALS, Outcome
+from anytown.reports import advice_parts
+from anytown.reports.advice_text import age_cautions
 from anytown.reports.day_charts import prices_on
 from anytown.reports.outcome_charts import contenders, cost_label, day_costs
 from anytown.reports.overview import IDEAL_PUMPS, demand_scenario
@@ -27,14 +29,19 @@ _MOST_LOWER = 10
 
 
 def finding(result: Outcome) -> tuple[list[str], Tone]:
-    run, against, policy = result.validation, result.fair_comparison, result.policy
+    run, against, policy = result.validation, result.fair_comparison, result.affine
+    if result.recommendation and not result.policy:
+        return verdict(result), "bad" if result.health and result.health.own_flaw else "plain"
+    if result.stress:
+        risky = any(each.is_worse for each in result.stress) or any(age_cautions(result))
+        return verdict(result), "mixed" if risky else "good" if result.policy else "plain"
     if run and not run.fit_for_service(result.health.standing if result.health else ()):
         return verdict(result), "bad"
     if run and against and run.switches_pumps:
         sure = not run.failed_days and against.saves_surely and against.same_service
         return verdict(result), ("good" if sure else "mixed") if against.better else "bad"
     if run:
-        compared = run.own_controls or result.baseline
+        compared = (run.own_controls and not result.policy) or result.baseline
         alone = [] if compared else ["It was not compared with the INP's own controls, so no saving is known."]
         return verdict(result) + alone, "mixed" if run.failed_days or (result.baseline and not against) else "good"
     if policy:
@@ -48,11 +55,16 @@ def finding(result: Outcome) -> tuple[list[str], Tone]:
         )
         untested = ["It has not been tested in EPANET: anytown validate does that."] if result.network else []
         return [f"{headline}.", costs, *untested], "mixed" if lowered else "plain"
+    if result.policy:
+        tested = "It has held in trials, but has not been validated: anytown validate does that."
+        return [f"There is a policy of {method_of(result.policy).title}.", tested], "plain"
     if result.measured:
         stores, groups = count(len(result.measured["stores"]), "store"), count(len(result.measured["groups"]), "group")
         headline = f"{result.name} can be modelled as {stores} and {groups} of real pumps."
     elif result.model:
         headline = f"{result.name} can be modelled as one tank." if result.network else f"{result.name} can be read."
+    elif result.mode:
+        headline = f"{result.name} can be read."
     else:
         headline = f"{result.name} can be read, but no model of it was found."
         return [headline, *(f"{why}." for why in result.unfit)], "bad"
@@ -63,13 +75,18 @@ def opening(result: Outcome) -> list[Part]:
     rows = list(_assumptions(result))
     assumed = [Facts(rows)] if rows else []
     health = Part("The network's health", [Note(each.text) for each in result.health.findings] if result.health else [])
+    stress = Part("Stress tests", list(advice_parts.stress(result)))
     if result.validation is None:
-        return [health, Part("What was assumed", assumed)]
+        return [health, stress, Part("What was assumed", assumed)]
     return [
         health,
+        Part("The candidates", list(advice_parts.candidates(result))),
+        Part("The saving in a year", list(advice_parts.year(result))),
         Part("The figures", [*_figures(result), *_sureness(result, result.validation)]),
         Part("What service was given up", list(_service(result))),
         Part("What failed", list(_failures(result))),
+        stress,
+        Part("Water age", list(advice_parts.water_age(result))),
         Part("What was assumed", assumed),
     ]
 
@@ -186,7 +203,8 @@ def cautions(result: Outcome) -> Iterator[str]:
     if result.mode == "pumps" and (against := result.fair_comparison) and against.better and not against.saves_surely:
         yield "The saving is not sure: over these days, it may be chance. Simulate more with --days."
     yield from result.notes
-    policy, scenario = result.policy, result.settings.scenario()
+    yield from age_cautions(result)
+    policy, scenario = result.affine, result.settings.scenario()
     if result.validation and policy and isinstance(policy.demands, Box) and not result.settings.uncertainty:
         widest = max(scenario.temporal, scenario.shock_size if scenario.shock_prob else 0)
         if widest > policy.theta:
@@ -199,10 +217,12 @@ def cautions(result: Outcome) -> Iterator[str]:
 
 
 def _assumptions(result: Outcome) -> Iterator[tuple[str, str]]:
-    run, policy, network, settings = result.validation, result.policy, result.network, result.settings
+    run, policy, network, settings = result.validation, result.affine, result.network, result.settings
     if run:
         days = "Each day starts where the last ended." if run.continuous else "The tanks are reset after each horizon."
         yield "Demand", f"The INP's, varied: {demand_scenario(settings)}. {days}"
+        for each in settings.disturbances:
+            yield "Disturbance", ", ".join(f"{k} {v}" for k, v in each.model_dump(exclude_none=True).items() if v != ())
     if network and network.pumps:
         profiles, simulated = {pump.price for pump in network.pumps}, run and run.complete_days
         prices = np.concatenate([prices_on(each, simulated).ravel() if simulated else each.values for each in profiles])
@@ -217,9 +237,11 @@ def _assumptions(result: Outcome) -> Iterator[tuple[str, str]]:
         text += f", in {stores - lowered} of {stores} stores; the others are noted above." if lowered else "."
         text = "Less than was asked for, as noted above." if lowered == stores else text
         yield "Guarantee", text + method_of(policy).rule_role
+    elif result.policy:
+        yield "Guarantee", "There is none. The policy was tuned and tested in EPANET, which is evidence and no proof."
     if network and (policy or run) and result.mode == "injection":
         yield "Pumps", IDEAL_PUMPS
-    elif network and policy:
+    elif network and result.policy:
         limits = f"at most {count(settings.max_starts, 'start')} a day, for {settings.min_run_minutes} min or more"
         yield "Pumps", f"The INP's real pumps, each planned for {limits}."
     if result.measured and (kept := result.measured["unscheduled"]):

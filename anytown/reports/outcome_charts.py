@@ -23,7 +23,7 @@ _LOOKS = {OWN: (ORANGE, "--"), REFERENCE: (INK, "-."), "Fixed schedule": (GREEN,
 def contenders(result: Outcome) -> dict[str, Validation]:
     """All that ran on the same demands, the subject of the report first and the verdict's rival next."""
     first = "Policy" if result.policy else "Controller"
-    if result.validation and result.validation.own_controls and not result.baseline:
+    if result.validation and result.validation.own_controls and not (result.baseline or result.policy):
         first = OWN
     runs = [(first, result.validation), (OWN, result.baseline), ("Fixed schedule", result.fixed_schedule)]
     runs.insert(1 if result.against == "reference" else 2, (REFERENCE, result.reference))

@@ -7,13 +7,14 @@ from typing import Any
 from analysis.health.symptoms import CHATTER
 from analysis.simulation.audit import VACUUM_M
 from analysis.simulation.events import FAILURES
+from anytown.advice import Recommendation
 from anytown.methods import method_of
-from anytown.methods.protocol import Method
 from anytown.outcome import Outcome
+from anytown.reports.advice_text import impact_text
 from anytown.reports.summary import summarise
 from anytown.reports.verdict import verdict
 from anytown.settings import Settings
-from networks.words import count, number, percent, span
+from networks.words import count, number, percent, some, span
 
 Section = tuple[str, list[tuple[str, str]]]
 Rows = Iterator[tuple[str, str]]
@@ -43,9 +44,12 @@ def describe(result: Outcome) -> str:
     return "\n\n".join(filter(None, [opening, as_text(sections(result))]))
 
 
-def sections(result: Outcome) -> list[Section]:
+def sections(result: Outcome, in_report: bool = False) -> list[Section]:
+    """A report has tables of its own for some of them."""
     summary = summarise(result)
     found: list[Section] = []
+    if (advice := result.recommendation) and advice.candidates and not in_report:
+        found.append(("The candidates", list(_candidates(advice))))
     if result.health:
         rows = [("Finding", each.text) for each in result.health.findings]
         found.append(("Health, from a week of nominal demand", rows or [("Sound", "The check found nothing wrong.")]))
@@ -57,13 +61,46 @@ def sections(result: Outcome) -> list[Section]:
     if summary["measured"]:
         found.append(("The surrogate model, as identified in EPANET", list(_measured(summary["measured"]))))
     if result.policy:
-        found.append(_policy(method_of(result.policy), summary["policy"], by_day=bool(summary["network"])))
+        method, policy = method_of(result.policy), summary["policy"]
+        found.append((method.heading(policy), list(method.describe(policy, by_day=bool(summary["network"])))))
     if summary["validation"]:
         found.append(_validation(result, summary))
     for key, title in _RIVALS.items():
         if summary[key]:
             found.append((title, list(_rival(summary, key))))
+    if summary["reference_controls"] and not summary["reference"]:
+        found.append(("Ordinary tank-level controls that work", list(_reference_controls(summary))))
+    if summary["water_age"] and not in_report:
+        found.append(("Water age, as the mean of the later half of the days", list(_water_age(summary["water_age"]))))
+    if result.stress and not in_report:
+        found.append(("Stress tests, on nominal demand", list(_stress(result))))
     return found
+
+
+def _candidates(advice: Recommendation) -> Rows:
+    for each in advice.candidates:
+        cost = "" if each.net_cost is None else f"A day costs {number(each.net_cost)}. "
+        yield each.method, cost + (each.rejected or "It is recommended.")
+
+
+def _water_age(ages: dict[str, Any]) -> Rows:
+    for label, age in (("This run", ages["validation"]), ("Today", ages["today"])):
+        if age:
+            tanks = some(f"{hours:.0f} h in tank {name}" for name, hours in age["tanks_h"].items())
+            yield label, f"It is {age['delivered_h']:.0f} h at the consumers" + (f", and {tanks}." if tanks else ".")
+
+
+def _stress(result: Outcome) -> Rows:
+    for each in result.stress:
+        ours = f"Policy: {impact_text(each.policy)} " if each.policy else ""
+        yield "Worse" if each.is_worse else "Test", f"{each.case.title}. {ours}Today: {impact_text(each.today)}"
+
+
+def _reference_controls(summary: dict[str, Any]) -> Rows:
+    for each in summary["reference_controls"]["levels"]:
+        stop = "" if each["off_above_m"] is None else f" and stops above {each['off_above_m']:.2f} m"
+        yield "Control", f"Pump {each['pump']} starts below {each['on_below_m']:.2f} m{stop} in {each['tank']}."
+    yield from (("Control", f"Pump {name} always runs.") for name in summary["reference_controls"]["always_on"])
 
 
 def _rival(summary: dict[str, Any], key: str) -> Rows:
@@ -77,10 +114,7 @@ def _rival(summary: dict[str, Any], key: str) -> Rows:
     if against["rival_flaw"]:
         yield "No fair rival", f"Under these controls, {against['rival_flaw']}."
     if key == "reference":
-        for each in summary["reference_controls"]["levels"]:
-            stop = "" if each["off_above_m"] is None else f" and stops above {each['off_above_m']:.2f} m"
-            yield "Control", f"Pump {each['pump']} starts below {each['on_below_m']:.2f} m{stop} in {each['tank']}."
-        yield from (("Control", f"Pump {name} always runs.") for name in summary["reference_controls"]["always_on"])
+        yield from _reference_controls(summary)
     if key == "baseline" and summary["validation"]["failed_days"]:
         beyond = count(summary["validation"]["failed_days_beyond_baseline"], "day")
         yield "New faults", f"On {beyond}, the run above had a fault that the baseline never has at that place."
@@ -122,21 +156,6 @@ def _reduction(model: dict[str, Any]) -> Section:
             text += f" It lifts {station['lift_m']:.1f} m at an efficiency of {100 * station['efficiency']:.0f} %."
         rows.append(("Station", text))
     return f"The single-tank model, in {count(len(model['demand_m3']), 'period')} of {model['period_hours']:g} h", rows
-
-
-def _policy(method: Method[Any], policy: dict[str, Any], by_day: bool) -> Section:
-    basis = "a fixed schedule" if policy["lag"] is None else f"lag {policy['lag']}"
-    extent = "day after day" if policy["cyclic"] else "once, from the initial volume"
-    ideal = "" if policy["ideal_cost"] is None else f" Known demand would cost {number(policy['ideal_cost'])}."
-    costs = f"is expected to cost {number(policy['expected_cost'])}, and {number(policy['worst_cost'])} at worst"
-    rows = [
-        ("Affine rule", f"On its model {'a day' if by_day else 'the horizon'} {costs}.{ideal}"),
-        *method.describe(policy),
-    ]
-    within = f"±{percent(policy['theta'])}"
-    if policy["set"] not in ("box", None):
-        within = f"a set ({policy['set'].replace('_', ' ')}) of up to {within}"
-    return f"Policy for demand within {within}: {basis}, {extent}", rows
 
 
 def demand_scenario(settings: Settings) -> str:

@@ -84,8 +84,8 @@ def _inputs(day: Result, figure: FigureBase) -> None:
 
 def _realisation(day: Result, figure: FigureBase) -> None:
     flows, storage = figure.subplots(1, 2)
-    assert day.policy is not None
-    model, drawn = day.policy.model, sample(day.policy, day.settings.scenario(), 1, continuous=False)
+    assert day.affine is not None
+    model, drawn = day.affine.model, sample(day.affine, day.settings.scenario(), 1, continuous=False)
     flows.stairs(drawn.flows_m3h[0, :, 0], baseline=None, linewidth=1.5, label="pumped")
     flows.stairs(drawn.demand_m3[0], baseline=None, linewidth=1.5, linestyle="--", label="demand")
     flows.set(ylabel="m³/h", ylim=(0, None))

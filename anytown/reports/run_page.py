@@ -14,6 +14,7 @@ from anytown.reports.findings import cautions, finding, opening
 from anytown.reports.network_map import network_map
 from anytown.reports.overview import sections
 from anytown.reports.page import Block, Command, Facts, Page, Part
+from anytown.reports.setpoint_part import level_controls, setpoint_blocks, setpoint_chart
 from anytown.reports.tables import Table
 from networks.inp.reader import bundled_networks
 from networks.words import count, number
@@ -24,7 +25,7 @@ _MOST_FAILED_DAYS = 5
 
 def run_charts(result: Outcome) -> dict[str, Chart]:
     """By name. Nothing is drawn until it is asked for."""
-    network, run, policy = result.network, result.validation, result.policy
+    network, run, policy = result.network, result.validation, result.affine
     charts: list[Chart | None] = []
     if network:
         charts.append(network_map(network, run))
@@ -36,6 +37,8 @@ def run_charts(result: Outcome) -> dict[str, Chart]:
         charts.append(day_charts.tank_levels(result, run) if run.network.tanks else None)
         charts += [outcome_charts.pump_times(result), outcome_charts.cost_distribution(result)]
         charts.append(outcome_charts.day_by_day(result))
+    if network and (controls := level_controls(result)):
+        charts.append(setpoint_chart(controls, network))
     if policy:
         charts += [policy_charts.gains(policy), policy_charts.guarantee(policy)]
     return {chart.name: chart for chart in charts if chart}
@@ -47,7 +50,9 @@ def run_page(result: Outcome) -> Page:
     def drawn(*names: str) -> list[Block]:
         return [charts[name] for name in names if name in charts]
 
-    unanswering = ["The rule is a fixed schedule: it does not answer demand."] if result.policy else []
+    first = opening(result)
+    first.insert(3 if run else 1, Part("Set points", [*drawn("setpoints"), *setpoint_blocks(result)]))
+    unanswering = ["The rule is a fixed schedule: it does not answer demand."] if result.affine else []
     parts = [
         Part("Map", drawn("map", "pressures")),
         Part("Through the day", drawn("tariff", "demand", "flows", "tank_levels")),
@@ -56,16 +61,16 @@ def run_page(result: Outcome) -> Page:
         Part("Gains", drawn("gains") or unanswering),
         Part("The worst days", list(_worst_days(run)) if run else []),
         Part("Repeat this run", list(_repeat(result))),
-        Part("Details", [*drawn("policy"), *(Facts(rows, title) for title, rows in sections(result))]),
+        Part("Details", [*drawn("policy"), *(Facts(rows, title) for title, rows in sections(result, in_report=True))]),
         Part("Events", list(_events(run)) if run else []),
     ]
-    return Page(_subject(result), *finding(result), list(cautions(result)), [*opening(result), *parts])
+    return Page(_subject(result), *finding(result), list(cautions(result)), [*first, *parts])
 
 
 def notebook_page(result: Outcome) -> Page:
     """The opening and a few charts, so that a cell is quick and its notebook small."""
     charts = run_charts(result)
-    names = ["policy" if result.policy else "map"]
+    names = ["policy" if result.affine else "setpoints" if "setpoints" in charts else "map"]
     if "cost" in charts:
         names = ["tank_levels", "cost_distribution"]
     rest = f"save(folder) writes the whole report, and figures() gives its charts: {', '.join(charts)}."
@@ -120,7 +125,9 @@ def _repeat(result: Outcome) -> Iterator[Block]:
     name = f"./{result.name}" if result.name.startswith("-") else result.name
     bundled = result.name in bundled_networks()
     yield "In this report's folder" + (":" if bundled else f", with the path to {result.name} in place of its name:")
-    if result.validation and not result.policy:
+    if result.command == "stress":
+        yield Command(shlex.join(["anytown", "stress", ".", "--network", name]))
+    elif result.validation and not (result.policy or result.recommendation):
         own = result.validation.own_controls
         controller = "anytown.OwnControls()" if own else "your_controller"
         yield Command(f"anytown.validate({name!r}, controller={controller}, config='settings.toml')")

@@ -5,6 +5,7 @@ from typing import Any
 
 from anytown.methods import method_of, policy_summary
 from anytown.outcome import RIVAL_KEYS, Outcome
+from anytown.reports.advice_text import age_cautions, yearly_saving
 from anytown.reports.verdict import verdict
 from networks.files import FORMAT, plain
 from networks.profile import clock
@@ -32,8 +33,12 @@ def summarise(result: Outcome) -> dict[str, Any]:
         "reference_controls": _reference_controls(result),
         "fixed_schedule": result.fixed_schedule and result.fixed_schedule.summary(),
         "comparison": _comparison(result),
+        "water_age": _water_age(result),
+        "recommendation": result.recommendation
+        and result.recommendation.summary() | {"yearly_saving": yearly_saving(result)},
+        "stress": [each.summary() for each in result.stress] or None,
         "seconds": {stage: s for stage, s in result.seconds.items() if stage not in ("comparison", "health")},
-        "notes": result.notes,
+        "notes": [*result.notes, *age_cautions(result)],
     }
     return dict(plain(table))
 
@@ -46,8 +51,17 @@ def _comparison(result: Outcome) -> dict[str, Any] | None:
     return {"water_price": price, "against": result.against, **rivals, "seconds": seconds}
 
 
+def _water_age(result: Outcome) -> dict[str, Any] | None:
+    ours, theirs = result.water_ages
+    if ours is None:
+        return None
+    tanks, consumers = ours.older_than(theirs) if theirs else ([], [])
+    ages = {"validation": ours.summary(), "today": theirs and theirs.summary()}
+    return ages | {"tanks_older": tanks, "consumers_older": len(consumers)}
+
+
 def _reference_controls(result: Outcome) -> dict[str, Any] | None:
-    if not (result.reference and result.health and (found := result.health.reference)):
+    if not ((result.reference or result.recommendation) and result.health and (found := result.health.reference)):
         return None
     return {"levels": [asdict(control) for control in found.controls], "always_on": found.always_on}
 

@@ -9,12 +9,21 @@ from analysis.simulation.faults import failed_days
 from analysis.simulation.validation import Validation
 from anytown.methods import policy_summary
 from anytown.outcome import RIVALS, Outcome
-from anytown.reports import causes
+from anytown.reports import advice_text, causes
 from networks.words import count, fine_percent, number, some
 
 
 def verdict(result: Outcome) -> list[str]:
-    """Sentences, of which the first is the headline. There are none before a validation."""
+    """Sentences, of which the first is the headline. There are none before a validation or a stress test."""
+    stress = list(advice_text.stress_verdict(result)) if result.stress else []
+    if not result.recommendation:
+        return [*_of_validation(result), *stress]
+    opening = list(advice_text.advice(result, result.recommendation))
+    validation = _of_validation(result)
+    return [*opening, *validation[: None if result.policy else 1], *stress]
+
+
+def _of_validation(result: Outcome) -> list[str]:
     run, against, health = result.validation, result.fair_comparison, result.health or Health()
     if run is None:
         return []

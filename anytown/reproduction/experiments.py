@@ -8,9 +8,9 @@ from anytown.reproduction import printed, tables as paper_tables
 from anytown.settings import PathArgument, load_settings
 from anytown.study import Study
 from anytown.sweeps.batch import Batch
-from anytown.sweeps.executors import Workers
 from anytown.sweeps.grid import Grid
 from anytown.validation_runs import Progress
+from anytown.workers import Workers
 from networks.inp.reader import read_network
 from synthesis.robust.solve import ideal_cost
 

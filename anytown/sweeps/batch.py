@@ -8,9 +8,9 @@ from typing import Any
 from anytown.output.folder import claim_folder
 from anytown.output.provenance import fingerprint
 from anytown.settings import PathArgument
-from anytown.sweeps.cells import Cell, CellOutcome
-from anytown.sweeps.executors import Workers
+from anytown.sweeps.cells import Cell, CellOutcome, evaluate
 from anytown.validation_runs import Progress
+from anytown.workers import Workers
 from networks.errors import InputError
 from networks.files import read_json, write_json
 
@@ -51,7 +51,9 @@ class Batch:
         wanted = self._cells if cells is None else {cell.key: cell for cell in cells}
         report = progress or (lambda done, total: None)
         report(len(self.outcomes), len(self._cells))
-        for cell, outcome in workers.map([cell for key, cell in wanted.items() if key not in self.outcomes]):
+        missing = [cell for key, cell in wanted.items() if key not in self.outcomes]
+        for at, outcome in workers.as_finished(evaluate, missing):
+            cell = missing[at]
             if self.folder is not None:
                 write_json(
                     self.folder / _file(cell.key),

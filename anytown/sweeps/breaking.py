@@ -7,10 +7,10 @@ from anytown.methods.saved_policy import fit_policy
 from anytown.settings import PathArgument, load_settings
 from anytown.study import Config, PolicySource, Study, load_policy
 from anytown.sweeps.batch import Batch
-from anytown.sweeps.executors import Workers
 from anytown.sweeps.grid import Grid
 from anytown.sweeps.sweep import FILES, save_sweep
 from anytown.validation_runs import Progress
+from anytown.workers import Workers
 from networks.errors import InputError
 from networks.inp.reader import NetworkSource
 from networks.words import count

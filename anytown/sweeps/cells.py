@@ -19,7 +19,7 @@ from networks.errors import InputError
 from networks.files import plain
 from networks.network import Network
 from synthesis.errors import InfeasibleError, NoPolicyError, SolverError
-from synthesis.policy import Policy
+from synthesis.policy import AnyPolicy
 
 On = Literal["epanet", "model"]
 CellOutcome = dict[str, Any]
@@ -32,7 +32,7 @@ class Cell:
     network: Network
     settings: Settings
     on: On
-    policy: Policy | None = None  # solved anew if there is none
+    policy: AnyPolicy | None = None  # solved anew if there is none
 
     @cached_property
     def key(self) -> str:
@@ -41,14 +41,8 @@ class Cell:
         return fingerprint([network_identity(self.network), settings, self.on, policy, engine()])[:24]
 
 
-def evaluate(cell: Cell, expected_engine: dict[str, str]) -> CellOutcome:
+def evaluate(cell: Cell) -> CellOutcome:
     """`row` has single figures; `costs`, for intervals and comparisons, has one for each day."""
-    here = engine()
-    differing = [
-        f"{key} {here.get(key)} for {value}" for key, value in expected_engine.items() if here.get(key) != value
-    ]
-    if differing:
-        raise InputError(f"A worker has other versions ({', '.join(differing)}). Install the same on every machine.")
     try:
         study = Study(
             cell.network, cell.settings.comparing_if_asked(), **({"mode": "injection"} if cell.on == "model" else {})
@@ -92,6 +86,8 @@ def _on_epanet(result: Result) -> CellOutcome:
     row = {key: summary[key] for key in (*keys, "min_pressure_m", "mean_energy_kwh", "unmet_m3", "max_starts")}
     row["mean_storage_gain_m3"] = run.mean_storage_gain_m3
     row |= {f"{kind}_days": len(run.days_with([kind])) for kind in FAILURES if kind != "breakdown"}
+    if age := result.water_ages[0]:
+        row["water_age_h"] = age.delivered_h
     if run.broken_days:
         row |= {"status": "broke_down", "reason": "day {day} at {time}: {reason}".format(**summary["breakdown"])}
     if result.baseline:
@@ -109,7 +105,7 @@ def _daily_costs(run: Validation) -> Any:
 
 
 def _on_model(result: Result) -> CellOutcome:
-    policy, settings = result.policy, result.settings
+    policy, settings = result.affine, result.settings
     assert policy is not None
     if settings.uncertainty is not None or "daily_prices" in policy.origin:
         raise InputError("A sweep on the model draws uniform demands at one day's prices. Use --on epanet.")

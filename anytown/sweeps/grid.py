@@ -15,7 +15,7 @@ from networks.errors import InputError
 from networks.files import plain
 from networks.inp.reader import NetworkSource, read_network
 from networks.limits import MAX_SWEEP_CELLS
-from synthesis.policy import Policy
+from synthesis.policy import AnyPolicy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,7 +37,7 @@ class Grid:
         base: Settings,
         vary: Mapping[str, Iterable[Any]],
         on: On = "epanet",
-        policy: Policy | None = None,
+        policy: AnyPolicy | None = None,
     ) -> None:
         if on not in ("epanet", "model"):
             raise InputError(f"on is {on!r}, but it should be 'epanet' or 'model'.")

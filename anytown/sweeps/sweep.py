@@ -8,9 +8,9 @@ from anytown.settings import PathArgument, load_settings
 from anytown.study import Config
 from anytown.sweeps.batch import Batch
 from anytown.sweeps.cells import On
-from anytown.sweeps.executors import Workers
 from anytown.sweeps.grid import Grid
 from anytown.validation_runs import Progress
+from anytown.workers import Workers
 from networks.errors import InputError
 from networks.inp.reader import NetworkSource
 

@@ -77,7 +77,7 @@ class Project:
         self._folder = TemporaryDirectory(prefix="anytown-")
         self._handle = c_void_p()
         self._seconds = c_long()
-        self._solving = False
+        self._solving = self._routing = False
         self.start_afresh: Callable[[], None] | None = None  # for a second try at a step that cannot be solved
         model, report = Path(self._folder.name, "model.inp"), Path(self._folder.name, "model.rpt")
         model.write_text(inp, encoding="ascii")
@@ -107,6 +107,8 @@ class Project:
     def _release(self) -> None:
         self.start_afresh = None
         if self._handle:
+            if self._routing:
+                self._library.EN_closeQ(self._handle)
             if self._solving:
                 self._library.EN_closeH(self._handle)
             self._library.EN_close(self._handle)
@@ -158,6 +160,13 @@ class Project:
             self.call("openH")
             self._solving = True
         self.call("initH", 10)
+
+    def restart_quality(self) -> None:
+        """After `restart`, give all water its initial quality."""
+        if not self._routing:
+            self.call("openQ")
+            self._routing = True
+        self.call("initQ", 0)
 
     def solve(self) -> int:
         """Solve the present moment, which may be done more than once. Returns EPANET's warning code."""

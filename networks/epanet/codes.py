@@ -7,6 +7,8 @@ class Count(IntEnum):
     NODES = 0
     LINKS = 2
     PATTERNS = 3
+    CONTROLS = 5
+    RULES = 6
 
 
 class Node(IntEnum):
@@ -16,10 +18,14 @@ class Node(IntEnum):
     INITIAL_LEVEL = 8
     DEMAND = 9
     HEAD = 10
+    PRESSURE = 11
+    QUALITY = 12
+    MIXING_MODEL = 15
     MIN_VOLUME = 18
     VOLUME_CURVE = 19
     MIN_LEVEL = 20
     MAX_LEVEL = 21
+    MIXING_SHARE = 22
     VOLUME = 24
     MAX_VOLUME = 25
     CAN_OVERFLOW = 26
@@ -47,16 +53,19 @@ class Link(IntEnum):
 class Time(IntEnum):
     DURATION = 0
     HYDRAULIC_STEP = 1
+    QUALITY_STEP = 2
     PATTERN_STEP = 3
     PATTERN_START = 4
     REPORT_STEP = 5
     RULE_STEP = 7
     CLOCK_START = 10
     ELAPSED = 11
+    QUALITY_ELAPSED = 12
 
 
 class Option(IntEnum):
     ACCURACY = 1
+    QUALITY_TOLERANCE = 2
     DEMAND_MULTIPLIER = 4
     HEADLOSS_FORMULA = 7
     PRICE = 9
@@ -92,6 +101,11 @@ class State(IntEnum):
     UNDER_PRESSURE = 7
 
 
+AGE = 2  # the kind of quality analysis
+MIXING_MODELS = ("MIXED", "2COMP", "FIFO", "LIFO")  # in the order of their numbers
+RULE_NODE = 6
+RULE_LEVELS = (1, 2, 3, 4)  # a premise's head, grade, level and pressure
+RULE_BELOW, RULE_ABOVE = (2, 4), (3, 5)
 UNBALANCED = 1
 PUMP_WARNING = 4
 VALVE_WARNING = 5

@@ -1,14 +1,15 @@
 """A network running in EPANET, stepped by its caller, in m, m³ and m³/h."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Literal, Self
 
 import numpy as np
 
 from networks.epanet.binding import Project, epanet_version as epanet_version
 from networks.epanet.codes import PUMP_WARNING, VALVE_WARNING, Count, Link, LinkType, Node, Option, State, Time
-from networks.inp.elements import read_pattern
+from networks.epanet.patterns import Patterns
+from networks.epanet.water_age import AgeRouting
 from networks.inp.statements import IDLE_LINK, actions, release, split_rules, watched
 from networks.inp.text import epanet_id, sections_of, text_of
 from networks.network import Network
@@ -74,11 +75,12 @@ class Hydraulics:
         self.switched = [at for at, pump in enumerate(network.pumps) if pump.name in ours]
         self.linked_valves, self._rows = network.valves_following(ours), sections_of(network.inp)
         release(self._rows, {epanet_id(name) for name in (*ours, *(valve.name for valve in self.linked_valves))})
-        self._add_stubs()
+        self._add_rows()
         self.inp = text_of(self._rows)
         self._project = Project(tolerance + self.inp)
         self._project.start_afresh = self._start_afresh
-        self.solve, self._advance = self._project.solve, self._project.advance
+        self.solve: Callable[[], int] = self._project.solve
+        self._advance: Callable[[], int] = self._project.advance
         try:
             self._set_up(period_s, max_step_s)
         except BaseException:
@@ -94,22 +96,24 @@ class Hydraulics:
     def load_day(self, day: int, by_period: Array | None = None, by_junction: Array | None = None) -> None:
         """Load the patterns of a day (the first is 0). `by_period` is districts × periods."""
         self._repeat_timers()
-        times_s = day * DAY_S + np.arange(0, DAY_S, self.pattern_step_s)
-        factors = None if by_period is None else by_period.repeat(len(times_s) // by_period.shape[1], axis=1)
-        for index, profile, district in self._patterns:
-            values = profile.at(times_s)
-            if district is not None and factors is not None:
-                values = values * factors[district]
-            self._project.set_pattern(index, values.tolist())
-        if by_junction is not None:
-            shares = by_junction.tolist()
-            for at, base, set_base in self._consumption:
-                set_base(base * shares[at])
+        self._patterns.load_day(day, self.pattern_step_s, by_period, by_junction)
 
     def hold(self, start_s: int, length_s: int) -> None:
-        """Keep every pattern at its mean over an interval."""
-        for index, profile, _ in self._patterns:
-            self._project.set_pattern(index, profile.mean(np.array([start_s]), length_s).tolist())
+        self._patterns.hold(start_s, length_s)
+
+    def track_age(self) -> Gauges:
+        """The hours in each tank and at each consumer. `restart_age` must follow each `restart`."""
+        mixing = {self._node(name): model for name, model in self.network.mixing.items()}
+        self._advance = AgeRouting(self._project, mixing).advance
+        wanted = [
+            (self._node(node.name), Node.QUALITY)
+            for nodes in (self.network.tanks, self.network.consumers)
+            for node in nodes
+        ]
+        return Gauges(self._project.reader("getnodevalue", wanted), [1.0] * len(wanted))
+
+    def restart_age(self) -> None:
+        self._project.restart_quality()
 
     def restart(self, volumes_m3: Sequence[float] | None = None) -> None:
         """Set the clock to 0, from these tank volumes or else from those last set."""
@@ -120,6 +124,14 @@ class Hydraulics:
         if self.drive != "controls":
             self.switch([0.0] * len(self._pumps))  # a state set before the restart would be lost
             self._move_valves(self._injecting)
+
+    def resume(self, day: int, links: Mapping[str, str | float]) -> None:
+        """After a restart, go on from the start of this day, with links as `link_settings` gave them."""
+        cycle_days = self.network.timer_cycle_days
+        self._project.set_time_s(Time.ELAPSED, (day % cycle_days if cycle_days else day) * DAY_S)
+        for index, name, _ in self._controlled:
+            if name in links:
+                self._set_link(index, links[name])
 
     def set_volumes(self, volumes_m3: Sequence[float]) -> None:
         self._opening_m3 = volumes_m3
@@ -134,9 +146,7 @@ class Hydraulics:
         """Run each pump at a share of its normal speed; 0 is off."""
         self._speeds = speeds
         for at in self.switched:
-            # A pump that a full tank holds shut ignores speed 0, and would open again at that speed.
-            what = Link.SETTING if speeds[at] else Link.STATUS
-            self._project.call("setlinkvalue", self._pumps[at], what, float(speeds[at] * self.network.pumps[at].speed))
+            self._set_speed(at, speeds[at] * self.network.pumps[at].speed)
         if self.linked_valves:
             self._move_valves([speed > 0 for speed in speeds])
 
@@ -233,8 +243,7 @@ class Hydraulics:
 
     def other_patterns(self) -> dict[str, Profile]:
         """Those of reservoir heads and pump speeds that are in force, by EPANET's ID."""
-        indices = self._other_patterns()
-        return {self._project.name("getpatternid", at): profile for at, profile, _ in self._patterns if at in indices}
+        return self._patterns.others
 
     @property
     def outlets(self) -> list[str]:
@@ -247,6 +256,10 @@ class Hydraulics:
         if cycle_s and self._project.time_s(Time.ELAPSED) == cycle_s:
             self.solve()  # for the timers at the very end
             self._project.set_time_s(Time.ELAPSED, 0)
+
+    def _set_speed(self, at: int, speed: float) -> None:
+        """A pump that a full tank holds shut ignores speed 0, and would open again at that speed."""
+        self._project.call("setlinkvalue", self._pumps[at], Link.SETTING if speed else Link.STATUS, float(speed))
 
     def _move_valves(self, running: Sequence[bool]) -> None:
         for name, state in self.valve_states(running).items():
@@ -274,9 +287,8 @@ class Hydraulics:
         opening_m3, links = self._opening_m3 or [tank.initial_m3 for tank in tanks], self.link_settings()
         self.restart(self.tank_gauges().values()[: len(tanks)].tolist())
         self._opening_m3 = opening_m3
+        self.resume(0, links)
         self._project.set_time_s(Time.ELAPSED, elapsed_s)
-        for index, name, _ in self._controlled:
-            self._set_link(index, links[name])
         if self.drive == "pumps":
             self.switch(speeds)
 
@@ -286,7 +298,7 @@ class Hydraulics:
     def _link(self, name: str) -> int:
         return self._project.integer("getlinkindex", epanet_id(name).encode())
 
-    def _add_stubs(self) -> None:
+    def _add_rows(self) -> None:
         """Junctions for the stations that need them. Adding one through the toolkit would shift the tanks' indices."""
         formula = [row[1].upper() for row in self._rows["OPTIONS"] if row[0].upper().startswith("HEADL") and row[1:]]
         smooth = "0.01" if formula and not formula[-1].startswith("H") else "140"
@@ -318,8 +330,7 @@ class Hydraulics:
         self._take_patterns()
         # Where a policy switches pumps, steps end where prices change, so that EPANET's own cost is the same.
         prices = [pump.price for pump in network.pumps if self.scheduled and pump.price.step_s % _FINEST_PRICE_S == 0]
-        patterns = [profile for _, profile, _ in self._patterns]
-        self.pattern_step_s = math.gcd(period_s, *(each.step_s for each in (*prices, *patterns)))
+        self.pattern_step_s = math.gcd(period_s, self._patterns.step_s, *(price.step_s for price in prices))
         self.step_s = min(network.hydraulic_step_s, self.pattern_step_s, max_step_s)
         for parameter, seconds in (
             (Time.DURATION, _FOREVER_S),
@@ -338,47 +349,17 @@ class Hydraulics:
         ]
 
     def _take_patterns(self) -> None:
-        project, network = self._project, self.network
-        self._patterns: list[tuple[int, Profile, int | None]] = []  # with the district, if it is one of consumption
-        for index in sorted(self._other_patterns()):
-            self._patterns.append((index, read_pattern(project, index), None))
-        added: dict[tuple[int, int | None], int] = {}
-
-        def pattern(profile: Profile, district: int | None) -> int:
-            if (id(profile), district) not in added:
-                project.call("addpattern", f"~pattern{len(added)}".encode())
-                added[id(profile), district] = index = project.integer("getcount", Count.PATTERNS)
-                self._patterns.append((index, profile, district))
-            return added[id(profile), district]
-
-        # The multiplier is in the base demands already, and would scale the injections too.
-        project.call("setoption", Option.DEMAND_MULTIPLIER, 1.0)
-        self._consumption = []
-        for at, junction in enumerate(network.junctions):
-            for category, demand in enumerate(junction.demands, 1):
-                if base := demand.base_m3h / network.units.flow_m3h:
-                    project.call("setbasedemand", at + 1, category, base)
-                    district = self._districts[at] if base > 0 else None
-                    project.call("setdemandpattern", at + 1, category, pattern(demand.pattern, district))
-                    if base > 0:
-                        self._consumption.append((at, base, project.demand_setter(at + 1, category)))
-        self._injections = []
-        flat = Profile((1.0,))
-        for at, taps in enumerate(self.taps):
-            for tap, sign in zip(taps, (-1, 1), strict=True):
-                if tap is not None:
-                    node = self._node(tap)
-                    project.call("adddemand", node, 0.0, b"", b"")
-                    category = project.integer("getnumdemands", node)
-                    project.call("setdemandpattern", node, category, pattern(flat, None))
-                    self._injections.append((at, sign / network.units.flow_m3h, project.demand_setter(node, category)))
-
-    def _other_patterns(self) -> set[int]:
-        """Those of reservoir heads and pump speeds."""
-        number = self._project.number
-        heads = (number("getnodevalue", self._node(node.name), Node.PATTERN) for node in self.network.reservoirs)
-        speeds = (number("getlinkvalue", pump, Link.SPEED_PATTERN) for pump in self._pumps)
-        return {int(index) for index in (*heads, *speeds)} - {0}
+        number, network = self._project.number, self.network
+        heads = (number("getnodevalue", self._node(node.name), Node.PATTERN) for node in network.reservoirs)
+        speeds = (number("getlinkvalue", self._link(row[0]), Link.SPEED_PATTERN) for row in self._rows["PUMPS"])
+        others = sorted({int(index) for index in (*heads, *speeds)} - {0})
+        self._patterns = Patterns(self._project, network, self._districts, others)
+        self._injections = [
+            (at, sign / network.units.flow_m3h, self._patterns.steady_demand(self._node(tap)))
+            for at, taps in enumerate(self.taps)
+            for tap, sign in zip(taps, (-1, 1), strict=True)
+            if tap is not None
+        ]
 
 
 def _taps(network: Network, station: Station, at: int) -> tuple[str, str | None]:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from networks.epanet.codes import Count, LinkType, Node, NodeType, Option, Time
 from networks.errors import EpanetError
 from networks.inp.pump_controls import with_pump_controls
 from networks.inp.statements import actions, split_rules, watched
-from networks.inp.text import LINKS, Inp, Row
+from networks.inp.text import LINKS, Inp, Row, c_number
 from networks.inp.timers import cycle_days
 from networks.limits import MAX_DAYS, MAX_PATTERN_VALUES, check_limit
 from networks.network import Demand, Junction, Link, Network, Point, Pump, Reservoir, Tank
@@ -50,6 +51,7 @@ class _Elements:
         controls, rules = self.inp.statements()
         switched, pump_names = {action.link for action in actions(controls, rules)}, set(map(self._link_name, pumps))
         watching = (rule for rule in split_rules(rules) if watched(rule, ("LINK", "PUMP")) & pump_names)
+        mixing = dict(self._mixing())
         charge = self._option(Option.DEMAND_CHARGE)
         fixed = {self._node_name(at) for at, kind in nodes if kind == NodeType.RESERVOIR}
         self.inp.notes += [
@@ -80,6 +82,7 @@ class _Elements:
             coordinates=dict(self.inp.points("COORDINATES", {self._node_name(at) for at, _ in nodes})),
             vertices=self._vertices(),
             valves=tuple(row.words[0] for row in self.inp.sections["VALVES"]),
+            mixing=mixing,
             timer_cycle_days=cycle_days(self.inp),
         )
 
@@ -99,6 +102,17 @@ class _Elements:
         remedy = "Shorten the patterns, or make Pattern Start a multiple of Pattern Timestep."
         check_limit(max(sizes, default=0), MAX_PATTERN_VALUES, "steps in one pattern", inp.source, remedy)
         check_limit(sum(sizes), 10 * MAX_PATTERN_VALUES, "steps in all its patterns", inp.source, remedy)
+
+    def _mixing(self) -> Iterator[tuple[str, tuple[int, float]]]:
+        """It bears on water age alone, so a faulty row is no reason to refuse a file."""
+        tanks = {row.words[0] for row in self.inp.sections["TANKS"]}
+        for row in self.inp.sections["MIXING"]:
+            name, model, share = [*row.words, "", ""][:3]
+            known = [at for at, each in enumerate(codes.MIXING_MODELS) if model.upper().startswith(each)]
+            if name not in tanks or not known or not 0 <= (size := c_number(share) or 0) <= 1:
+                self.inp.skip(row.line, "a row of [MIXING] that names no tank, model or share from 0 to 1")
+            elif known[0]:
+                yield name, (known[0], size or 1.0)
 
     def _vertices(self) -> dict[str, tuple[Point, ...]]:
         links = {row.words[0] for section in LINKS for row in self.inp.sections[section]}

@@ -6,6 +6,7 @@ import os
 import re
 import unicodedata
 from contextlib import suppress
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -106,6 +107,7 @@ def _open(data: bytes, source: str, name: str, encoding: str | None) -> Network:
             close_schedule(inp)
             start_by_pressure(inp)
         with Project(inp.text()) as project:
-            return read_elements(project, inp, name, hashlib.sha256(data).hexdigest())
+            network = read_elements(project, inp, name, hashlib.sha256(data).hexdigest())
+        return replace(network, source=data, encoding=encoding)
     except RejectedInp as report:
         raise inp.explain(str(report)) from None

@@ -63,8 +63,8 @@ def actions(controls: Sequence[Words], rules: Sequence[Words]) -> list[Action]:
     """All of them, in the order of the file."""
     found = [control_action(row) for row in controls]
     for rule in split_rules(rules):
-        premises = [row for part, row in _parts(rule) if part == "IF"]
-        for part, row in _parts(rule):
+        premises = [row for part, row in parts(rule) if part == "IF"]
+        for part, row in parts(rule):
             if part in ("THEN", "ELSE"):
                 found.append(Action(row[2], link_state(row[5]), _rule_trigger(premises, part)))
     return found
@@ -86,7 +86,17 @@ def is_timed(premise: Words) -> bool:
 
 def watched(rule: Sequence[Words], kinds: tuple[str, ...]) -> set[str]:
     """The elements of these kinds that a rule's premises test."""
-    return {row[2] for part, row in _parts(rule) if part == "IF" and row[1].upper().startswith(kinds)}
+    return {row[2] for part, row in parts(rule) if part == "IF" and row[1].upper().startswith(kinds)}
+
+
+def level_tests(controls: Sequence[Words], rules: Sequence[Words]) -> Iterator[Action]:
+    """Each action with each test of a node's level that it depends on, whatever else a rule asks."""
+    yield from (each for each in map(control_action, controls) if each.trigger.kind in _SIDES)
+    for rule in split_rules(rules):
+        for premise in (row for part, row in parts(rule) if part == "IF"):
+            for part, row in parts(rule):
+                if part in ("THEN", "ELSE") and (trigger := _rule_trigger([premise], part)).kind in _SIDES:
+                    yield Action(row[2], link_state(row[5]), trigger)
 
 
 def release(rows: Sections, links: Collection[str], day: int = 0) -> None:
@@ -115,7 +125,7 @@ def _rules_for_day(rows: Sequence[Words], released: Collection[str], day: int) -
     """An action on a released link goes to a closed pipe, as THEN needs one; a rule with no other is left out."""
     for rule in split_rules(rows):
         written, useful = [], False
-        for part, row in _parts(rule):
+        for part, row in parts(rule):
             acting = part in ("THEN", "ELSE")
             if acting and row[2] in released:
                 written.append([row[0], "PIPE", IDLE_LINK, "STATUS", "IS", "CLOSED"])
@@ -126,7 +136,7 @@ def _rules_for_day(rows: Sequence[Words], released: Collection[str], day: int) -
             yield from written
 
 
-def _parts(rule: Sequence[Words]) -> Iterator[tuple[str, Words]]:
+def parts(rule: Sequence[Words]) -> Iterator[tuple[str, Words]]:
     """Each row, with the part of the rule that it belongs to."""
     part = "RULE"
     for row in rule:

@@ -26,7 +26,7 @@ LINKS = ("PIPES", "PUMPS", "VALVES")
 ELEMENTS = (*_NODES, *LINKS)
 _NAMING = (*ELEMENTS, "PATTERNS", "CURVES")
 _INERT = {
-    *("TITLE", "TAGS", "QUALITY", "SOURCES", "REACTIONS", "MIXING", "REPORT", "ROUGHNESS"),
+    *("TITLE", "TAGS", "QUALITY", "SOURCES", "REACTIONS", "REPORT", "ROUGHNESS"),
     *("LABELS", "BACKDROP"),
 }
 _MAP = ("COORDINATES", "VERTICES")
@@ -253,7 +253,7 @@ def _part_at_odd_spaces(inp: Inp) -> None:
 
 
 def _screen_section(inp: Inp, name: str, line: int) -> None:
-    if name in HYDRAULIC or name in _INERT or name in (*_MAP, "LEAKAGE"):
+    if name in HYDRAULIC or name in _INERT or name in (*_MAP, "LEAKAGE", "MIXING"):
         return
     if inp.sections.pop(name, None) and not _FOREIGN_INERT.search(name):
         raise inp.refuse(

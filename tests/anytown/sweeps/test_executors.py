@@ -11,9 +11,9 @@ from pathlib import Path
 import psutil
 import pytest
 
-from anytown import InputError, Settings, read_network
+from anytown import InputError
 from anytown.output.provenance import engine
-from anytown.sweeps.cells import Cell, evaluate
+from anytown.workers import on_same_engine
 from networks.inp.reader import bundled_networks
 
 CELLS = 12
@@ -133,7 +133,7 @@ def test_dask_with_a_killed_worker_gives_the_same_table(start, reference, tmp_pa
 
 def test_a_worker_with_other_versions_is_refused():
     with pytest.raises(InputError, match=r"highspy .* for 0\.1"):
-        evaluate(Cell(read_network(), Settings(), "epanet"), {**engine(), "highspy": "0.1"})
+        on_same_engine({**engine(), "highspy": "0.1"}, abs, -1)
 
 
 def test_a_script_needs_no_main_guard():

@@ -1,0 +1,1 @@
+"""The search for set points, on EPANET itself."""

@@ -1,0 +1,169 @@
+"""How a simulation went for one zone: its cost, and how far it fell short of the limits."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from analysis import service
+from analysis.setpoints.trials import Tally
+from analysis.setpoints.zones import Zone
+from analysis.simulation.faults import Fault
+from analysis.simulation.pressures import EVERYWHERE, required_pressures_m
+from networks.network import Network
+from networks.profile import Array
+
+# A shortfall counts as so large a share of the zone's cost, which puts safety before any saving that is in reach.
+_PER_METRE, _PER_FILL, _PER_FAULT, _PER_START = 0.5, 5.0, 2.0, 0.5
+_PER_FULL_DAY = 0.02  # a full tank shuts its inlet on a running pump
+_PER_DAY_AT_LIMIT = 0.01  # a pump that often uses all its starts will at times need one more
+_USED_SLACK = 0.5  # of what the same service allows; the rest is for days that no trial has met
+_MARGIN_M = 0.1
+_DRY = ("negative_pressure", "low_pressure", "unmet_demand", "water_appears")
+_EXCESS_START_DAYS = 0.006  # the share of a harsh trial's days, so that ordinary days keep the limit 99 times in 100
+
+
+@dataclass(frozen=True)
+class Requirements:
+    standard: service.Standard
+    today: bool  # whether today's service is to be kept, besides the user's own limits
+    reserve: float
+    max_starts: int
+    min_run_s: int
+    standing: Collection[Fault]
+
+
+class Shortfall(NamedTuple):
+    text: str
+    lack: Literal["water", "band", ""] = ""  # whether higher levels or wider bands would help
+
+
+class Judge:
+    """It learns from each long trial how far the worst day lies below the usual, and asks for that much margin."""
+
+    def __init__(
+        self, network: Network, zone: Zone, others: Sequence[Zone], asked: Requirements, rival: Tally, window: int
+    ) -> None:
+        self._asked, self._rival, self._window = asked, rival, window
+        self._required_m = required_pressures_m(network, asked.standard.min_pressure_m)
+        foreign = frozenset().union(*(other.nodes for other in others)) - zone.nodes - zone.suction
+        ends = [(pump.name, pump.discharge) for pump in network.pumps] + [(k.name, k.end) for k in network.links]
+        self._foreign_nodes, self._foreign_links = foreign, {name for name, end in ends if end in foreign}
+        self._junctions = np.array([name not in foreign for name in self._required_m])
+        self._tanks = np.array([tank.name not in foreign and tank.usable_m3 > 0 for tank in network.tanks])
+        self._stores = np.array([tank.name in zone.stores for tank in network.tanks])
+        self._pumps = np.array([pump.name in zone.pumps for pump in network.pumps])
+        self._names = [pump.name for pump in network.pumps]
+        followed = {pump.tank.name for pump in zone.spaces[0].pumps}
+        self._followed = np.array([tank.name in followed for tank in network.tanks])
+        self._scale = abs(self._paid(rival)) / len(rival.days) or 1.0
+        self._rows = {day: at for at, day in enumerate(rival.days.tolist())}
+        self._least_m, self._least_fills = self._limits(rival)
+        # That today's controls empty a tank on some days is no reason to plan for it.
+        usual = np.median(rival.lowest_fills, axis=0)
+        self._aimed_fills = np.maximum(self._least_fills, np.minimum(asked.reserve, usual))
+        self._margins_m, self._margins = np.zeros(len(self._junctions)), np.zeros(len(self._tanks))
+        self._at_limit = _PER_DAY_AT_LIMIT
+        self.reprice(rival)
+        self.learn(rival, ())
+
+    @property
+    def least_fill(self) -> float:
+        return float(self._aimed_fills[self._followed].max())
+
+    def reprice(self, tally: Tally) -> None:
+        """Water in storage is worth what this run paid for a m³."""
+        self._price = tally.costs[:, self._pumps].sum() / (tally.pumped_m3[:, self._pumps].sum() or np.inf)
+
+    def cost(self, tally: Tally) -> float:
+        """For a day, with stored water priced, as a share of what the zone costs today."""
+        net = self._paid(tally) - self._price * tally.gains_m3[:, self._stores].sum()
+        return float(net / max(len(tally.days), 1) / self._scale)
+
+    def score(self, tally: Tally, tuned: Collection[str]) -> float:
+        """Of a short simulation. Less is better."""
+        if tally.lost_days:
+            return 100.0 * tally.lost_days
+        rows, ours = [self._rows[day] for day in tally.days.tolist()], np.isin(self._names, list(tuned))
+        # Beyond the limit itself, no more margin is asked for than today's controls have on the same days.
+        wanted_m = np.clip(self._rival.pressures_m[rows].min(axis=0), self._least_m, self._least_m + self._margins_m)
+        short_m = (wanted_m - tally.pressures_m.min(axis=0))[self._junctions].max(initial=0)
+        most_fills = np.maximum(self._rival.lowest_fills[rows].min(axis=0), self._aimed_fills + service.FILL_SLACK)
+        wanted = np.where(self._aimed_fills > 0, np.minimum(self._aimed_fills + self._margins, most_fills), 0)
+        short = np.maximum(wanted - tally.lowest_fills.min(axis=0), 0)[self._tanks].sum()
+        starts, most = tally.starts[:, ours], self._asked.max_starts
+        by_day = _PER_START * (np.maximum(starts - most, 0) + tally.short_runs[:, ours]).clip(max=10).sum()
+        by_day += self._at_limit * (starts >= most).sum() + _PER_FULL_DAY * tally.filled[:, self._followed].sum()
+        by_day += _PER_FAULT * (len(self._new_fault_days(tally, self._rival)) + tally.excess_power.sum())
+        return float(self.cost(tally) + _PER_METRE * min(short_m, 10) + _PER_FILL * short + by_day / len(rows))
+
+    def shortfall(self, trial: Tally, rival: Tally, tuned: Collection[str]) -> Shortfall | None:
+        """What a long trial breaks, if anything, beside today's controls on the same demands."""
+        if trial.lost_days > rival.lost_days:
+            return Shortfall("EPANET could not finish their trial")
+        least_m, least_fills = self._limits(rival)
+        ours, settled = np.isin(self._names, list(tuned)), trial.settled > 0
+        seldom = _EXCESS_START_DAYS * len(trial.days)
+        more_often = (f for f, days in trial.faults.items() if len(days) > len(rival.faults.get(f, ())))
+        fault = next(filter(self._is_ours, more_often), None)
+        if (trial.pressures_m[settled].min(axis=0) < least_m)[self._junctions].any():
+            return Shortfall("they let a pressure fall too low", "water")
+        if (trial.lowest_fills[settled].min(axis=0) < least_fills)[self._tanks].any():
+            return Shortfall("they drew a tank too low", "water")
+        if fault:
+            text = f"they had a fault more often than today's controls: {fault}"
+            return Shortfall(text, "water" if fault.kind in _DRY else "")
+        if (trial.starts[:, ours] > self._asked.max_starts).any(axis=1).sum() > seldom:
+            return Shortfall("they started a pump too often", "band")
+        if trial.short_runs[:, ours].any(axis=1).sum() > seldom:
+            return Shortfall("they ran a pump too briefly", "band")
+        return Shortfall("they drew more than max_power_kw") if tuned and trial.excess_power.any() else None
+
+    def learn(self, trial: Tally, tuned: Collection[str]) -> None:
+        settled = trial.settled > 0
+        if settled.sum() < self._window:
+            return
+        for values, margins in ((trial.pressures_m, self._margins_m), (trial.lowest_fills, self._margins)):
+            windows = np.lib.stride_tricks.sliding_window_view(values[settled].clip(max=1e4), self._window, axis=0)
+            lowest = windows.min(axis=2)
+            margins[:] = np.maximum(np.median(lowest, axis=0) - lowest.min(axis=0), margins / 2)
+        if (trial.starts[:, np.isin(self._names, list(tuned))] > self._asked.max_starts).any():
+            self._at_limit *= 3
+
+    def hard_days(self, trial: Tally, tuned: Collection[str]) -> list[int]:
+        """Those with a new fault or too many starts, and the one that came nearest to each kind of limit."""
+        settled, ours = trial.settled > 0, np.isin(self._names, list(tuned))
+        days = trial.days[settled].astype(int)
+        over = (trial.starts[settled][:, ours] > self._asked.max_starts).any(axis=1)
+        spare_m = (trial.pressures_m[settled] - self._least_m)[:, self._junctions].min(axis=1, initial=np.inf)
+        spare = (trial.lowest_fills[settled] - self._least_fills)[:, self._tanks].min(axis=1, initial=np.inf)
+        nearest = [*days[(spare_m < _MARGIN_M) | (spare <= 0)][:5], *days[np.argsort(spare, kind="stable")[:2]]]
+        return [*sorted(self._new_fault_days(trial, self._rival)), *days[over].tolist(), *map(int, nearest)]
+
+    def _limits(self, rival: Tally) -> tuple[Array, Array]:
+        """Where today's controls miss a limit themselves, their own lowest is asked for."""
+        asked, settled = self._asked, rival.settled > 0
+        standard, required_m = asked.standard, np.array(list(self._required_m.values()))
+        theirs_m, theirs = rival.pressures_m[settled].min(axis=0), rival.lowest_fills[settled].min(axis=0)
+        slack_m, slack = _USED_SLACK * service.PRESSURE_SLACK_M, _USED_SLACK * service.FILL_SLACK
+        given = np.array([bool(standard.min_pressure_m.keys() & {name, EVERYWHERE}) for name in self._required_m])
+        least_m = np.where(given, required_m + _MARGIN_M, -np.inf)
+        least_m = np.maximum(least_m, np.minimum(required_m + _MARGIN_M, theirs_m - slack_m))
+        least_m[np.isin(list(self._required_m), [fault.element for fault in asked.standing])] = -np.inf
+        fills = np.minimum(asked.reserve, theirs) if standard.reserve is None else 0 * theirs + standard.reserve
+        if asked.today:
+            least_m = np.where(given, least_m, np.maximum(least_m, np.minimum(standard.pressure_m, theirs_m) - slack_m))
+            fills = np.maximum(fills, np.minimum(standard.fill, theirs) - slack) if standard.reserve is None else fills
+        return least_m, fills
+
+    def _paid(self, tally: Tally) -> float:
+        return float(tally.costs[:, self._pumps].sum() + tally.charges.sum())
+
+    def _is_ours(self, fault: Fault) -> bool:
+        foreign = self._foreign_links if fault.kind == "epanet_warning" else self._foreign_nodes
+        return fault not in self._asked.standing and fault.element not in foreign
+
+    def _new_fault_days(self, tally: Tally, rival: Tally) -> set[int]:
+        ours = ((fault, days) for fault, days in tally.faults.items() if self._is_ours(fault))
+        return set().union(*(days - rival.faults.get(fault, set()) for fault, days in ours))

@@ -1,0 +1,176 @@
+"""Set points by tariff period, tuned by search on EPANET, and delivered as a table and as an INP."""
+
+import pickle
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from analysis.controllers import Controller, SetpointController
+from analysis.from_readings import History, When
+from analysis.health.check import Health
+from analysis.setpoints.from_readings import states_from_readings
+from analysis.setpoints.judge import Requirements
+from analysis.setpoints.search import ACCEPTANCE, POPULATION, SEARCH, Search
+from analysis.setpoints.trials import Setup, State, run_task
+from analysis.setpoints.zones import tuning_zones
+from analysis.tuning.trials import FIRST_SEED
+from anytown import inputs
+from anytown.methods.protocol import Method, check_elements
+from anytown.outcome import Outcome
+from anytown.output.setpoint_files import controls_inp, setpoint_rows, setpoint_table
+from anytown.workers import Workers
+from networks.inp.replacement import with_controls
+from networks.network import Network, Tank
+from networks.profile import DAY_S, Profile
+from networks.setpoints import PumpControls
+from networks.words import count, percent, some
+from synthesis.errors import NoPolicyError
+from synthesis.setpoints.day_parts import day_parts
+from synthesis.setpoints.policy import SetpointPolicy
+from synthesis.single_tank.layout import require_pump_and_tank
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FIRST_SEED = FIRST_SEED + 200  # which no other trial and no validation has
+
+
+class SetpointMethod(Method[SetpointPolicy]):
+    name, mode, policy_class, title = "setpoints", "pumps", SetpointPolicy, "set points"
+    remembered = ("max_starts", "min_run_minutes", "keep_controls", "zone_theta", "min_pressure", "effort", "theta")
+    unused = (
+        *("lag", "cyclic", "objective", "smooth", "memory", "trials"),
+        *("metered", "safeguard", "interlock", "stations"),
+    )
+    needs_health, needs_computer = True, False
+
+    def inspect(self, outcome: Outcome) -> Outcome:
+        assert outcome.network is not None
+        require_pump_and_tank(outcome.network)
+        return outcome
+
+    def plan(self, outcome: Outcome) -> tuple[Outcome, float]:
+        network, settings, health = self.inspect(outcome).network, outcome.settings, outcome.health or Health()
+        assert network is not None
+        if not network.consumers or not network.stores_water:
+            raise NoPolicyError(f"{network.name} has no demand or no storage to tune set points for. Check the INP.")
+        reference = health.reference
+        today = (
+            PumpControls(constant=reference.controls, always_on=reference.always_on) if reference else PumpControls()
+        )
+        # Timers set EPANET's clock back, and the rules need that clock to tell the date.
+        calendar, parts = day_parts(network, settings.continuous is not False and not network.timer_cycle_days)
+        standby = [pump.name for pump in network.pumps if pump.never_runs and pump.name not in today.pumps]
+        zones, kept = tuning_zones(network, with_controls(network, today), parts, settings.keep_controls, standby)
+        if not zones:
+            reasons = [f"- pump {name} keeps its own controls: {why}" for name, why in kept.items()]
+            remedy = "Only a pump that fills a tank can move to cheaper hours. Check the tanks, and keep_controls."
+            raise NoPolicyError("\n".join([f"{network.name} has no pump to give set points:", *reasons, remedy]))
+        trials = inputs.trials(network, settings)
+        standard, same_service = settings.service_standard(), settings.service == "today"
+        # Today's service is what today's controls give on ordinary days, so those decide whether it is kept.
+        accepting = partial(inputs.ordinary_demands, network, settings) if same_service else trials.demands
+        demands = trials.demands(_FIRST_SEED + SEARCH), accepting(_FIRST_SEED + ACCEPTANCE)
+        setup = Setup(network, demands, settings.min_pressure, settings.min_run_s, settings.max_power_kw)
+        asked = Requirements(
+            standard, same_service, settings.tank.reserve, settings.max_starts, settings.min_run_s, health.standing
+        )
+        with Workers(*outcome.cluster, width=POPULATION) as workers:
+            run = partial(workers.each, partial(run_task, pickle.dumps(setup)))
+            search = Search(network, replace(today, calendar=calendar), State(trials.start_m3), run)
+            found = search.run(zones, asked, settings.effort)
+        followed = {each.tank for each in found.controls.setpoints} | {each.tank for each in found.controls.constant}
+        policy = SetpointPolicy(
+            found.controls,
+            tuple(tank for tank in network.tanks if tank.name in followed),
+            settings.period_s,
+            network.clock_start_s,
+            inputs.uncertainty_set(settings, settings.period_s, network.clock_start_s).theta,
+            settings.max_starts,
+            settings.min_run_s,
+            found.simulations,
+            kept | found.rejected,
+        )
+        outcome = replace(outcome, policy=policy)
+        if not policy.tuned:
+            outcome = outcome.noting("No set points were found that keep the limits and save, so no pump has any.")
+        elif calendar.kind_count == 1 and any(pump.price.cycle_s > DAY_S for pump in network.pumps):
+            outcome = outcome.noting("The prices differ from day to day, and the set points follow their mean day.")
+        return outcome, 0.0
+
+    def check(self, policy: SetpointPolicy, network: Network) -> dict[str, Any]:
+        check_elements(network, policy.controls.pumps, policy.tanks)
+        return {"max_starts": policy.max_starts, "min_run_minutes": policy.min_run_s // 60}
+
+    def adopt(self, policy: SetpointPolicy, outcome: Outcome) -> Outcome:
+        return outcome
+
+    def controller(self, policy: SetpointPolicy, outcome: Outcome) -> Controller:
+        assert outcome.network is not None
+        return SetpointController(_dated(policy, outcome.network), policy.max_starts)
+
+    def fixed_schedule(self, policy: SetpointPolicy, network: Network, start_m3: Sequence[float] | None) -> None:
+        return None
+
+    def to_read(self, policy: SetpointPolicy, network: Network | None) -> tuple[list[Tank], Sequence[str]]:
+        return list(policy.tanks), policy.controls.pumps
+
+    def next_setting(
+        self, policy: SetpointPolicy, history: History, price: Profile | None, when: When
+    ) -> tuple[dict[str, Any], list[str]]:
+        runs, levels, warnings = states_from_readings(policy, history)
+        if price is not None:
+            warnings.append("Set points do not follow a new tariff. Solve them again with it.")
+        return {"runs": runs, "setpoints": levels}, warnings
+
+    def summary(self, policy: SetpointPolicy, days: float) -> dict[str, Any]:
+        return {
+            "theta": policy.theta,
+            "cyclic": True,
+            **dict.fromkeys(("worst_cost", "expected_cost", "ideal_cost")),
+            "max_starts": policy.max_starts,
+            "min_run_minutes": policy.min_run_s // 60,
+            "simulations": policy.simulations,
+            "tuned": policy.tuned,
+            "kept": dict(policy.kept),
+            "setpoints": list(setpoint_rows(policy.controls)),
+        }
+
+    def heading(self, summary: dict[str, Any]) -> str:
+        return f"Set points by tariff period, tuned for demand within ±{percent(summary['theta'])}"
+
+    def describe(self, summary: dict[str, Any], by_day: bool) -> Iterator[tuple[str, str]]:
+        if summary["tuned"]:
+            yield "Set points", f"Pump {some(summary['tuned'], 12)} gets levels that change with the tariff."
+            yield "Files", "setpoints.csv has the levels, and controls.inp is your INP with them as EPANET's rules."
+        yield from (("No set points", f"Pump {name} has none, as {why}.") for name, why in summary["kept"].items())
+        yield "Search", f"It took {count(summary['simulations'], 'simulation')} in EPANET."
+
+    def switched_pumps(self, policy: SetpointPolicy) -> Sequence[str]:
+        return policy.tuned
+
+    def why_idle(self, policy: SetpointPolicy) -> str | None:
+        if policy.tuned:
+            return None
+        by_reason = {why: [name for name in policy.kept if policy.kept[name] == why] for why in policy.kept.values()}
+        return " ".join(["None were found.", *(f"For pump {some(names)}, {why}." for why, names in by_reason.items())])
+
+    def what_to_install(self, policy: SetpointPolicy) -> str:
+        others = [name for name in policy.kept if name not in policy.controls.pumps]
+        kept = f" Pump {some(others, 12)} keeps its present controls." if others else ""
+        return f"Type the levels of setpoints.csv into the PLC, for pump {some(policy.controls.pumps, 12)}.{kept}"
+
+    def files(self, policy: SetpointPolicy, outcome: Outcome) -> "Mapping[str, bytes | pd.DataFrame]":
+        assert outcome.network is not None
+        controls = _dated(policy, outcome.network)
+        return {
+            "setpoints.csv": setpoint_table(controls, outcome.network),
+            "controls.inp": controls_inp(controls, outcome.network, outcome.settings.days),
+        }
+
+
+def _dated(policy: SetpointPolicy, network: Network) -> PumpControls:
+    """With the calendar at the first day of this run."""
+    calendar = policy.controls.calendar
+    return replace(policy.controls, calendar=replace(calendar, first_day=network.start_date or calendar.first_day))

@@ -1,0 +1,122 @@
+"""The set points of a zone's pumps as a vector of fills, which a search can vary freely."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from networks.network import Tank
+from networks.profile import Array
+from networks.setpoints import SetPoint
+from synthesis.setpoints.day_parts import PARTS, DayParts
+
+_LOWEST, _HIGHEST = 0.02, 0.98  # a level sensor cannot tell a tank at its limit from one that is nearly there
+_NARROWEST = 0.03  # between starting and stopping
+_SHORT_RISE = 0.1  # more than a tank gains in a pump's shortest run
+LAST_MINUTES = "last minutes"
+
+
+@dataclass(frozen=True)
+class TunedPump:
+    name: str
+    tank: Tank  # the one that it follows
+    parts: DayParts
+    own_fills: tuple[float, float] | None  # at which today's controls start and stop it, if they go by this tank
+
+
+@dataclass(frozen=True)
+class LevelSpace:
+    """A vector has a starting and a stopping fill for each pump and part of the day, and then the two leads.
+
+    The pumps are in the order in which they start as a tank falls.
+    """
+
+    pumps: tuple[TunedPump, ...]
+
+    @cached_property
+    def _used(self) -> Array:
+        """Pumps × parts: 1 where the pump's tariff has that part."""
+        return np.array([[part in pump.parts.used for part in range(len(PARTS))] for pump in self.pumps], dtype=float)
+
+    def vector(self, fills: Array, leads: Sequence[float]) -> Array:
+        """`fills` is pumps × parts × 2."""
+        return self.repaired(np.append(fills[self._used > 0], leads))
+
+    def repaired(self, vector: Array) -> Array:
+        """The nearest that lies within the tanks, and that stops each pump above where it starts."""
+        on, off = vector[:-2].reshape(-1, 2).T
+        centre = np.clip((on + off) / 2, _LOWEST + _NARROWEST / 2, _HIGHEST - _NARROWEST / 2)
+        on = np.clip(on, _LOWEST, centre - _NARROWEST / 2)
+        off = np.clip(off, centre + _NARROWEST / 2, _HIGHEST)
+        return np.append(np.column_stack([on, off]), np.clip(vector[-2:], 0.05, 1))
+
+    def constant(self, least_fill: float) -> Array:
+        """Today's levels at all hours, or an ordinary band for a pump that has none."""
+        on = max(least_fill + 0.1, 0.5)
+        bands = [pump.own_fills or (on - 0.05 * rank, 0.9 - 0.05 * rank) for pump, rank in self._ranked()]
+        return self.vector(np.array(bands)[:, None].repeat(len(PARTS), axis=1), (0.5, 0.5))
+
+    def drawn(self, least_fill: float, random: np.random.Generator) -> Array:
+        """A random one of the kind that fills the tank while power is cheap and lets it fall in the peak."""
+        ranks, lead = np.array([rank for _, rank in self._ranked()]), _drawn_fills(least_fill, random)
+        filling, holding = 0.02 + 0.4 * random.random() ** 2, random.uniform(0.02, 0.17)
+        steps = np.array([filling, filling, holding, filling, holding])[:, None]
+        fills = lead - ranks[:, None, None] * steps
+        if (kind := random.random()) < 1 / 3:  # today's order need not be the best one
+            fills = lead - random.permutation(ranks)[:, None, None] * steps
+        elif kind < 1 / 2:
+            fills = np.array([_drawn_fills(least_fill, random) for _ in self.pumps])
+        return self.vector(fills, random.uniform(0.1, 0.9, 2).tolist())
+
+    def fuller(self, vector: Array, rise: float) -> Array:
+        """With the lowest starting levels raised by so much, and the highest hardly at all."""
+        fills = self.repaired(vector)[:-2].reshape(-1, 2)
+        return self.repaired(np.append(fills + rise * (1 - fills[:, :1]), vector[-2:]))
+
+    def wider(self, vector: Array, band: float) -> Array:
+        """With every band at least so wide, upwards where there is room."""
+        on, off = self.repaired(vector)[:-2].reshape(-1, 2).T
+        off = np.clip(on + band, off, _HIGHEST)
+        return self.repaired(np.append(np.column_stack([np.minimum(on, off - band), off]), vector[-2:]))
+
+    def setpoints(self, vector: Array, length_m: float, min_run_s: int) -> Iterator[SetPoint]:
+        """Levels are rounded to two decimals in the INP's unit of length, as an operator would type them."""
+        vector = self.repaired(vector)
+        fills = np.zeros((*self._used.shape, 2))
+        fills[self._used > 0] = vector[:-2].reshape(-1, 2)
+        for pump, by_part in zip(self.pumps, fills, strict=True):
+            tank, names = pump.tank, PARTS if len(pump.parts.used) > 1 else ("all day",)
+            decimals = 2 if tank.levels_m[-1] - tank.levels_m[0] > length_m else 3
+            levels_m = (tank.level_m(tank.min_m3 + by_part * tank.usable_m3) / length_m).round(decimals) * length_m
+            for kind in range(len(pump.parts.classes)):
+                parts = pump.parts.of(kind, vector[-2:].tolist())
+                for (start_s, end_s, part), (_, _, coming) in zip(parts, [*parts[1:], parts[0]], strict=True):
+                    on_m, off_m = levels_m[part].round(6).tolist()
+                    # A pump that starts just before its stopping level drops would run for only a moment.
+                    drops = by_part[coming, 1] < min(by_part[part, 0] + _SHORT_RISE, by_part[part, 1])
+                    last_s = max(end_s - min_run_s * (drops and levels_m[coming, 0] < on_m), start_s)
+                    point = partial(SetPoint, pump.name, tank.name, kind)
+                    if start_s < last_s:
+                        yield point(start_s, int(last_s), names[part], on_m, off_m)
+                    if last_s < end_s:
+                        yield point(int(last_s), end_s, LAST_MINUTES, round(float(levels_m[coming, 0]), 6), off_m)
+
+    def _ranked(self) -> Iterator[tuple[TunedPump, int]]:
+        """Each with the number of pumps that start before it on the same tank."""
+        for at, pump in enumerate(self.pumps):
+            yield pump, sum(other.tank == pump.tank for other in self.pumps[:at])
+
+
+def _drawn_fills(least_fill: float, random: np.random.Generator) -> Array:
+    """Parts × 2, for one pump. The powers favour a low floor and a high top."""
+    u: Iterator[float] = iter(random.random(9).tolist())
+    floor, top = least_fill + 0.03 + next(u) ** 2 * max(0.8 - least_fill, 0), _HIGHEST - 0.3 * next(u) ** 4
+
+    def between(low: float, share: float) -> float:
+        return low + share * (top - low)
+
+    middle, before = between(floor, 0.8 * next(u) ** 2), between(floor, 0.9 * next(u) ** 0.5)
+    cheap = [(between(floor, 0.9 * next(u)), top), (between(floor, 0.95 - 0.4 * next(u) ** 2), top)]
+    dearer = [(middle, between(middle, 0.1 + 0.9 * next(u))), (before, between(before, next(u) ** 0.5))]
+    return np.array([*cheap, *dearer, (floor, between(floor, 0.05 + 0.4 * next(u) ** 2))])
