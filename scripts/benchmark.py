@@ -1,7 +1,8 @@
 """Speed and memory, as ratios to a peer in the same run. Exits 1 if a target is missed.
 
 After `python3 scripts/check.py`:  .venv/bin/python scripts/benchmark.py [PART...] [NETWORK.inp]
-The parts are solve, week, validate, start, length and cores. An INP, such as C-Town, is measured with real pumps.
+The parts are solve, week, validate, start, length and cores. An INP, such as C-Town, is measured with real pumps,
+and recommend=NETWORK.inp measures `anytown recommend` on it.
 """
 
 import runpy
@@ -64,15 +65,15 @@ def best_seconds(repeats: int, *contenders: Callable[[], object]) -> list[float]
 
 
 def command(*arguments: str) -> tuple[float, float]:
-    """Seconds and peak MB of a whole command, in an empty folder."""
+    """Seconds and peak MB of a whole command with its workers, in an empty folder."""
     with TemporaryDirectory() as folder:
         started, peak = time.perf_counter(), 0
         quiet: Any = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         process = psutil.Popen([sys.executable, "-m", "anytown", *arguments], cwd=folder, **quiet)
         while process.poll() is None:
             with suppress(psutil.Error):
-                peak = max(peak, process.memory_info().rss)
-            time.sleep(0.01)
+                peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
+            time.sleep(0.05)
         if process.returncode:
             raise RuntimeError(f"anytown {' '.join(arguments)} exited with {process.returncode}")
         return time.perf_counter() - started, peak / 1e6
@@ -150,6 +151,20 @@ def real_pumps(path: Path) -> Iterator[Figure]:
             most=most,
         )
     yield Figure(f"{path.stem}: peak memory of `anytown run`, MB", peak_mb, "", most=2000)
+
+
+def recommend(path: Path) -> Iterator[Figure]:
+    """As `real_pumps`. The search's own speed is that of a short one, with its long trials."""
+    Path("tariff.toml").write_text(tomli_w.dumps(anytown.Settings(tariff=ANYTOWN_TARIFF).table(only_given=True)))
+    config, network = Path("tariff.toml").resolve(), anytown.read_network(path)
+    (stepping,) = best_seconds(2, partial(bare_stepping, network.inp))
+    whole, peak_mb = command("recommend", str(path), "--config", str(config), "--jobs", "2")
+    what = f"{path.stem}: `anytown recommend`"
+    yield Figure(f"{what} over bare stepping", whole / stepping, f"{whole:.0f} s / {stepping:.1f} s", most=100)
+    yield Figure(f"{what}, peak memory in MB", peak_mb, "", most=2000)
+    search = partial(anytown.solve, network, config=config, method="setpoints", effort=150)
+    one, two = best_seconds(1, partial(search, jobs=1), partial(search, jobs=2))
+    yield Figure(f"{path.stem}: the search on one core over two", one / two, f"{one:.0f} s / {two:.0f} s", least=1.7)
 
 
 def validate() -> Iterator[Figure]:
@@ -246,7 +261,9 @@ def main() -> None:
     parts: dict[str, Callable[[], Iterator[Figure]]] = {
         part.__name__: part for part in (solve, week, validate, start, length, cores)
     }
-    parts |= {name: partial(real_pumps, Path(name).resolve()) for name in sys.argv[1:] if name.lower().endswith(".inp")}
+    for name in (name for name in sys.argv[1:] if name.lower().endswith(".inp")):
+        path = Path(name.removeprefix("recommend=")).resolve()
+        parts[name] = partial(recommend if name.startswith("recommend=") else real_pumps, path)
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"Unknown: {', '.join(unknown)}. The parts are: {', '.join(parts)}.")
     missed = False

@@ -1,6 +1,7 @@
 """Real pumps against a rival that works on each network, as one Markdown table.
 
     .venv/bin/python scripts/compare_networks.py FOLDER_OR_NETWORK... [--days 200] [--seed 0] [--service today]
+        [--method setpoints]
 
 Settings are the defaults, with AnyTown's tariff where a network's is flat or missing.
 """
@@ -30,6 +31,7 @@ COLUMNS = (
     "Same service",
     "Failed days: rival",
     "policy",
+    "Days over 4 starts",
     "Seconds",
 )
 _RIVALS = {"baseline": "own", "reference": "reference", None: "none"}
@@ -43,12 +45,12 @@ class Row:
     reason: str = ""
 
 
-def compare(source: str, days: int, seed: int, service: str) -> Row:
+def compare(source: str, days: int, seed: int, service: str, method: str) -> Row:
     name, started = Path(source).stem, time.perf_counter()
     try:
         network = anytown.read_network(source)
         tariff = ANYTOWN_TARIFF if is_flat(network) else None
-        result = anytown.run(network, mode="pumps", tariff=tariff, days=days, seed=seed, service=service)
+        result = anytown.run(network, method=method, tariff=tariff, days=days, seed=seed, service=service)
     except (anytown.InputError, anytown.NoPolicyError, SolverError) as error:
         return Row(name, reason=" ".join(str(error).split()))
     against, run, standing = result.fair_comparison, result.validation, result.health.standing if result.health else ()
@@ -57,12 +59,13 @@ def compare(source: str, days: int, seed: int, service: str) -> Row:
     def failed(each: anytown.Validation) -> str:
         return f"{len(failed_days(each.log, standing))}" + f" of {each.days}" * (each.days != days)
 
+    over = (run.by_day("starts") > result.settings.max_starts).any(axis=1).sum() if run.complete_days else 0
     compared = ["", "", "", "", ""]
     if against and against.days:
         costs = [number(against.summary()[key]) for key in ("their_net_cost", "net_cost")]
         saving = fine_percent(against.saving_share) if run.fit_for_service(standing) else ""
         compared = [*costs, saving, "yes" if against.same_service else "no", failed(against.rival)]
-    cells = (_RIVALS[result.against], *compared, failed(run), f"{time.perf_counter() - started:.0f}")
+    cells = (_RIVALS[result.against], *compared, failed(run), str(over), f"{time.perf_counter() - started:.0f}")
     return Row(name, cells, against.saving_share if against and against.better else None, " ".join(reasons(result)))
 
 
@@ -72,6 +75,7 @@ def main() -> None:
     for flag, default in (("--days", 200), ("--seed", 0), ("--jobs", cores(None))):
         parser.add_argument(flag, type=int, default=default)
     parser.add_argument("--service", default="limits", choices=("limits", "today"))
+    parser.add_argument("--method", default="mpc", choices=("mpc", "setpoints"))
     given = parser.parse_args()
     sources: list[str] = []
     for source in map(Path, given.sources):
@@ -81,7 +85,8 @@ def main() -> None:
     print(f"| {' | '.join(COLUMNS)} |\n|---|{'--:|' * (len(COLUMNS) - 1)}")
     rows = []
     with pool(given.jobs) as workers:
-        for row in workers.map(partial(compare, days=given.days, seed=given.seed, service=given.service), sources):
+        each = partial(compare, days=given.days, seed=given.seed, service=given.service, method=given.method)
+        for row in workers.map(each, sources):
             cells = row.cells or ("",) * (len(COLUMNS) - 1)
             print(f"| {row.name.replace('|', ' ')}{' *' * (row.saving is None)} | {' | '.join(cells)} |", flush=True)
             rows.append(row)
