@@ -30,6 +30,8 @@ from networks.words import number
 NO_PRESSURE_M = 1.0  # under which a tap gives less than its demand
 
 _SETTLING_DAYS, _WEEK_DAYS = 2, 7
+_WORK = 40_000_000  # hydraulic steps × junctions in all tests of one controller
+_FEWEST_STARTS_H = 4
 _NOISE = 1e-4  # of the daily demand
 
 
@@ -77,7 +79,15 @@ class Subject:
 Each = Callable[[Callable[[tuple[Case, int]], Impact], Sequence[tuple[Case, int]]], list[Impact]]
 
 
-def standard_cases(network: Network, fires: Sequence[FireFlow], sensors: Sequence[str]) -> Iterator[Case]:
+def standard_cases(network: Network, fires: Sequence[FireFlow]) -> list[Case]:
+    """On a very large network they are tried from fewer hours of the day."""
+    cases = list(_cases(network, fires, [tank.name for tank in network.tanks if tank.usable_m3 > 0]))
+    days = sum(case.days * 24 / case.every_h for case in cases)
+    fewer = min(math.ceil(days * DAY_S / network.hydraulic_step_s * len(network.junctions) / _WORK), _FEWEST_STARTS_H)
+    return [replace(case, every_h=min(fewer * case.every_h, 24)) for case in cases]
+
+
+def _cases(network: Network, fires: Sequence[FireFlow], sensors: Sequence[str]) -> Iterator[Case]:
     yield Case("power_cut", "A power cut of two hours", PumpOutage(hours=2), 2, 1)
     for name in largest_pumps(network):
         yield Case(f"pump_lost:{name}", f"Pump {name} lost for a day", PumpOutage(pumps=(name,), hours=24), 2, 1)

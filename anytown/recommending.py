@@ -119,12 +119,11 @@ def _choice_run(base: Outcome, network: Network, controller: Controller) -> Call
 
 def _candidates(base: Outcome, rival: Validation, plan: Plan) -> tuple[dict[str, Outcome], dict[str, Candidate]]:
     assert base.network is not None
-    methods, planned, candidates = _methods(base), {}, {}
+    methods, planned, candidates = _methods(base), dict[str, Outcome](), {}
     for method in methods:
         try:
-            planned[method.name] = plan(
-                replace(base, settings=base.settings.model_copy(update={"method": method.name}))
-            )
+            settings = base.settings.model_copy(update={"method": method.name})
+            planned[method.name] = replace(plan(replace(base, settings=settings)), settings=base.settings)
         except (NoPolicyError, SolverError, InputError) as error:
             if isinstance(error, InputError) and base.cluster[1] and base.cluster[1] in str(error):
                 raise  # the cluster's fault says nothing about the method

@@ -33,8 +33,7 @@ def stressed(result: Outcome) -> Outcome:
     if policy and method_of(policy).mode != "pumps":
         raise InputError("Stress tests need real pumps, and this policy injects flows. Run again with --mode pumps.")
     rival = health.reference.network if health and health.reference else network
-    sensors = [tank.name for tank in network.tanks if tank.usable_m3 > 0]
-    cases = list(standard_cases(network, fires(network, settings), sensors))
+    cases = standard_cases(network, fires(network, settings))
     start = State(inputs.start_volumes_m3(network, settings))
 
     def subject(network: Network, controller: Controller) -> Subject:

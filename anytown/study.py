@@ -191,7 +191,9 @@ class Study:
         with result.timing("synthesis"), _citing_health(result):
             result = choice.plan(result)
         assert result.policy is not None
-        notes = [*_standby_notes(result), *unused_settings.by_method(result.settings, method_of(result.policy))]
+        notes = list(_standby_notes(result))
+        if result.command != "recommend":  # where another method has its use for them
+            notes += unused_settings.by_method(result.settings, method_of(result.policy))
         policy = result.policy.with_origin(origin_of(result)) if result.network else result.policy
         return replace(result, policy=policy).noting(*notes)
 

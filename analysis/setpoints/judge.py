@@ -20,6 +20,7 @@ _PER_FULL_DAY = 0.02  # a full tank shuts its inlet on a running pump
 _PER_DAY_AT_LIMIT = 0.01  # a pump that often uses all its starts will at times need one more
 _USED_SLACK = 0.5  # of what the same service allows; the rest is for days that no trial has met
 _MARGIN_M = 0.1
+_LEAST_SAVING = 0.002  # of a zone's cost
 _DRY = ("negative_pressure", "low_pressure", "unmet_demand", "water_appears")
 _EXCESS_START_DAYS = 0.006  # the share of a harsh trial's days, so that ordinary days keep the limit 99 times in 100
 
@@ -32,6 +33,7 @@ class Requirements:
     max_starts: int
     min_run_s: int
     standing: Collection[Fault]
+    rival_works: bool = True  # if not, its cost is nothing to beat
 
 
 class Shortfall(NamedTuple):
@@ -81,6 +83,9 @@ class Judge:
         net = self._paid(tally) - self._price * tally.gains_m3[:, self._stores].sum()
         return float(net / max(len(tally.days), 1) / self._scale)
 
+    def saves(self, trial: Tally, rival: Tally) -> bool:
+        return not self._asked.rival_works or self.cost(trial) < self.cost(rival) - _LEAST_SAVING
+
     def score(self, tally: Tally, tuned: Collection[str]) -> float:
         """Of a short simulation. Less is better."""
         if tally.lost_days:
@@ -100,7 +105,7 @@ class Judge:
 
     def shortfall(self, trial: Tally, rival: Tally, tuned: Collection[str]) -> Shortfall | None:
         """What a long trial breaks, if anything, beside today's controls on the same demands."""
-        if trial.lost_days > rival.lost_days:
+        if trial.lost_days > rival.lost_days or not (trial.settled.any() and rival.settled.any()):
             return Shortfall("EPANET could not finish their trial")
         least_m, least_fills = self._limits(rival)
         ours, settled = np.isin(self._names, list(tuned)), trial.settled > 0

@@ -23,7 +23,7 @@ SEARCH, ACCEPTANCE = 0, 1  # the demands of each
 _WINDOW_DAYS = 3
 POPULATION = 12
 _STAGES = ((0.33, 0.08), (0.24, 0.05), (0.18, 0.03))  # each one's share of the effort, and its step in fill
-_AVERAGED = 3
+_AVERAGED = 3  # generations
 _FINALISTS = 6  # of the random starts, which take the rest of the effort
 _EFFORT_A_LEVEL = 28  # simulations for each number that the largest zone has to tune
 _WORK = 70_000_000  # hydraulic steps × junctions that a search may take by default
@@ -35,7 +35,6 @@ _QUARTERS = (0, 91, 182, 273)  # the days on which the parts of a long trial beg
 # What acceptance tries in turn: the rise of the levels, the least band, and the share of the way to today's levels.
 _REPAIRS = ((0.03, 0.1, 0.15), (0.06, 0.16, 0.25), (0.12, 0.22, 0.35), (0.2, 0.3, 0.5))
 _NEARLY_AS_CHEAP = 0.01  # of a zone's cost; a repair loses about as much
-_LEAST_SAVING = 0.002  # of a zone's cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,7 +189,7 @@ class Search:
                 found = [Shortfall(f"in another zone {next(filter(None, found)).text}")] * len(found)
             moved = False
             for zone, shortfall in zip(zones, found, strict=True):
-                saves = zone.judge.cost(trial) < zone.judge.cost(rival) - _LEAST_SAVING
+                saves = zone.judge.saves(trial, rival)
                 if zone.queue and (shortfall or not saves):
                     why = shortfall.text if shortfall else "those that kept the limits saved nothing"
                     rejected |= dict.fromkeys(zone.best.pumps, f"set points were tried, but {why}")

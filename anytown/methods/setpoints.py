@@ -74,7 +74,13 @@ class SetpointMethod(Method[SetpointPolicy]):
         demands = trials.demands(_FIRST_SEED + SEARCH), accepting(_FIRST_SEED + ACCEPTANCE)
         setup = Setup(network, demands, settings.min_pressure, settings.min_run_s, settings.max_power_kw)
         asked = Requirements(
-            standard, same_service, settings.tank.reserve, settings.max_starts, settings.min_run_s, health.standing
+            standard,
+            same_service,
+            settings.tank.reserve,
+            settings.max_starts,
+            settings.min_run_s,
+            health.standing,
+            bool(reference or not health.own_flaw),
         )
         with Workers(*outcome.cluster, width=POPULATION) as workers:
             run = partial(workers.each, partial(run_task, pickle.dumps(setup)))

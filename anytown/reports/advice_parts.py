@@ -60,10 +60,12 @@ def year(result: Outcome) -> Iterator[Block]:
 def stress(result: Outcome) -> Iterator[Block]:
     if not result.stress:
         return
+    step = result.stress[0].case.every_h
     yield (
         "Each test runs on nominal demand, and begins at the hour that is worst for those controls. A consumer has "
         f"lost pressure under {NO_PRESSURE_M:g} m, or under the minimum that you set. The tank is the one that the "
         f"event leaves lowest. Today's controls are {rival_name(result)}."
+        + (f" For its size, this network was tried only from every {step} hours." if step > 1 else "")
         + ("" if result.settings.fire_flow else " To test a fire, give --fire-flow JUNCTION=M3H.")
     )
     rows = []

@@ -43,9 +43,7 @@ def advice(result: Outcome, recommendation: Recommendation) -> Iterator[str]:
             )
     elif recommendation.obstacle:
         sound = not result.health or not result.health.findings
-        yield (
-            "Keep the present controls." if sound else "No change of controls can be recommended: mend the model first."
-        )
+        yield ("Keep the present controls." if sound else "Nothing can be recommended until the INP is mended.")
         yield recommendation.obstacle
     elif result.health and result.health.reference:
         yield "No controls were found that hold and that save against ordinary tank-level controls."
