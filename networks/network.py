@@ -164,7 +164,7 @@ class Network:
     timer_cycle_days: int = 0  # after which timers and SYSTEM TIME rules repeat; 0 where there are none
     # For each tank that is not fully mixed: EPANET's number for its model, and the share of its inlet compartment.
     mixing: Mapping[str, tuple[int, float]] = field(default_factory=dict, hash=False)
-    source: bytes = b""  # the file as it was read
+    source: bytes = field(default=b"", compare=False)  # the file as it was read
     encoding: str | None = None  # of the file, where that was given or found
 
     def __repr__(self) -> str:

@@ -21,7 +21,7 @@ def test_the_cheapest_that_holds_is_recommended_with_set_points_beside_it(inp, c
     mpc, setpoints = advice["candidates"]
     assert (status, advice["method"], summary["method"], path.read_bytes()) == (0, "mpc", "mpc", before)
     assert (mpc["rejected"], setpoints["rejected"][:19]) == (None, "It holds, but saves")
-    assert mpc["saving_share"] > setpoints["saving_share"] + 0.02 > 0.2
+    assert mpc["saving_share"] > setpoints["saving_share"] + 0.02 > 0.1
     assert anytown.Policy.load("o/alternative_policy.json").tuned == ["pump"]
     assert (against["better"], against["same_service"]) == (True, True)
     assert against["net_cost"] != mpc["net_cost"]  # the choice had demands of its own

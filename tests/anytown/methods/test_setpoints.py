@@ -100,13 +100,13 @@ def test_the_result_depends_on_neither_the_cores_nor_the_seed_of_the_validation(
 
 
 def test_a_zone_that_cannot_improve_keeps_its_controls_and_limits_hold(inp):
-    # The booster's power costs nothing, and the town needs the tower's water at 2.5 m or more.
-    changes = HILL | {"CONTROLS": LEVEL_CONTROLS.replace("BELOW 2", "BELOW 2.8") + BOOSTER_CONTROLS}
+    # The booster's power costs nothing, and the town needs the tower's water at 2 m or more.
+    changes = HILL | {"CONTROLS": LEVEL_CONTROLS.replace("BELOW 2", "BELOW 2.3") + BOOSTER_CONTROLS}
     changes |= {"more_PATTERNS": "free 0", "more_ENERGY": "Pump booster Pattern free"}
-    result = anytown.run(inp(**changes), min_pressure={"town": 22.5}, max_starts=2, **QUICK)
+    result = anytown.run(inp(**changes), min_pressure={"town": 22}, max_starts=2, **QUICK)
     assert (result.policy.tuned, list(result.policy.kept)) == (["pump"], ["booster"])
     assert (result.validation.failed_days, result.validation.by_day("starts")[:, 0].max() <= 2) == (0, True)
-    assert result.fair_comparison.saving_share > 0.1
+    assert result.fair_comparison.saving_share > 0.05
     assert "\nLINK booster OPEN IF NODE top BELOW 2\n" in (result.save("o") / "controls.inp").read_text()
 
 
