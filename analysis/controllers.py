@@ -17,9 +17,6 @@ from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array
 from networks.setpoints import PumpControls
 from networks.words import count
-from synthesis.identification.tank_groups import membership
-from synthesis.mpc.controller import Decision, Mpc
-from synthesis.mpc.design import MpcDesign
 from synthesis.policy import Policy
 from synthesis.robust.controller import AffineController
 from synthesis.single_tank.daily_prices import DailyPolicies
@@ -225,38 +222,6 @@ class SingleTankController(Controller):
     def remarks(self, run: Validation) -> Iterable[str]:
         if self.daily and (days := self.daily.unsolved):
             yield f"On {days} day(s) the solver failed, so the policy for the mean prices ran, which is as safe."
-
-
-class MpcController(Controller):
-    """An MPC, which sees the tanks at the start of each period and sets on and off times."""
-
-    reads_meters = False
-
-    def __init__(self, design: MpcDesign) -> None:
-        self._design, self.scheduled = design, design.model.pumps
-        self.fine_tolerance = design.fine_tolerance
-        self.decisions: list[Decision] | None = None
-        """Every period's, if this is set to a list."""
-
-    def decide(self, now: Observation, names: list[str]) -> list[float]:
-        model, volumes_m3 = self._design.model, now.tank_volumes_m3
-        if now.elapsed_periods == 0:
-            self._mpc = Mpc(self._design, (now.day - 1) * model.per_day + now.period)
-            self._inside = membership(model.stores, list(volumes_m3))
-        decision = self._mpc.decide(np.array(list(volumes_m3.values())) @ self._inside)
-        if self.decisions is not None:
-            self.decisions.append(decision)
-        self.departure_m3 = decision.shortfall_m3
-        legs = [(after_s, [float(name in running) for name in names]) for after_s, running in decision.legs]
-        self.later = legs[1:]
-        return legs[0][1]
-
-    def remarks(self, run: Validation) -> Iterable[str]:
-        starts = zip(run.sources, run.by_day("starts").max(axis=0) if run.complete_days else (), strict=False)
-        many = [name for name, most in starts if most > self._design.max_starts]
-        for ours, cause in ((True, "a full tank stopped it between"), (False, "it keeps its own controls")):
-            if names := [name for name in many if (name in self._design.model.pumps) == ours]:
-                yield f"Pump {', '.join(names)} started more than max_starts times on some days, because {cause}."
 
 
 class Timetable(Controller):

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.controllers import MpcController, Timetable
+from analysis.controllers import Timetable
 from analysis.simulation.loop import simulate_trial
 from analysis.simulation.scenario import Demands, Scenario
+from analysis.switching_controller import SwitchingController
 from analysis.tuning.trials import trial_days
 from networks.network import Network
 from networks.profile import DAY_S
@@ -19,11 +20,11 @@ def timetable(design: MpcDesign, network: Network, start_m3: Sequence[float] | N
     """What the MPC does in EPANET when demand is certain: its first days, then the most nearly closed cycle."""
     model = design.model
     certain = replace(design, model=replace(model, spread=0 * model.spread), radius_m3=0 * design.radius_m3)
-    certain = replace(certain, fine_tolerance=False, reserves_m3=None)
+    certain = replace(certain, fine_tolerance=False, reserves_m3=None, allowed_excess=None)
     cycle = network.demand_cycle_days if network.demand_cycle_days <= 7 else 1
     demands = Demands(network, Scenario(temporal=0, spatial=0), model.period_s)
     days = cycle + trial_days(network)
-    run = simulate_trial(network, MpcController(certain.settled()), demands, days, start_m3=start_m3)
+    run = simulate_trial(network, SwitchingController(certain.settled()), demands, days, start_m3=start_m3)
     if len(run.complete_days) < days or run.script is None:
         return None
     inside = membership(model.stores, [tank.name for tank in network.tanks])

@@ -7,14 +7,15 @@ from functools import partial
 
 import numpy as np
 
+from analysis.switching_controller import FALLBACK_REASON
 from networks.errors import InputError
 from networks.profile import DAY_S, Array, Profile
 from networks.words import number, some
 from synthesis.identification.surrogate import PumpModel
 from synthesis.identification.tank_groups import membership
-from synthesis.mpc.controller import Decision, Mpc
 from synthesis.mpc.duty_rotation import DutyRotation
 from synthesis.mpc.policy import PumpPolicy
+from synthesis.mpc.switcher import Decision, Leg, PumpSwitcher
 from synthesis.policy import Policy
 from synthesis.robust.controller import AffineController
 from synthesis.single_tank.daily_prices import DailyPolicies
@@ -110,23 +111,23 @@ def _inside(policy: Policy, errors: Array) -> bool:
 
 def switching_from_readings(
     policy: PumpPolicy, history: History, price: Profile | None, when: When
-) -> tuple[list[tuple[int, frozenset[str]]], list[str]]:
+) -> tuple[list[Leg], list[str]]:
     """Which pumps run from when in the coming period, and warnings."""
     design, model = policy.design, policy.design.model
     if price is not None:
         design = replace(design, model=replace(model, prices=(price,) * len(model.prices)))
     inside = membership(model.stores, [tank.name for store in model.stores for tank in store.tanks]) > 0
     readings_m3 = np.transpose([history.volumes_m3[:, tanks].sum(axis=1) for tanks in inside.T])
-    mpc, found = Mpc(design, history.first), dict[str, str]()
+    switcher, found = policy.switcher(design, history.first), dict[str, str]()
     allowed_m3 = policy.spread.radius_m3 + _METER * model.ranges_m3
     ran = _running_shares(model, history.flows_m3h)
     for row, period in enumerate(range(history.first, history.last + 1)):
         checked = np.isfinite(history.flows_m3h[row]).any() and period < history.last
-        rotations = [copy.deepcopy(logic.rotation) for logic in mpc.switching] if checked else []
-        decision, t = mpc.decide(readings_m3[row]), period % model.per_day
+        rotations = copy.deepcopy(switcher.rotations) if checked else []
+        decision, t = switcher.decide(readings_m3[row]), period % model.per_day
         if period < history.last - model.per_day:
             found.clear()
-        if checked and (astray := _take_flows(mpc, rotations, decision, ran[row])):
+        if checked and (astray := _take_flows(switcher, rotations, decision, ran[row])):
             found["astray"] = (
                 f"Pump {some(astray)} did not run as set from {when(period)}; the flows are taken as true."
             )
@@ -139,6 +140,10 @@ def switching_from_readings(
                     f"{number(abs(off_m3))} m³ {'more' if off_m3 > 0 else 'less'} than expected{doubt}."
                 )
     warnings = list(found.values())
+    if decision.fallback:
+        warnings.append(f"This setting comes from level control, which ignores prices. {FALLBACK_REASON}")
+    if learnt := switcher.learnt():
+        warnings.append(f"The readings show that {learnt}. The plan allows for that, but the guarantee does not.")
     if history.first > history.last - t:
         warnings.append(
             f"Readings are missing from {when(history.last - t)}, so today's earlier starts are not counted."
@@ -162,9 +167,9 @@ def _running_shares(model: PumpModel, flows_m3h: Array) -> Array:
     return np.asarray(flows_m3h / np.where(states, 1, np.maximum(usual_m3h, 1e-9)))
 
 
-def _take_flows(mpc: Mpc, before: list[DutyRotation], decision: Decision, ran: Array) -> list[str]:
-    """Where the flows show that other pumps ran than were set, put the MPC right. Returns those pumps."""
-    model, period = mpc.model, mpc.period - 1
+def _take_flows(switcher: PumpSwitcher, before: list[DutyRotation], decision: Decision, ran: Array) -> list[str]:
+    """Where the flows show that other pumps ran than were set, put the controller right. Returns those pumps."""
+    model, period = switcher.model, switcher.period - 1
     seconds = np.diff([*(after_s for after_s, _ in decision.legs), model.period_s])
     set_duties = (
         seconds @ np.array([[name in running for name in model.pumps] for _, running in decision.legs]) / model.period_s
@@ -175,11 +180,11 @@ def _take_flows(mpc: Mpc, before: list[DutyRotation], decision: Decision, ran: A
     }
     names = [name for name, off in zip(model.pumps, astray, strict=True) if off]
     duties = decision.duties.copy()
-    for logic, rotation, group in zip(mpc.switching, before, model.groups, strict=True):
+    for at, (rotation, group, span) in enumerate(zip(before, model.groups, model.spans, strict=True)):
         if set(names) & set(group.pumps):
             if period * model.period_s % DAY_S == 0:
                 rotation.new_day()
             rotation.observe(running, period * model.period_s)
-            logic.rotation, duties[logic.span] = rotation, np.arange(len(group.combinations)) == rotation.choice
-    mpc.correct(duties - decision.duties)
+            switcher.rotations[at], duties[span] = rotation, np.arange(len(group.combinations)) == rotation.choice
+    switcher.correct(duties - decision.duties)
     return names

@@ -37,6 +37,7 @@ class NextSetting:
     warnings: tuple[str, ...] = ()  # readings that are missing, stale or outside the guarantee
     notes: tuple[str, ...] = ()
     setpoints: dict[str, list[dict[str, Any]]] = field(default_factory=dict)  # the levels that switch each pump
+    speeds: dict[str, list[dict[str, Any]]] = field(default_factory=dict)  # of each variable-speed pump, as it runs
 
     @property
     def guaranteed(self) -> bool:
@@ -46,6 +47,7 @@ class NextSetting:
         lines = [f"  {name}: {number(flow)} m³/h" for name, flow in self.flows_m3h.items()]
         for name, runs in self.runs.items():
             lines.append(f"  {name}: {' and '.join(f'on from {on} to {off}' for on, off in runs) or 'off'}")
+            lines += [f"    From {each['from']} its speed is {each['speed']:g}." for each in self.speeds.get(name, ())]
             for each in self.setpoints.get(name, ()):
                 stop = "" if each["off_above_m"] is None else f" and stops above {each['off_above_m']:.2f} m"
                 start = f"it starts below {each['on_below_m']:.2f} m"
@@ -55,7 +57,7 @@ class NextSetting:
     def summary(self) -> dict[str, Any]:
         runs = {name: [{"on": on, "off": off} for on, off in each] for name, each in self.runs.items()}
         setting = {"mode": "pumps", "pumps": runs} if runs else {"mode": "injection", "flows_m3h": self.flows_m3h}
-        setting |= {"setpoints": self.setpoints} if self.setpoints else {}
+        setting |= {key: table for key in ("setpoints", "speeds") if (table := getattr(self, key))}
         table = {"format": FORMAT, "from": self.start, "to": self.end, **setting, "guaranteed": self.guaranteed}
         return dict(plain(table | {"warnings": self.warnings, "notes": self.notes}))
 

@@ -24,6 +24,7 @@ from analysis.simulation.scenario import Scenario
 from networks.errors import InputError
 from networks.files import plain
 from networks.limits import MAX_DAYS
+from networks.network import MAX_SPEED
 from networks.schema import Amount, Number
 from networks.tariff import TariffSetting, read_tariff
 from networks.text import read_toml
@@ -41,6 +42,13 @@ def _no_truth(value: Any) -> Any:
 
 def _names(given: Any) -> Any:
     return [str(name) for name in given] if isinstance(given, list | tuple | set) else [str(given)]
+
+
+def _span(given: Any) -> Any:
+    span = given.split(":") if isinstance(given, str) else given
+    if not isinstance(span, list | tuple) or len(span) != 2:
+        raise ValueError("it should be the lowest and the highest relative speed, as in [0.7, 1.0]")
+    return span
 
 
 def _fitted(given: Any) -> FittedUncertainty:
@@ -64,6 +72,7 @@ _TARIFF_OPTIONS = {  # the setting for each keyword of `read_tariff`
 
 Fitted = Annotated[FittedUncertainty, PlainValidator(_fitted)]
 Share = Annotated[Number, Field(ge=0, le=1)]
+Speed = Annotated[Number, Field(gt=0, le=MAX_SPEED)]
 Whole = Annotated[int, BeforeValidator(_no_truth)]
 PathArgument = str | PathLike[str]
 
@@ -90,6 +99,7 @@ class Settings(Overrides):
     max_starts: Annotated[Whole, Field(ge=1, le=1440)] = 4
     min_run_minutes: Annotated[Whole, Field(ge=0, le=1440)] = 15
     keep_controls: Annotated[tuple[str, ...], BeforeValidator(_names)] = ()
+    variable_speed: dict[str, Annotated[tuple[Speed, Speed], BeforeValidator(_span)]] = Field(default_factory=dict)
     zone_theta: dict[str, Share] = Field(default_factory=dict)
     effort: Annotated[Whole, Field(ge=1, le=1_000_000)] | None = None
     memory: Annotated[Whole, Field(ge=1)] | None = None
@@ -135,7 +145,7 @@ class Settings(Overrides):
     def _any_case(cls, word: Any) -> Any:
         return word.strip().lower() if isinstance(word, str) else word
 
-    @field_validator("min_pressure", "zone_theta", "fire_flow", mode="before")
+    @field_validator("min_pressure", "zone_theta", "fire_flow", "variable_speed", mode="before")
     @classmethod
     def _by_name(cls, given: Any, field: ValidationInfo) -> Any:
         table = _pressures(given) if field.field_name == "min_pressure" else given
@@ -160,6 +170,13 @@ class Settings(Overrides):
             self.uncertainty.district(self.district)
         if self.zone_theta and not self.theta:
             raise ValueError("zone_theta scales theta, which is 0. Give a theta above 0, and 0 to the certain zones")
+        for name, (lowest, highest) in self.variable_speed.items():
+            if lowest > highest:
+                raise ValueError(
+                    f"variable_speed gives pump {name} its higher speed first. Give {highest:g}:{lowest:g}"
+                )
+            if name in self.keep_controls:
+                raise ValueError(f"pump {name} is in both keep_controls and variable_speed. Leave it out of one")
         return self
 
     @property

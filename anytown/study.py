@@ -1,6 +1,5 @@
 """A study: one network and its settings, from reading to validation."""
 
-import shlex
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,6 +20,7 @@ from anytown.methods.saved_policy import fit_policy, origin_of
 from anytown.methods.single_tank import SingleTankMethod
 from anytown.outcome import Outcome
 from anytown.output.provenance import engine, fingerprint
+from anytown.pump_notes import pump_notes
 from anytown.recommending import recommended
 from anytown.result import Result
 from anytown.settings import PathArgument, Settings, load_settings
@@ -30,7 +30,6 @@ from anytown.workers import cluster
 from networks.errors import InputError
 from networks.inp.reader import NetworkSource, read_network
 from networks.network import Network
-from networks.words import some
 from synthesis.errors import NoPolicyError
 from synthesis.identification.identify import require_pumps
 from synthesis.model import LinearModel
@@ -41,7 +40,15 @@ from synthesis.policy import AnyPolicy
 PolicySource: TypeAlias = AnyPolicy | Result | PathArgument
 Config: TypeAlias = PathArgument | Settings | None
 
-_FOR_NETWORKS = (*Overrides.model_fields, "tariff", "keep_controls", "zone_theta", "service", "method")
+_FOR_NETWORKS = (
+    *Overrides.model_fields,
+    "tariff",
+    "keep_controls",
+    "zone_theta",
+    "service",
+    "method",
+    "variable_speed",
+)
 
 
 class Study:
@@ -75,7 +82,7 @@ class Study:
         with result.timing("synthesis"), _citing_health(result):
             result = choice.inspect(result)
         return _result(
-            result.noting(*_standby_notes(result), *unused_settings.without_validation(self.settings, self.keywords))
+            result.noting(*pump_notes(result), *unused_settings.without_validation(self.settings, self.keywords))
         )
 
     def solve(self, jobs: int | None = 1, scheduler: str | None = None) -> Result:
@@ -191,7 +198,7 @@ class Study:
         with result.timing("synthesis"), _citing_health(result):
             result = choice.plan(result)
         assert result.policy is not None
-        notes = list(_standby_notes(result))
+        notes = list(pump_notes(result))
         if result.command != "recommend":  # where another method has its use for them
             notes += unused_settings.by_method(result.settings, method_of(result.policy))
         policy = result.policy.with_origin(origin_of(result)) if result.network else result.policy
@@ -216,18 +223,6 @@ def _citing_health(result: Outcome) -> Iterator[None]:
         for finding in result.health.findings if result.health else ():
             error.add_note(f"Health: {finding.text}")
         raise
-
-
-def _standby_notes(result: Outcome) -> Iterator[str]:
-    left = result.measured["unscheduled"] if result.measured else ()
-    if controls := result.policy and result.policy.level_controls:
-        left = [pump.name for pump in result.network.pumps if pump.name not in controls.pumps] if result.network else ()
-    pumps = result.network.pumps if result.network and result.mode else ()
-    if names := [pump.name for pump in pumps if pump.never_runs and pump.name not in left]:
-        yield (
-            f"Pump {some(names)} is closed in the INP and no control opens it, so it may be out of service. The policy "
-            f"may use it. To leave it off, give --keep-controls {shlex.quote(names[0])}."
-        )
 
 
 def _result(outcome: Outcome) -> Result:

@@ -11,7 +11,7 @@ from synthesis.policy import AnyPolicy
 
 _SWITCHING = ("max_starts", "min_run_minutes")
 _MODELLING = ("horizon_days", "demand_m3", "tank.min_m3", "tank.max_m3", "tank.reserve")
-_SOLVING = ("objective", "smooth", "trials", "memory", "effort", "service", *_MODELLING)
+_SOLVING = ("objective", "smooth", "trials", "memory", "effort", "service", "variable_speed", *_MODELLING)
 _ONE_TANK_POLICY = ("metered", "safeguard")
 _INJECTING = ("interlock", "stations")
 _SIMULATING: tuple[str, ...] = (

@@ -99,7 +99,16 @@ def validated(
                 f"{name[0].upper()}{name[1:]} ran for only {count(runs[key].days, 'day')}: EPANET takes steps of "
                 "seconds there, as it does where a pump or valve flips at a full tank."
             )
-    return result.noting(*_remarks(settings, runs["validation"], controller))
+    return result.noting(*_recoveries(runs), *_remarks(settings, runs["validation"], controller))
+
+
+def _recoveries(runs: dict[str, Validation | None]) -> Iterator[str]:
+    steps = {key: sum(event.kind == "recovered" for event in run.log) for key, run in runs.items() if run}
+    if found := [f"{count(n, 'step')} of {_NAMES.get(key, 'the validation')}" for key, n in steps.items() if n]:
+        yield (
+            f"EPANET converged only in a further try at {' and '.join(found)}. On its own it would have stopped there, "
+            "as the INP has the option UNBALANCED STOP. Raise Trials in [OPTIONS]."
+        )
 
 
 def _restart_days(settings: Settings, policy: AnyPolicy | None) -> int | None:

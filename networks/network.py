@@ -16,6 +16,7 @@ from networks.tariffs.prices import AnyTariff
 from networks.units import KWH_PER_M3_PER_M, Units
 
 Point = tuple[float, float]
+MAX_SPEED = 2.0  # of the rated speed; a higher setting is a percentage or a mistake
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,7 @@ class Pump:
     price: Profile  # for a kWh
     controlled: bool = False  # by a control, a rule or a speed pattern
     starts_closed: bool = False
+    slowest: float | None = field(default=None, compare=False)  # if the INP also runs it under its working speed
 
     @property
     def never_runs(self) -> bool:

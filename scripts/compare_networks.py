@@ -75,7 +75,7 @@ def main() -> None:
     for flag, default in (("--days", 200), ("--seed", 0), ("--jobs", cores(None))):
         parser.add_argument(flag, type=int, default=default)
     parser.add_argument("--service", default="limits", choices=("limits", "today"))
-    parser.add_argument("--method", default="mpc", choices=("mpc", "setpoints"))
+    parser.add_argument("--method", default="mpc", choices=("mpc", "affine", "setpoints"))
     given = parser.parse_args()
     sources: list[str] = []
     for source in map(Path, given.sources):

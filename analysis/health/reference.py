@@ -91,11 +91,12 @@ def tanks_fed(network: Network, names: Sequence[str]) -> tuple[dict[str, list[in
     half_m3 = np.array([tank.min_m3 + tank.usable_m3 / 2 for tank in network.tanks])
     has_room = np.array([tank.usable_m3 > 0 for tank in network.tanks], dtype=bool)
     with open_bench(network, 24 * HOUR_S, (), names) as bench:
-        experiments = Experiments(bench, half_m3, [0])
-        (none,), (every,) = experiments.solve([[], names])
+        experiments = Experiments(bench, half_m3, [0], {})
+        (none,), (every,) = experiments.solve([{}, experiments.fastest(*names)])
         fed, kwh_per_m3 = {}, {}
         for name in names:
-            (alone,), (without,) = experiments.solve([[name], [other for other in names if other != name]])
+            others = (other for other in names if other != name)
+            (alone,), (without,) = experiments.solve([experiments.fastest(name), experiments.fastest(*others)])
             for on, off in ((alone, none), (every, without)):
                 flow_m3h = on.flows_m3h[experiments.places[name]]
                 gains_m3h = (on.inflows_m3h - off.inflows_m3h) * has_room * (flow_m3h > 0.05)

@@ -37,6 +37,7 @@ class DayLog:
     restarted: bool
     seconds: list[int] = field(default_factory=list)  # of each hydraulic step
     codes: list[int] = field(default_factory=list)
+    recovered_s: list[int] = field(default_factory=list)  # the moments that converged only in a further try
     struggling: list[tuple[int, str, int]] = field(default_factory=list)  # step, pump or valve, warning
     gauges: bytearray = field(default_factory=bytearray)
     pumps: bytearray = field(default_factory=bytearray)

@@ -27,6 +27,7 @@ from synthesis.single_tank.aggregate import Injector
 
 _ORDINARY_STEPS = 600
 _DAY_WORK = 50_000_000  # hydraulic steps × junctions, beyond which a day is given up
+_NOT_CONVERGED = "EPANET did not converge, even in further tries, and the INP has the option UNBALANCED STOP"
 
 
 class _OutOfSteps(Exception):
@@ -94,7 +95,7 @@ def simulate(
                         if water_age:
                             hydraulics.restart_age()
                         hydraulics.resume(first_day, start_links or {})
-                    _run_day(plant, controller, meters, log, network.stops_if_unbalanced and not persist, day_steps)
+                    _run_day(plant, controller, meters, log, persist, day_steps)
                 except _OutOfSteps:
                     recorder.flipping = _flipping(plant, log)
                     break
@@ -119,7 +120,7 @@ def simulate_trial(network: Network, controller: Controller, demands: Demands, d
 
 
 def _run_day(
-    plant: Plant, controller: Controller, meters: Meters, log: DayLog, stops_if_unbalanced: bool, most_steps: float
+    plant: Plant, controller: Controller, meters: Meters, log: DayLog, persist: bool, most_steps: float
 ) -> None:
     """Only writes down what the gauges show; the recorder makes sense of it, many days at a time."""
     log.links = plant.hydraulics.link_settings()
@@ -151,11 +152,14 @@ def _run_day(
                 log.note_speeds(period * period_s + after_s, speeds)
             most_s = timeline.apply(log.day * DAY_S + (period + 1) * period_s - left_s) if timeline else DAY_S
             code = plant.settle()
+            # With every tank empty there is no solution to converge to. That fails the day, and the run goes on.
+            if code == UNBALANCED and meters.network.stops_if_unbalanced and not plant.storage_empty():
+                if (code := plant.recover()) != UNBALANCED:
+                    log.recovered_s.append((period + 1) * period_s - left_s)
+                elif not persist:
+                    raise EpanetError(_NOT_CONVERGED)
             if code in (PUMP_WARNING, VALVE_WARNING):
                 log.struggling += [(len(steps), *each) for each in plant.hydraulics.struggling()]
-            # With every tank empty there is no solution to converge to. That fails the day, and the run goes on.
-            if code == UNBALANCED and stops_if_unbalanced and not plant.storage_empty():
-                raise EpanetError("EPANET did not converge, and the INP has the option UNBALANCED STOP")
             seconds = plant.advance(min(later[0][0] - period_s + left_s, most_s) if later else most_s)
             if not 0 < seconds <= left_s:
                 raise EpanetError(f"EPANET's clock moved by {seconds} s with {left_s} s of the period left")

@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.simulation.disturbances import Disturbance
 from analysis.simulation.timeline import Timeline
-from networks.epanet.codes import Node
+from networks.epanet.codes import UNBALANCED, Node
 from networks.epanet.disturbed import DisturbedHydraulics
 from networks.epanet.hydraulics import Hydraulics
 from networks.network import Tank
@@ -18,6 +18,7 @@ from synthesis.single_tank.aggregate import Injector
 _CURVE_TOLERANCE = 0.02  # of the flow: capacities are measured at nominal demand
 _PRECISION = 5e-4  # of a throttled flow
 _NO_FLOW_M3H = 0.01
+_FURTHER_SOLVES = 5  # of a moment that did not converge, each with the INP's Trials
 _DEAD_BAND = 0.02  # of the usable storage
 
 
@@ -140,6 +141,15 @@ class Plant:
         elif blocked := self._blocked():
             self.throttled_by = self.throttled_by or "lift beyond the pumps"
             code = self._throttle(blocked)
+        return code
+
+    def recover(self) -> int:
+        """Settle a moment again that did not converge: onwards from where EPANET gave up, and then from scratch."""
+        for attempt in range(2 * _FURTHER_SOLVES):
+            if attempt == _FURTHER_SOLVES:
+                self.hydraulics.start_afresh()
+            if (code := self.settle()) != UNBALANCED:
+                break
         return code
 
     def advance(self, max_s: int) -> int:

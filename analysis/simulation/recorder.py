@@ -39,6 +39,7 @@ class Recorder:
 
     def add(self, log: DayLog) -> None:
         self._batch.append(log)
+        self._events += [Event(log.day + 1, time_s, "recovered", "", np.nan, 0) for time_s in log.recovered_s]
         if len(self._batch) * len(log.gauges) > _BATCH_BYTES:
             self._audit()
 

@@ -44,10 +44,11 @@ _GROUPS: dict[str, list[_Flag]] = {
         ("start_date", str, "YYYY-MM-DD", "The date of the first simulated day."),
     ],
     "Pumps": [
-        ("method", str, "mpc|setpoints", "How real pumps are controlled. It implies --mode pumps. Default mpc."),
+        ("method", str, "mpc|affine|setpoints", "How real pumps are controlled. It implies --mode pumps. Default mpc."),
         ("max_starts", int, "N", "For each pump and day. Default 4."),
         ("min_run_minutes", int, "N", "The least time between a group's switches. Default 15."),
         ("keep_controls", list[str], "PUMP", "A pump that keeps its own controls; repeatable."),
+        ("variable_speed", list[str], "PUMP=LOW:HIGH", "The relative speeds that the MPC may use; repeatable."),
         ("zone_theta", list[str], "TANK=X", "Another theta for that tank's zone; repeatable."),
     ],
     "Uncertainty": [
@@ -83,6 +84,7 @@ _GROUPS: dict[str, list[_Flag]] = {
 _BY_NAME = {
     "min_pressure": "metres, as in 20 or J12=30",
     "zone_theta": "a tank and a share, as in T1=0.1",
+    "variable_speed": "a pump and its range of relative speed, as in P1=0.7:1",
     "fire_flow": "a junction and a flow in m³/h, as in J12=115",
 }
 
@@ -122,15 +124,19 @@ def _parameter(flag: _Flag, group: str) -> inspect.Parameter:
     )
 
 
-def _by_name(key: str, texts: Iterable[str], form: str) -> dict[str, float]:
+def _by_name(key: str, texts: Iterable[str], form: str) -> dict[str, Any]:
     from analysis.simulation.pressures import EVERYWHERE
     from networks.errors import InputError
 
-    values = {}
+    values: dict[str, Any] = {}
     for text in texts:
         name, _, value = text.rpartition("=")
         try:
-            values[name or EVERYWHERE] = float(value if name or key != "fire_flow" else "")
+            if key == "variable_speed":
+                lowest, highest = value.split(":") if name else [value]
+                values[name] = float(lowest), float(highest)
+            else:
+                values[name or EVERYWHERE] = float(value if name or key != "fire_flow" else "")
         except ValueError:
             raise InputError(f"--{key.replace('_', '-')} {text}: give {form}.") from None
     return values

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from anytown.methods.affine import AffinePumpMethod
 from anytown.methods.mpc import MpcMethod
 from anytown.methods.protocol import Method
 from anytown.methods.setpoints import SetpointMethod
@@ -9,7 +10,7 @@ from anytown.methods.single_tank import SingleTankMethod
 from anytown.outcome import Outcome
 from synthesis.policy import AnyPolicy
 
-METHODS: list[Method[Any]] = [SingleTankMethod(), MpcMethod(), SetpointMethod()]
+METHODS: list[Method[Any]] = [SingleTankMethod(), MpcMethod(), SetpointMethod(), AffinePumpMethod()]
 
 
 def method_of(policy: AnyPolicy) -> Method[Any]:

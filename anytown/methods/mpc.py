@@ -1,16 +1,18 @@
 """Economic model predictive control of the real pumps, on a model that is identified in EPANET."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 
-from analysis.controllers import Controller, MpcController
+from analysis.controllers import Controller
 from analysis.fixed_schedule import timetable
 from analysis.from_readings import History, When, switching_from_readings
 from analysis.simulation.faults import failed_days
 from analysis.simulation.pressures import required_pressures_m
+from analysis.switching_controller import SwitchingController
 from analysis.tuning.mpc import cap_power, tune
 from anytown import inputs
 from anytown.methods.protocol import AffineMethod, check_elements
@@ -20,34 +22,43 @@ from networks import progress
 from networks.errors import InputError
 from networks.limits import MAX_PUMP_PERIODS, check_limit
 from networks.network import Network, Tank
-from networks.profile import DAY_S, Profile, clock
+from networks.profile import DAY_S, Array, Profile, clock
 from networks.words import count, percent, some
 from synthesis.identification.identify import Identification, identify
+from synthesis.mpc.controller import Mpc
 from synthesis.mpc.design import MpcDesign
 from synthesis.mpc.parameters import MpcParameters
 from synthesis.mpc.peak_power import capped, peaks_kw, with_charges
 from synthesis.mpc.policy import PumpPolicy, solve_pump_policy
+from synthesis.mpc.switcher import Leg
 from synthesis.single_tank.aggregate import daily_charges
 from synthesis.single_tank.layout import require_pump_and_tank
+
+Solve = Callable[[MpcDesign, Array | float], PumpPolicy]
 
 
 class MpcMethod(AffineMethod[PumpPolicy]):
     name, mode, policy_class, title = "mpc", "pumps", PumpPolicy, "the MPC"
-    remembered = ("max_starts", "min_run_minutes", "keep_controls", "zone_theta", "min_pressure")
-    unused = ("smooth", "metered", "safeguard", "interlock", "stations", "effort")
+    remembered = ("max_starts", "min_run_minutes", "keep_controls", "zone_theta", "min_pressure", "variable_speed")
+    unused: ClassVar[tuple[str, ...]] = ("smooth", "metered", "safeguard", "interlock", "stations", "effort")
     rule_role = (
         " At most, the affine rule sets the MPC's reserves. The MPC switches the real pumps, and only EPANET tests it."
     )
+    switching_text = "An MPC plans them, and plans again whenever a pump is to switch or a store leaves its tube."
     parameters = MpcParameters()
+    rule_runs = False  # whether the affine rule itself switches the pumps
+
+    def solved(self, design: MpcDesign, solve: Solve) -> PumpPolicy:
+        return solve(design, 0.0)
 
     def inspect(self, outcome: Outcome) -> Outcome:
-        return replace(outcome, measured=_measure(outcome).summary())
+        return replace(outcome, measured=self._measure(outcome).summary())
 
     def plan(self, outcome: Outcome) -> tuple[Outcome, float]:
         network, settings = outcome.network, outcome.settings
         assert network is not None
         by_tank = inputs.zone_scales(network, settings)
-        identified = _measure(outcome)
+        identified = self._measure(outcome)
         model, demands = identified.model, inputs.uncertainty_set(settings, settings.period_s, network.clock_start_s)
         scales = np.array([by_tank.get(store.tanks[0].name, 1.0) for store in model.stores])
         radius_m3 = demands.radius_m3(model.mean_day(model.demand_m3)) * scales
@@ -63,26 +74,31 @@ class MpcMethod(AffineMethod[PumpPolicy]):
                 raise InputError(f"settings: max_power_kw needs one value, or one for each of {model.per_day} periods.")
             design = capped(design, np.resize(settings.max_power_kw, model.per_day)).settled()
         charges = daily_charges(network, settings.period_s, 1)
-        trial = None
-        if settings.trials:
-            design, trial = tune(design, identified, trials)
-            design, trial = cap_power(design, trial, charges, trials) if charges else (design, trial)
-        else:
-            design = with_charges(design, charges, design.swing_m3)
-        caps_kw = [peaks_kw(design)[window].max() for window, _ in charges]
-        progress.stage("Solving the robust counterpart")
-        policy = solve_pump_policy(
-            self.policy_class,
-            design,
-            identified.fit,
-            demands,
+        solve = partial(
+            solve_pump_policy,
+            kind=self.policy_class,
+            fit=identified.fit,
+            demands=demands,
             scales=scales,
             cyclic=settings.cyclic,
             objective=settings.objective,
             memory=settings.memory,
-            charge=float(sum(price * kw for (_, price), kw in zip(charges, caps_kw, strict=True))),
+            charges=charges,
             measured=identified.summary(),
         )
+
+        def build(design: MpcDesign) -> SwitchingController:
+            return SwitchingController(design, self.solved(design, solve).switcher if self.rule_runs else Mpc)
+
+        trial = None
+        if settings.trials:
+            design, trial = tune(design, identified, trials, build, self.rule_runs)
+            design, trial = cap_power(design, trial, charges, trials, build) if charges else (design, trial)
+        else:
+            design = with_charges(design, charges, design.swing_m3)
+        caps_kw = [peaks_kw(design)[window].max() for window, _ in charges]
+        progress.stage("Solving the robust counterpart")
+        policy = self.solved(design, solve)
         if trials.min_fill and trial:  # the rule's reserves would share the water out otherwise than in the trials
             no_reserves_m3 = np.zeros((model.per_day, *design.min_m3.shape))
             policy = replace(policy, design=replace(design, reserves_m3=no_reserves_m3))
@@ -103,7 +119,7 @@ class MpcMethod(AffineMethod[PumpPolicy]):
         return replace(outcome, measured=policy.measured)
 
     def controller(self, policy: PumpPolicy, outcome: Outcome) -> Controller:
-        return MpcController(policy.design)
+        return SwitchingController(policy.design, policy.switcher)
 
     def fixed_schedule(
         self, policy: PumpPolicy, network: Network, start_m3: Sequence[float] | None
@@ -119,7 +135,13 @@ class MpcMethod(AffineMethod[PumpPolicy]):
         model, (legs, warnings) = policy.design.model, switching_from_readings(policy, history, price, when)
         ends_s = [after_s for after_s, _ in legs[1:]] + [model.period_s]
         opening_s = model.clock_start_s + history.last * model.period_s
-        return {"runs": {name: _runs(name, legs, ends_s, opening_s) for name in model.pumps}}, warnings
+        runs = {name: _runs(name, legs, ends_s, opening_s, by_speed=False) for name in model.pumps}
+        speeds = {
+            name: [{"from": on, "to": off, "speed": speed} for on, off, speed in found]
+            for name in model.pumps
+            if (found := [run for run in _runs(name, legs, ends_s, opening_s, by_speed=True) if run[2]])
+        }
+        return {"runs": {name: [run[:2] for run in each] for name, each in runs.items()}, "speeds": speeds}, warnings
 
     def summary(self, policy: PumpPolicy, days: float) -> dict[str, Any]:
         summary = super().summary(policy, days)
@@ -139,31 +161,31 @@ class MpcMethod(AffineMethod[PumpPolicy]):
             else:
                 yield f"Holds ±{percent(theta)}", stores
         limits = f"{count(summary['max_starts'], 'start')} a day, and runs for {summary['min_run_minutes']} min or more"
-        yield "Pumps", f"An MPC plans them again each period. Each has {limits}."
+        yield "Pumps", f"{self.switching_text} Each has {limits}."
+
+    def _measure(self, outcome: Outcome) -> Identification:
+        network, settings = outcome.network, outcome.settings
+        assert network is not None
+        require_pump_and_tank(network)
+        periods = DAY_S // settings.period_s
+        check_limit(periods, MAX_PUMP_PERIODS, "periods a day", "A model of real pumps", "Raise period_hours.")
+        watched = list(required_pressures_m(network, settings.min_pressure))
+        ranges = {} if "variable_speed" in self.unused else settings.variable_speed
+        return identify(network, settings.period_s, watched, settings.spatial, settings.keep_controls, ranges)
 
 
 def _switching_limits(policy: PumpPolicy) -> dict[str, Any]:
     return {"max_starts": policy.design.max_starts, "min_run_minutes": policy.design.min_run_s // 60}
 
 
-def _measure(outcome: Outcome) -> Identification:
-    network, settings = outcome.network, outcome.settings
-    assert network is not None
-    require_pump_and_tank(network)
-    check_limit(
-        DAY_S // settings.period_s, MAX_PUMP_PERIODS, "periods a day", "A model of real pumps", "Raise period_hours."
-    )
-    watched = list(required_pressures_m(network, settings.min_pressure))
-    return identify(network, settings.period_s, watched, settings.spatial, settings.keep_controls)
-
-
 def _runs(
-    pump: str, legs: list[tuple[int, frozenset[str]]], ends_s: list[int], opening_s: int
-) -> list[tuple[str, str]]:
-    runs: list[list[int]] = []
-    for (after_s, running), end_s in zip(legs, ends_s, strict=True):
-        if pump in running and runs and runs[-1][1] == after_s:
-            runs[-1][1] = end_s
-        elif pump in running:
-            runs.append([after_s, end_s])
-    return [(clock(opening_s + on_s), clock(opening_s + off_s)) for on_s, off_s in runs]
+    pump: str, legs: list[Leg], ends_s: list[int], opening_s: int, by_speed: bool
+) -> list[tuple[str, str, float | None]]:
+    """From when until when the pump runs, and at which speed it begins. With `by_speed`, a new speed is a new run."""
+    runs: list[tuple[int, int, float | None]] = []
+    for (after_s, speeds), end_s in zip(legs, ends_s, strict=True):
+        if pump in speeds and runs and runs[-1][1] == after_s and not (by_speed and runs[-1][2] != speeds[pump]):
+            runs[-1] = runs[-1][0], end_s, runs[-1][2]
+        elif pump in speeds:
+            runs.append((after_s, end_s, speeds[pump]))
+    return [(clock(opening_s + on_s), clock(opening_s + off_s), speed) for on_s, off_s, speed in runs]

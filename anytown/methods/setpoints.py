@@ -40,7 +40,7 @@ class SetpointMethod(Method[SetpointPolicy]):
     name, mode, policy_class, title = "setpoints", "pumps", SetpointPolicy, "set points"
     remembered = ("max_starts", "min_run_minutes", "keep_controls", "zone_theta", "min_pressure", "effort", "theta")
     unused = (
-        *("lag", "cyclic", "objective", "smooth", "memory", "trials"),
+        *("lag", "cyclic", "objective", "smooth", "memory", "trials", "variable_speed"),
         *("metered", "safeguard", "interlock", "stations"),
     )
     needs_health, needs_computer = True, False

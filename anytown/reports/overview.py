@@ -129,7 +129,10 @@ def _measured(model: dict[str, Any]) -> Rows:
     yield from (("In no store", f"Tank {name} is left out, as {why}.") for name, why in model["unmodelled"].items())
     for group in model["groups"]:
         equal = "".join(f" {', '.join(kind)} take turns." for kind in group["equal"])
-        yield "Pump group", f"{', '.join(group['pumps'])} can run in {count(len(group['combinations']), 'way')}.{equal}"
+        speeds = sorted({speed for each in group.get("speeds", ()) for speed in each.values() if speed})
+        ways = count(len(group["combinations"]), "way")
+        ways += f", at speeds from {speeds[0]:g} to {speeds[-1]:g}" if speeds else ""
+        yield "Pump group", f"{', '.join(group['pumps'])} can run in {ways}.{equal}"
     yield from (("Own controls", f"Pump {name} keeps them, as {why}.") for name, why in model["unscheduled"].items())
     error = model["error"]
     basis = f"the root mean square on {error['held_out']:,} of {error['samples']:,} samples that the fit did not see"

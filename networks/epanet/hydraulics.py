@@ -78,7 +78,7 @@ class Hydraulics:
         self._add_rows()
         self.inp = text_of(self._rows)
         self._project = Project(tolerance + self.inp)
-        self._project.start_afresh = self._start_afresh
+        self._project.start_afresh = self.start_afresh
         self.solve: Callable[[], int] = self._project.solve
         self._advance: Callable[[], int] = self._project.advance
         try:
@@ -271,7 +271,7 @@ class Hydraulics:
         what, value = (Link.STATUS, state != "CLOSED") if isinstance(state, str) else (Link.SETTING, state)
         self._project.call("setlinkvalue", index, what, float(value))
 
-    def _start_afresh(self) -> None:
+    def start_afresh(self) -> None:
         """Keep the moment as it is, but forget the last solution.
 
         Closed links can cut off a short, wide pipe, which makes EPANET's matrix singular for as long as it starts

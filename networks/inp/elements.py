@@ -183,6 +183,7 @@ class _Elements:
         what = codes.Link
         speeds = int(self._link_value(at, what.SPEED_PATTERN))
         speed = max(self.patterns[speeds].values) if speeds else self._link_value(at, what.INITIAL_SETTING)
+        slower = [each for each in self.patterns[speeds].values if 0 < each < speed] if speeds else []
         price = self._link_value(at, what.PRICE)
         pattern = int(self._link_value(at, what.PRICE_PATTERN) or self._option(Option.PRICE_PATTERN))
         return Pump(
@@ -193,6 +194,7 @@ class _Elements:
             price=self.patterns[pattern].scaled(price if price > 0 else self._option(Option.PRICE)),
             controlled=bool(speeds),
             starts_closed=self._link_value(at, what.INITIAL_STATUS) == 0 or speed == 0,
+            slowest=min(slower, default=None),
         )
 
     def _link(self, at: int, switched: bool) -> Link:

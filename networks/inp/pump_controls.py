@@ -6,11 +6,9 @@ from dataclasses import replace
 
 from networks.inp.statements import Action, LinkState, Trigger, actions, link_state
 from networks.inp.text import Inp, Row
-from networks.network import Link, LinkedValve, Network, Pump
+from networks.network import MAX_SPEED, Link, LinkedValve, Network, Pump
 from networks.stations import find_zones
 from networks.words import some
-
-MAX_SPEED = 2.0  # of the rated speed; a higher setting is a percentage or a mistake
 
 States = Mapping[Trigger, LinkState]
 
@@ -57,7 +55,8 @@ def _speed(state: LinkState) -> float:
 
 def _as_controlled(pump: Pump, states: States) -> Pump:
     speeds = [speed for speed in map(_speed, states.values()) if 0 < speed <= MAX_SPEED]
-    return replace(pump, speed=max(speeds, default=pump.speed), controlled=bool(states))
+    slowest = min(speeds) if len(set(speeds)) > 1 else None
+    return replace(pump, speed=max(speeds, default=pump.speed), controlled=bool(states), slowest=slowest)
 
 
 def _odd_speeds(source: str, pumps: Sequence[Pump], states: Mapping[str, States]) -> Iterator[str]:

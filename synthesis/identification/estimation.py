@@ -15,7 +15,6 @@ from synthesis.identification.tank_groups import Store, membership
 
 HELD_OUT = 4  # every fourth day
 ERROR_QUANTILE = 0.95
-RECENCY = 0.3  # the weight of the last period in the mean of recent prediction errors
 _FEWEST = 50  # samples of a store
 
 
@@ -91,7 +90,6 @@ def fit_model(
         other_peak_kw=float(np.quantile(others_kw.sum(axis=1), ERROR_QUANTILE)),
         error_m3=error_bound_m3(errors_m3),
         spread=np.zeros(len(stores)),
-        persistence=_persistence((rates_m3h - foreseen_m3h) * free),
         initial_m3=np.array([tank.initial_m3 for tank in network.tanks]) @ inside,
     )
     power_error = np.sqrt(np.mean(misses_kw[unseen[:, 0]] ** 2)) / (powers_kw.sum(axis=1).mean() or 1.0)
@@ -100,11 +98,3 @@ def fit_model(
     demand_m3 = model.demand_m3[excitation.period % len(model.demand_m3)]
     shares = np.abs(moved_m3) / np.maximum(demand_m3, 0.1 * demand_m3.mean(axis=0) + 1e-9)
     return replace(model, spread=np.minimum(np.quantile(shares, ERROR_QUANTILE, axis=0), 1)), fit
-
-
-def _persistence(errors: Array) -> Array:
-    """The regression of each prediction error on the mean of the recent ones."""
-    recent = np.zeros_like(errors)
-    for at in range(1, len(errors)):
-        recent[at] = recent[at - 1] + RECENCY * (errors[at - 1] - recent[at - 1])
-    return np.asarray(np.clip((recent * errors).sum(axis=0) / np.maximum((recent**2).sum(axis=0), 1e-12), 0, 1))

@@ -11,6 +11,7 @@ from networks.profile import DAY_S, HOUR_S, Array, Mask
 from synthesis.identification.bench import AT_LIMIT, TestBench, Usual
 from synthesis.identification.forecast import ZoneDemands
 from synthesis.identification.pump_groups import Grouping
+from synthesis.identification.speeds import command
 
 _SPREAD = 0.25  # of each zone's demand
 _AT_RANDOM = 0.25  # the share of choices that ignore the tanks
@@ -51,9 +52,8 @@ def excite(
     """The pumps steer loosely to levels that wander over the range, so the tanks stand as they can in service."""
     hydraulics, period_s, random = bench.hydraulics, bench.period_s, np.random.default_rng(0)
     per_day, zones = DAY_S // period_s, ZoneDemands(bench.network, period_s)
-    names = [pump.name for pump in bench.network.pumps]
     speeds = [
-        np.array([[name in group.running(each) for name in names] for each in group.combinations], dtype=float)
+        np.array([command(bench.network, group.speeds_of(at)) for at in range(len(group.combinations))])
         for group in grouping.groups
     ]
     pushes = [effect / bench.ranges_m3 for effect in grouping.effects_m3h]

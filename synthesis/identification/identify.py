@@ -18,6 +18,7 @@ from synthesis.identification.estimation import HELD_OUT, ModelFit, fit_model
 from synthesis.identification.excitation import excite
 from synthesis.identification.forecast import forecast, number_zones
 from synthesis.identification.pump_groups import NO_TANK, Experiments, find_groups, reaches_tank
+from synthesis.identification.speeds import SpeedRanges, require_speed_ranges
 from synthesis.identification.surrogate import PumpModel
 from synthesis.identification.tank_groups import find_stores, levelled
 
@@ -51,6 +52,7 @@ class Identification:
         groups = [
             {"pumps": group.pumps, "equal": [kind for kind in group.kinds if len(kind) > 1]}
             | {"combinations": [group.running(each) for each in group.combinations]}
+            | ({"speeds": [group.speeds_of(at) for at in range(len(group.speeds))]} if group.speeds else {})
             for group in model.groups
         ]
         error = {
@@ -72,11 +74,17 @@ def require_pumps(network: Network, keep: Collection[str]) -> None:
 
 
 def identify(
-    network: Network, period_s: int, watched: Sequence[str], spatial: float, keep: Collection[str] = ()
+    network: Network,
+    period_s: int,
+    watched: Sequence[str],
+    spatial: float,
+    keep: Collection[str] = (),
+    speed_ranges: SpeedRanges | None = None,
 ) -> Identification:
     """`watched` are the junctions whose pressures matter, and the pumps in `keep` are left to their own controls."""
     names = [pump.name for pump in network.pumps]
     require_pumps(network, keep)
+    require_speed_ranges(network, speed_ranges or {})
     progress.stage("Measuring what the pumps do to the tanks")
     known, (zone_of_junction, zone_of_tank) = forecast(network, period_s), number_zones(network)
     usual = usual_state(network, period_s, zone_of_tank)
@@ -85,7 +93,8 @@ def identify(
     while True:
         candidates = [name for name in names if name not in unscheduled]
         with open_bench(network, period_s, watched, candidates) as bench:
-            experiments = Experiments(bench, usual.volumes_m3, [order[len(order) // 2], order[0], order[-1]])
+            demands = [order[len(order) // 2], order[0], order[-1]]
+            experiments = Experiments(bench, usual.volumes_m3, demands, speed_ranges or {})
             grouping = find_groups(network, experiments, candidates, zones)
         # A booster that was off in these experiments may have cut its consumers off, and spoilt those on other pumps.
         left = grouping.unscheduled

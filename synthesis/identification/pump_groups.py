@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from networks.network import Network
 from networks.profile import Array
-from synthesis.identification.bench import Snapshot, TestBench
+from synthesis.identification.bench import AT_LIMIT, Snapshot, TestBench
+from synthesis.identification.speeds import LEVELS, SpeedRanges, Speeds, command, speed_at
 
 _EQUAL = 0.03  # pumps that differ less in every measured effect are rotated
 _DISTURBS = 0.08  # the share by which one pump changes another's flow
@@ -28,10 +29,24 @@ class PumpGroup:
 
     kinds: tuple[tuple[str, ...], ...]
     combinations: tuple[tuple[int, ...], ...]
+    speeds: tuple[tuple[float | None, ...], ...] = ()  # combinations × kinds, as in `Speeds`; empty if none varies
 
     @property
     def pumps(self) -> tuple[str, ...]:
         return tuple(itertools.chain(*self.kinds))
+
+    def speeds_of(self, at: int, running: Collection[str] | None = None) -> Speeds:
+        """Of the pumps that run in a combination, which are the first of each kind unless they are named."""
+        running = self.running(self.combinations[at]) if running is None else running
+        speeds = self.speeds[at] if self.speeds else [None] * len(self.kinds)
+        return {name: speed for kind, speed in zip(self.kinds, speeds, strict=True) for name in kind if name in running}
+
+    def label(self, at: int) -> str:
+        return "+".join(name + (f" at {speed:g}" if speed else "") for name, speed in self.speeds_of(at).items())
+
+    def only(self, kept: Sequence[int]) -> "PumpGroup":
+        speeds = tuple(self.speeds[at] for at in kept) if self.speeds else ()
+        return PumpGroup(self.kinds, tuple(self.combinations[at] for at in kept), speeds)
 
     def running(self, combination: Sequence[int]) -> list[str]:
         """With the first pumps of each kind standing for any."""
@@ -48,29 +63,43 @@ class Grouping:
 class Experiments:
     """Snapshots at one state of the tanks, at the least and the most demand of the day."""
 
-    def __init__(self, bench: TestBench, volumes_m3: Array, periods: Sequence[int]) -> None:
-        self._bench, self._volumes_m3, self._periods = bench, volumes_m3.tolist(), periods
+    def __init__(self, bench: TestBench, volumes_m3: Array, periods: Sequence[int], ranges: SpeedRanges) -> None:
+        self._bench, self._volumes_m3, self._periods, self.ranges = bench, volumes_m3.tolist(), periods, ranges
         self.places = {pump.name: at for at, pump in enumerate(bench.network.pumps)}
 
-    def solve(self, cases: Sequence[Collection[str]], periods: int = 1) -> list[list[Snapshot]]:
+    def fastest(self, *names: str) -> Speeds:
+        return {name: self.ranges[name][1] if name in self.ranges else None for name in names}
+
+    def solve(self, cases: Sequence[Speeds], periods: int = 1) -> list[list[Snapshot]]:
         """For each case, in which these pumps run and no other of ours, a snapshot at each level of demand."""
-        hydraulics, period_s = self._bench.hydraulics, self._bench.period_s
-        found: list[list[Snapshot]] = [[] for _ in cases]
-        for period in self._periods[:periods]:
-            hydraulics.hold(period * period_s, period_s)
-            for running, snapshots in zip(cases, found, strict=True):
-                hydraulics.restart(self._volumes_m3)
-                hydraulics.switch([float(name in running) for name in self.places])
-                snapshots.append(self._bench.solve())
+        by_period = [self._solve(cases, period, self._volumes_m3) for period in self._periods[:periods]]
+        return [list(snapshots) for snapshots in zip(*by_period, strict=True)]
+
+    def deliver(self, cases: Sequence[Speeds]) -> list[bool]:
+        """Whether the pumps of each case all give water against the highest lift: full tanks, and the least demand."""
+        volumes_m3 = self._bench.lows_m3 + (1 - AT_LIMIT) * self._bench.ranges_m3
+        found = []
+        for case, snapshot in zip(cases, self._solve(cases, self._periods[1], volumes_m3.tolist()), strict=True):
+            places = [self.places[name] for name in case]
+            found.append(snapshot.solved and bool((snapshot.flows_m3h[places] > _NO_FLOW_M3H).all()))
         return found
+
+    def _solve(self, cases: Sequence[Speeds], period: int, volumes_m3: list[float]) -> list[Snapshot]:
+        hydraulics, period_s, snapshots = self._bench.hydraulics, self._bench.period_s, []
+        hydraulics.hold(period * period_s, period_s)
+        for speeds in cases:
+            hydraulics.restart(volumes_m3)
+            hydraulics.switch(command(self._bench.network, speeds))
+            snapshots.append(self._bench.solve())
+        return snapshots
 
 
 def find_groups(
     network: Network, experiments: Experiments, candidates: Sequence[str], zones: Mapping[str, frozenset[str]]
 ) -> Grouping:
-    singles = experiments.solve([[name] for name in candidates])
+    singles = experiments.solve([experiments.fastest(name) for name in candidates])
     alone = {name: snapshots[0] for name, snapshots in zip(candidates, singles, strict=True)}
-    kinds = _equal_pumps(network, experiments.places, alone, zones)
+    kinds = _equal_pumps(network, experiments, alone, zones)
     groups, effects, unscheduled = [], [], dict[str, str]()
     for members in _cluster(network, experiments, kinds, alone, zones):
         group, effect, left = _useful(experiments, members)
@@ -90,14 +119,16 @@ def reaches_tank(network: Network, zones: Mapping[str, frozenset[str]], name: st
 
 
 def _equal_pumps(
-    network: Network, places: Mapping[str, int], alone: Mapping[str, Snapshot], zones: Mapping[str, frozenset[str]]
+    network: Network, experiments: Experiments, alone: Mapping[str, Snapshot], zones: Mapping[str, frozenset[str]]
 ) -> list[tuple[str, ...]]:
+    places = experiments.places
     heads = {reservoir.name: reservoir.head_m for reservoir in network.reservoirs}
 
     def make(name: str) -> object:
         pump = network.pumps[places[name]]
         ends = heads.get(pump.suction, zones[pump.suction]), zones[pump.discharge]
-        return replace(pump, name="", suction="", discharge=""), ends
+        span = experiments.ranges.get(name)
+        return replace(pump, name="", suction="", discharge="", speed=0 if span else pump.speed), ends, span
 
     def equal(one: str, other: str) -> bool:
         a, b = alone[one], alone[other]
@@ -132,7 +163,8 @@ def _cluster(
     touched = [{zones[pump.suction], zones[pump.discharge]} for pump in pumps]
     pairs = [(a, b) for a, b in itertools.combinations(range(len(kinds)), 2) if touched[a] & touched[b]]
     strengths = []
-    for (a, b), (both,) in zip(pairs, experiments.solve([(kinds[a][0], kinds[b][0]) for a, b in pairs]), strict=True):
+    together = experiments.solve([experiments.fastest(kinds[a][0], kinds[b][0]) for a, b in pairs])
+    for (a, b), (both,) in zip(pairs, together, strict=True):
         names = kinds[a][0], kinds[b][0]
         single, paired = np.array([(alone[n].flows_m3h[places[n]], both.flows_m3h[places[n]]) for n in names]).T
         change = np.abs(paired - single) / np.maximum(np.maximum(single, paired), 20 * _NO_FLOW_M3H)
@@ -150,8 +182,8 @@ def _cluster(
 
 
 def _useful(experiments: Experiments, kinds: Sequence[tuple[str, ...]]) -> tuple[PumpGroup, Array, dict[str, str]]:
-    group = PumpGroup(tuple(kinds), _some_combinations([len(kind) for kind in kinds]))
-    snapshots = experiments.solve([group.running(each) for each in group.combinations], periods=3)
+    group = _with_speeds(experiments, PumpGroup(tuple(kinds), _some_combinations([len(kind) for kind in kinds])))
+    snapshots = experiments.solve([group.speeds_of(at) for at in range(len(group.combinations))], periods=3)
     on = np.array([[name in group.running(each) for name in experiments.places] for each in group.combinations])
     flows_m3h = np.array([[s.flows_m3h for s in case] for case in snapshots])
     strained = np.array([[s.strained for s in case] for case in snapshots]) | (flows_m3h < _NO_FLOW_M3H)
@@ -167,9 +199,33 @@ def _useful(experiments: Experiments, kinds: Sequence[tuple[str, ...]]) -> tuple
     pumped_m3h = (flows_m3h[:, 0] * on)[valid].max(initial=0)
     if np.abs(effects_m3h).max(initial=0) <= _STORED * pumped_m3h:
         ran = on[works].any()
-        return replace(group, combinations=()), effects_m3h, dict.fromkeys(group.pumps, NO_TANK if ran else _OFF_CURVE)
+        return group.only(()), effects_m3h, dict.fromkeys(group.pumps, NO_TANK if ran else _OFF_CURVE)
     kept = _least_wasteful(effects_m3h, (powers_kw * on[valid]).sum(axis=1))
-    return replace(group, combinations=tuple(group.combinations[at] for at in valid[kept])), effects_m3h[kept], {}
+    return group.only(valid[kept].tolist()), effects_m3h[kept], {}
+
+
+def _with_speeds(experiments: Experiments, group: PumpGroup) -> PumpGroup:
+    """Each combination at even steps from the highest speed down towards the lowest at which it still delivers.
+
+    Its variable-speed pumps move through their ranges together.
+    """
+    spans = [experiments.ranges.get(kind[0]) for kind in group.kinds]
+    if not any(spans):
+        return group
+
+    def speeds(counts: tuple[int, ...], level: float) -> tuple[float | None, ...]:
+        return tuple(
+            speed_at(span, level) if span and count else None for span, count in zip(spans, counts, strict=True)
+        )
+
+    found, fine = [], np.linspace(0, 1, 4 * LEVELS + 1)
+    for counts in group.combinations:
+        tried = PumpGroup(group.kinds, (counts,) * len(fine), tuple(speeds(counts, level) for level in fine))
+        failing = fine[np.logical_not(experiments.deliver([tried.speeds_of(at) for at in range(len(fine))]))]
+        # At the speed at which a pump just fails it only heats the water, so the slowest is a step above that.
+        levels = np.linspace(1, failing.max(initial=0), LEVELS, endpoint=not failing.size)
+        found += [(counts, each) for each in dict.fromkeys(speeds(counts, level) for level in levels)]
+    return PumpGroup(group.kinds, *zip(*found, strict=True))
 
 
 def _some_combinations(counts: Sequence[int]) -> tuple[tuple[int, ...], ...]:

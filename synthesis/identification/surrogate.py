@@ -54,7 +54,6 @@ class PumpModel:
     other_peak_kw: float  # of the pumps that keep their own controls
     error_m3: Array  # stores: the fit's, in a period
     spread: Array  # stores: the share by which its demand differs on a day, as demand moves between junctions
-    persistence: Array  # stores: the share of recent prediction errors that goes on into the next period
     initial_m3: Array
 
     @property

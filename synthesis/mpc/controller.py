@@ -1,128 +1,139 @@
-"""The MPC at work: from the stores' volumes to the on and off times of the coming period."""
-
-from collections import deque
-from dataclasses import dataclass
+"""The MPC at work: it follows its plan while that holds, plans again when it does not, and may fall back."""
 
 import numpy as np
 
 from networks.profile import Array
 from synthesis.mpc.design import MpcDesign
+from synthesis.mpc.estimator import Estimator
 from synthesis.mpc.horizon_lp import Plan
+from synthesis.mpc.level_control import LevelControl
+from synthesis.mpc.switcher import PumpSwitcher
 from synthesis.mpc.switching import SwitchingLogic
 
-
-@dataclass(frozen=True, eq=False)
-class Decision:
-    legs: list[tuple[int, frozenset[str]]]  # from so many seconds into the period, these pumps run
-    duties: Array  # of the period, for each combination
-    expected_m3: Array  # in each store at the period's end
-    shortfall_m3: float  # by which the stores are expected to end the period under their least volumes
-    out_of_starts: list[bool]  # groups of which a pump is out of starts
+_WHOLE = 1 - 1e-6
 
 
-class Mpc:
-    """Call `decide` at the start of each period. Periods are counted from the start of the first day."""
-
+class Mpc(PumpSwitcher):
     def __init__(self, design: MpcDesign, first_period: int = 0) -> None:
-        model = self.model = design.model
-        self._design, self._lp, self.period = design, design.horizon_lp(), first_period
-        self.switching = [SwitchingLogic(design, at) for at in range(len(model.groups))]
+        super().__init__(design, first_period)
+        model = design.model
+        self._lp, self.estimator = design.horizon_lp(), Estimator(design)
+        self._logics = [SwitchingLogic(design, at, self.estimator) for at in range(len(model.groups))]
+        self._levels = [LevelControl(design, at) for at in range(len(model.groups))]
+        self._group_of = np.repeat(np.arange(len(model.groups)), [span.stop - span.start for span in model.spans])
         self._ring = np.arange(model.per_day)
-        self._day: int | None = None
-        self._expected_m3: Array | None = None
-        self._unseen: deque[Array] = deque()
-        self._bias_m3 = np.zeros(len(model.stores))
-
-    def decide(self, readings_m3: Array) -> Decision:
-        """A reading that is NaN is replaced by what the model expects."""
-        model, design, t = self.model, self._design, self.period % self.model.per_day
-        if self.period // model.per_day != self._day:
-            self._day = self.period // model.per_day
-            self._costs, self._volume_costs = design.costs(np.arange(2 * model.per_day) + self._day * model.per_day)
-            for logic in self.switching:
-                logic.rotation.new_day()
-        volumes_m3 = self._estimate(readings_m3)
-        rates_m3 = model.rates_m3(volumes_m3, self.period)
-        drift_m3 = model.persistence * self._bias_m3
-        unpumped_m3, rates_m3 = rates_m3[:, 0] + drift_m3, rates_m3[:, 1:]
-
-        plan = self._plan(t, volumes_m3, unpumped_m3, rates_m3, drift_m3)
-        legs, duties = self._switch(plan, t, volumes_m3, unpumped_m3, rates_m3)
-        expected_m3 = volumes_m3 + unpumped_m3 + rates_m3 @ duties
-        self._expected_m3 = np.clip(expected_m3 - drift_m3, model.lows_m3, model.tops_m3)
-        self.period += 1
-        short_m3 = np.maximum(np.minimum(design.min_m3[t], volumes_m3) - expected_m3, 0).sum()
-        out_of_starts = [not logic.rotation.possible.all() for logic in self.switching]
-        return Decision(legs, duties, expected_m3, float(short_m3), out_of_starts)
+        self._day = -1
+        self._plan: Plan | None = None
+        self._planned_duties = design.reference.duties
 
     def correct(self, change: Array) -> None:
-        """In the last period each combination ran for this much more of it than was decided."""
-        effects_m3 = self._design.linear.B[(self.period - 1) % self.model.per_day]
-        self._expected_m3 = None if self._expected_m3 is None else self._expected_m3 + effects_m3 @ change
+        self.estimator.correct(self.design.linear.B[(self.period - 1) % self.model.per_day] * change)
 
-    def _estimate(self, readings_m3: Array) -> Array:
-        """The model's own account of the stores, put right by the latest reading that the lag lets through."""
-        lag, expected_m3 = self._design.lag, self._expected_m3
-        if expected_m3 is None:
-            usual_m3 = self._design.reference.volumes_m3[self.period % self.model.per_day]
-            return np.where(np.isnan(readings_m3), usual_m3, readings_m3)
-        if lag is None:
-            return expected_m3
-        self._unseen.append(readings_m3 - expected_m3)
-        if len(self._unseen) < lag:
-            return expected_m3
-        error_m3 = np.nan_to_num(self._unseen.popleft())
-        for later_m3 in self._unseen:
-            later_m3 -= error_m3
-        self._bias_m3 += self._design.parameters.bias_weight * (error_m3 - self._bias_m3)
-        return np.asarray(expected_m3 + error_m3)
+    def learnt(self) -> str:
+        return self.estimator.learnt()
 
-    def _plan(self, t: int, volumes_m3: Array, unpumped_m3: Array, rates_m3: Array, drift_m3: Array) -> Plan:
-        model, design, horizon_lp, linear = self.model, self._design, self._lp, self._design.linear
+    def _operate(self, t: int, readings_m3: Array) -> tuple[Array, Array]:
+        model, estimator = self.model, self.estimator
+        volumes_m3 = estimator.volumes_m3(readings_m3, self.period)
+        modelled_m3 = model.rates_m3(volumes_m3, self.period)
+        demand_m3 = model.demand_m3[self.period % len(model.demand_m3)]
+        unpumped_m3 = modelled_m3[:, 0] - estimator.demand_bias * demand_m3
+        rates_m3 = modelled_m3[:, 1:] * (1 + estimator.output_bias[self._group_of])
+        held_m3 = volumes_m3 + unpumped_m3 + rates_m3 @ self._duties
+        self._fallback, self._excess = self._falls_back(), estimator.excess
+        self._replanned = not (self._fallback or self._plan_holds(t, volumes_m3, held_m3))
+        if self._fallback or self._replanned:
+            for logic, rotation in zip(self._logics, self.rotations, strict=True):
+                logic.weigh_starts(rotation, t, volumes_m3)
+        if self._fallback:
+            self._control_levels(t, volumes_m3, unpumped_m3, rates_m3)
+        elif self._replanned:
+            self._follow(self._plan_again(t, volumes_m3, unpumped_m3, rates_m3), t, volumes_m3, unpumped_m3, rates_m3)
+        expected_m3 = volumes_m3 + unpumped_m3 + rates_m3 @ self._duties
+        estimator.expect(expected_m3, self.period, modelled_m3[:, 1:] * self._duties)
+        self._starved = [rotation.out_of_starts for rotation in self.rotations]
+        return expected_m3, volumes_m3
+
+    def _falls_back(self) -> bool:
+        """From when the excess passes what the design allows, until it is back where the trials had it."""
+        allowed, factor = self.design.allowed_excess, self.design.parameters.excess_factor if self._fallback else 1
+        return allowed is not None and bool((factor * self.estimator.excess > allowed).any())
+
+    def _plan_holds(self, t: int, volumes_m3: Array, held_m3: Array) -> bool:
+        """Whether prices and pumps stay as they are, and the stores are in the plan's tube and within their limits."""
+        plan, design = self._plan, self.design
+        if plan is None or t == 0 or plan.duties[t] @ self._duties < _WHOLE * len(self.rotations):
+            return False
+        if self._repriced[t]:
+            return False
+        strayed = np.abs(volumes_m3 - plan.closing_m3[t - 1]) > design.disturbance_m3[t - 1]
+        over = (held_m3 > design.ceilings_m3[t]) & (design.full_penalty > 0)
+        return not (strayed | over | (held_m3 < design.floors_m3[t])).any()
+
+    def _plan_again(self, t: int, volumes_m3: Array, unpumped_m3: Array, rates_m3: Array) -> Plan:
+        model, design, horizon_lp, linear = self.model, self.design, self._lp, self.design.linear
+        if (day := self.period // model.per_day) != self._day:
+            self._day = day
+            periods = np.arange(2 * model.per_day) + day * model.per_day
+            self._costs, self._volume_costs = design.costs(periods)
+            self._repriced = np.diff(model.prices_at(periods), axis=0, prepend=np.nan).any(axis=1)
         ahead = (self._ring - t) % model.per_day
-        c = linear.c[(self.period + ahead) % len(linear.c)] + drift_m3 * design.parameters.bias_decay ** ahead[:, None]
+        rows, estimator = (self.period + ahead) % len(linear.c), self.estimator
+        # The matrix stays as it is, so the pumps' bias is reckoned on the duty fractions of the last plan.
+        missed = self._planned_duties * estimator.output_bias[self._group_of]
+        c = linear.c[rows] - estimator.demand_bias * model.demand_m3[rows] + (linear.B @ missed[..., None])[..., 0]
         # The coming period's balance is the full model's, for the pumps as they run now.
-        running = [logic.span.start + logic.rotation.choice for logic in self.switching]
+        running = self._running()
         c[t] = volumes_m3 - linear.A[t] @ volumes_m3 + unpumped_m3 + (rates_m3 - linear.B[t])[:, running].sum(axis=1)
         horizon_lp.set_stores(c, design.floors_ahead_m3[t], design.ceilings_m3, (t, volumes_m3))
 
         costs = self._costs[t + ahead]
         least, most, switch_costs = np.zeros(costs.shape), np.ones(costs.shape), np.zeros(costs.shape[1])
-        for logic, choice in zip(self.switching, running, strict=True):
-            switch_costs[logic.span] = logic.switch_costs(t, volumes_m3)
-            most[t:, logic.span] = logic.rotation.possible
-            least[t, choice] = min(max(logic.locked_s(self.period) / model.period_s, 0), 1)
+        for at, (logic, choice) in enumerate(zip(self._logics, running, strict=True)):
+            switch_costs[logic.span] = logic.switch_costs(self.rotations[at])
+            most[t:, logic.span] = self.rotations[at].possible
+            least[t, choice] = min(max(self._locked_s(at) / model.period_s, 0), 1)
         if design.avoided.any():
-            costs += design.avoidance * (
-                1 if self._running_out(t, volumes_m3, unpumped_m3, rates_m3) else design.parameters.barred_factor
-            )
-        weights = np.array(design.parameters.switch_weights[: model.per_day])
-        costs[(t + self._ring[: len(weights)]) % model.per_day] += weights[:, None] * switch_costs
+            running_out = self._running_out(t, volumes_m3, unpumped_m3, rates_m3)
+            costs += design.avoidance * (1 if running_out else design.parameters.barred_factor)
+        costs += np.maximum(1 - ahead / design.parameters.switch_periods, 0)[:, None] * switch_costs
         horizon_lp.set_duties(least, most)
         horizon_lp.set_costs(costs, self._volume_costs[t + ahead])
-        return horizon_lp.solve()
+        self._plan = horizon_lp.solve()
+        self._planned_duties = self._plan.duties
+        return self._plan
 
     def _running_out(self, t: int, volumes_m3: Array, unpumped_m3: Array, rates_m3: Array) -> bool:
         """Whether a store may fall under its least volume in this period, with the best that is not to be avoided."""
-        design = self._design
+        design = self.design
         allowed_m3 = np.where(design.avoided[t], -np.inf, rates_m3)
         best_m3 = sum(allowed_m3[:, span].max(axis=1) for span in self.model.spans)
         return bool((volumes_m3 + unpumped_m3 + best_m3 - design.spell_m3[t] < design.min_m3[t]).any())
 
-    def _switch(
-        self, plan: Plan, t: int, volumes_m3: Array, unpumped_m3: Array, rates_m3: Array
-    ) -> tuple[list[tuple[int, frozenset[str]]], Array]:
-        """Which pumps run from when, and each combination's share. Each group makes up for those before it."""
+    def _follow(self, plan: Plan, t: int, volumes_m3: Array, unpumped_m3: Array, rates_m3: Array) -> None:
+        """Each group makes up for those before it."""
         duties, later = plan.duties[t].copy(), plan.duties[(t + 1) % self.model.per_day]
-        running = frozenset().union(*(logic.rotation.running for logic in self.switching))
-        changes: dict[int, set[str]] = {0: set()}
-        for logic in self.switching:
-            # One station at a time: it spares the mains a surge, and EPANET converges.
-            span, taken = logic.span, [after_s for after_s, pumps in changes.items() if pumps]
-            others_m3 = unpumped_m3 + rates_m3 @ duties - rates_m3[:, span] @ duties[span]
-            duties[span], switched = logic.follow(
-                self.period, volumes_m3, others_m3, rates_m3[:, span], duties[span], later[span], taken
-            )
-            for after_s, pumps in switched:
-                changes.setdefault(after_s, set()).update(pumps)
-        return [(after_s, running := running ^ changes[after_s]) for after_s in sorted(changes)], duties
+        for at, span in enumerate(self.model.spans):
+            if duties[span.start + self.rotations[at].choice] < _WHOLE:
+                others_m3 = unpumped_m3 + rates_m3 @ duties - rates_m3[:, span] @ duties[span]
+                then = int(later[span].argmax())
+                self._carry_out(at, t, volumes_m3, others_m3, rates_m3[:, span], duties[span], then)
+            duties[span] = self._duties[span]
+
+    def _control_levels(self, t: int, volumes_m3: Array, unpumped_m3: Array, rates_m3: Array) -> None:
+        self._plan = None
+        for at, (span, rotation) in enumerate(zip(self.model.spans, self.rotations, strict=True)):
+            others_m3 = unpumped_m3 + rates_m3 @ self._duties - rates_m3[:, span] @ self._duties[span]
+            allowed = rotation.possible & ~self.design.avoided[t, span]
+            allowed, gains_m3 = allowed if allowed.any() else rotation.possible, others_m3[:, None] + rates_m3[:, span]
+            duties, then = self._levels[at].duties(rotation.choice, volumes_m3, gains_m3, allowed)
+            if duties[rotation.choice] < _WHOLE:
+                self._carry_out(at, t, volumes_m3, others_m3, rates_m3[:, span], duties, then)
+
+    def _carry_out(
+        self, at: int, t: int, volumes_m3: Array, others_m3: Array, effects_m3: Array, duties: Array, then: int
+    ) -> None:
+        rotation, logic = self.rotations[at], self._logics[at]
+        legs = logic.legs(rotation, t, volumes_m3, others_m3, effects_m3, duties, then, self._locked_s(at))
+        self._switch(at, legs.first, 0)
+        self._switch(at, legs.second, legs.first_s)

@@ -22,15 +22,14 @@ class MpcDesign:
     max_m3: Array
     radius_m3: Array  # how far demand may move a store in a period
     avoided: Mask  # periods × combinations, for the pressure or the power that they would cause
-    full_penalty: (
-        Array  # stores: of standing full; 0 where gravity fills one, and more than 1 where trials found faults
-    )
+    full_penalty: Array  # stores: of standing full; 0 where gravity fills one, and over 1 where trials found faults
     switch_penalty: Array  # groups: what a switch weighs, as a share of running a pump for a cheap period
     max_starts: int
     min_run_s: int
     lag: int | None
     parameters: MpcParameters
     reserves_m3: Array | None = None  # periods ahead × periods × stores: what the affine rule needs above its plan
+    allowed_excess: Array | None = None  # stores: of the estimator's `excess`, beyond which the MPC falls back
     fine_tolerance: bool = False  # see `Hydraulics`; a trial shows whether the network takes it
 
     @classmethod
@@ -72,6 +71,33 @@ class MpcDesign:
         return self.radius_m3 + self.model.spread * self.model.mean_day(self.model.demand_m3)
 
     @cached_property
+    def disturbance_m3(self) -> Array:
+        """How far demand and the model's error can move a store in a period."""
+        return self.swing_m3 + self.model.error_m3
+
+    @cached_property
+    def cycling_m3(self) -> Array:
+        """Stores × groups: how far a store swings to either side if a pump runs half the time on all its starts."""
+        effects_m3, found = self.linear.B.mean(axis=0), []
+        for group, span in zip(self.model.groups, self.model.spans, strict=True):
+            counts = np.array(group.combinations)
+            changes = np.abs(counts[:, None] - counts[None])
+            # Of a change between neighbouring combinations, the starts that its scarcest kind of pump has.
+            fewest = changes.sum(axis=2) == changes.sum(axis=2)[changes.any(axis=2)].min(initial=len(group.pumps))
+            starts = self.max_starts * np.where(changes > 0, list(map(len, group.kinds)), np.inf).min(axis=2)
+            steps_m3 = np.abs(effects_m3[:, span, None] - effects_m3[:, None, span])
+            found.append((steps_m3 * fewest / starts).max(axis=(1, 2)))
+        # Half of a step goes into the store for half of a cycle, and half of that is to either side.
+        return np.asarray(np.transpose(found) * self.model.per_day / 2 / 2 / 2)
+
+    @cached_property
+    def filled(self) -> Mask:
+        """Stores × groups: those that a group raises by a good part of the most that it raises any."""
+        effects = self.linear.B.mean(axis=0) / self.model.ranges_m3[:, None]
+        by_group = np.transpose([effects[:, span].max(axis=1) for span in self.model.spans])
+        return np.asarray(by_group >= self.parameters.main_effect * by_group.max(axis=0))
+
+    @cached_property
     def spell_m3(self) -> Array:
         """By how much demand may be higher for hours on end."""
         return self.swing_m3 - (1 - self.parameters.lasting_demand) * self.radius_m3
@@ -92,7 +118,7 @@ class MpcDesign:
     @cached_property
     def _margins_m3(self) -> Array:
         """What demand and model error can do before the next reading; but a small store must keep room to cycle."""
-        wanted_m3 = (self.swing_m3 + self.model.error_m3) * (self.lag or 1)
+        wanted_m3 = self.disturbance_m3 * (self.lag or 1)
         return np.asarray(np.minimum(wanted_m3, self.parameters.widest_margin * (self.max_m3 - self.min_m3)))
 
     @cached_property
@@ -133,7 +159,8 @@ class MpcDesign:
     @cached_property
     def run_costs(self) -> list[float]:
         """For each group, of one pump in a cheap period."""
-        cheap = [np.quantile(self._usual_costs[:, span].sum(axis=1), 0.3) for span in self.model.spans]
+        quantile = self.parameters.cheap_quantile
+        cheap = [np.quantile(self._usual_costs[:, span].sum(axis=1), quantile) for span in self.model.spans]
         pumps = [np.sum(group.combinations) for group in self.model.groups]
         return list((np.maximum(cheap, 1e-3 * self._scale) / pumps).tolist())
 
@@ -154,7 +181,7 @@ class MpcDesign:
         dearest = self._usual_costs.max(axis=0)
         by_group = [dearest[span].sum() / max(effects_m3[span].sum(), 1e-9) for span in self.model.spans]
         # Water may pass several groups on its way to a store.
-        cost_per_m3 = sum(sorted(by_group)[-3:]) or 1 / max(float(effects_m3.max()), 1e-9)
+        cost_per_m3 = sum(by_group) or 1 / max(float(effects_m3.max()), 1e-9)
         return HorizonLp(self.model, self.linear, self._scale, cost_per_m3, self.full_penalty, self.parameters)
 
     def repeating_day(self, extra_m3: Array | float = 0.0) -> Plan:
@@ -170,7 +197,7 @@ class MpcDesign:
     def settled(self) -> "MpcDesign":
         """With a reference trajectory on which the cheapest day and the linear model agree."""
         design, model = self, self.model
-        for weight in (1, 1 / 2, 1 / 3):
+        for weight in 1 / (1 + np.arange(self.parameters.linearisations)):
             plan, old = design.repeating_day(), design.reference
             volumes_m3 = np.clip(np.roll(plan.closing_m3, 1, axis=0), model.lows_m3, model.tops_m3)
             volumes_m3 = old.volumes_m3 + weight * (volumes_m3 - old.volumes_m3)
@@ -192,5 +219,5 @@ class MpcDesign:
         costs = []
         for span in self.model.spans:
             dearest = self._usual_costs[:, span].max(axis=0)
-            costs.append(max(dearest.max(), self._scale) * (0.25 + (dearest / (dearest.max() or 1.0)) ** 3))
+            costs.append(max(dearest.max(), self._scale) * ((1 + dearest / (dearest.max() or 1.0)) / 2) ** 2)
         return np.asarray(self.parameters.barred_cost * np.concatenate(costs) * self.avoided)

@@ -14,8 +14,8 @@ _LONG_AGO_S = -(10**9)
 class DutyRotation:
     """All pumps are off at first, unless the group always needs some."""
 
-    def __init__(self, group: PumpGroup, max_starts: int, most_switches: int) -> None:
-        self._group, self._max_starts, self._most_switches = group, max_starts, most_switches
+    def __init__(self, group: PumpGroup, max_starts: int) -> None:
+        self._group, self._max_starts = group, max_starts
         self._counts = np.array(group.combinations)
         self._sizes = np.array([len(kind) for kind in group.kinds])
         self.starts_between: NDArray[np.int64] = np.maximum(self._counts[None] - self._counts[:, None], 0)
@@ -37,9 +37,9 @@ class DutyRotation:
         usable = self._fresh + np.minimum(self._spent, self._counts[first])
         return np.asarray((self._counts[second] <= usable).all(axis=-1))
 
-    def scarcity(self, day_left: float) -> Array:
-        """For each kind, a weight that grows as its starts run out before the day does."""
-        return np.asarray((0.5 + 4 * day_left * self._sizes) / (self._left + 0.5))
+    def scarcity(self, usual_starts: float, reserved: Array) -> Array:
+        """For each kind, a weight that is 1 if each pump has so many unreserved starts, and grows as they run out."""
+        return np.asarray((0.5 + usual_starts * self._sizes) / (np.maximum(self._left - reserved, 0) + 0.5))
 
     def spare_starts(
         self, volume_m3: float, rates_m3: Sequence[list[float]], floors_m3: list[float], ceilings_m3: list[float]
@@ -51,7 +51,7 @@ class DutyRotation:
         choice, needed = self.choice, 0
         for rates, floor_m3, ceiling_m3 in zip(rates_m3, floors_m3, ceilings_m3, strict=True):
             left = 1.0
-            for _ in range(self._most_switches):
+            for _ in range(len(rates) + 1):
                 rate = rates[choice]
                 lasts = max(((ceiling_m3 if rate > 0 else floor_m3) - volume_m3) / (rate or 1e-12), 0)
                 if lasts >= left or not (turning := [k for k, other in enumerate(rates) if other * rate < 0]):
@@ -61,6 +61,15 @@ class DutyRotation:
                 choice, needed = gentlest, needed + self._all_starts_between[choice][gentlest]
             volume_m3 = min(volume_m3 + rates[choice] * left, ceiling_m3)
         return float(self._left.sum() - needed) if needed else np.inf
+
+    def step_towards(self, choice: int, barred: Mask) -> int:
+        """A combination on the way to this one that starts only one pump; or else this one."""
+        starts = self.starts_between[self.choice].sum(axis=1)
+        if starts[choice] < 2:
+            return choice
+        on_the_way = (starts == 1) & (self.starts_between[:, choice].sum(axis=1) == starts[choice] - 1)
+        steps = np.flatnonzero(on_the_way & (self._counts <= self._counts[choice]).all(axis=1) & ~barred)
+        return int(steps[-1]) if len(steps) else choice
 
     def change(self, choice: int, time_s: int) -> None:
         """Of equal pumps, the one with most starts left switches; among those, the one that has waited longest."""
@@ -74,18 +83,20 @@ class DutyRotation:
     def observe(self, running: Collection[str], time_s: int) -> None:
         """Take it that these pumps run, whatever was asked for; or the nearest to that among the combinations."""
         counts = [sum(name in running for name in kind) for kind in self._group.kinds]
-        choice = int(np.abs(self._counts - counts).sum(axis=1).argmin())
+        distances = np.abs(self._counts - counts).sum(axis=1)
+        choice = self.choice if distances[self.choice] == distances.min() else int(distances.argmin())
         ordered = [sorted(kind, key=lambda name: name not in running) for kind in self._group.kinds]
         names = {name for kind, count in zip(ordered, self._counts[choice], strict=True) for name in kind[:count]}
         self._take(names, choice, time_s)
 
     def _take(self, running: set[str], choice: int, time_s: int) -> None:
-        if running == self.running:
+        if choice == self.choice and running == self.running:
             return
         for name in running ^ self.running:
             self.starts[name] += name in running
             self._changed_s[name] = time_s
-        self.running, self.choice, self.since_s = running, choice, time_s
+        self.since_s = self.since_s if running == self.running else time_s
+        self.running, self.choice = running, choice
         self._refresh()
 
     def _refresh(self) -> None:
@@ -96,5 +107,6 @@ class DutyRotation:
         self.moves: NDArray[np.int64] = (self._counts - self._counts[self.choice]) ** 2
         """Combinations × kinds: the square of the number of pumps that would switch."""
         self.possible: Mask = (self._counts <= self._fresh + self._spent).all(axis=1)
-        self.nearly_spent = np.array([max(kind.values()) <= 1 for kind in left])
+        self.out_of_starts = not self.possible.all()
+        self.speeds = self._group.speeds_of(self.choice, self.running)
         self.on_last_start = bool(self._spent.any())

@@ -53,7 +53,9 @@ class HorizonLp:
         periods, stores, combinations = linear.B.shape
         self._periods, self._stores = periods, stores
         self._x, self._v = periods * combinations, periods * stores
-        units_m3 = self._units_m3 = np.maximum(np.abs(linear.B).max(axis=(0, 2)), 0.01 * model.ranges_m3)
+        units_m3 = self._units_m3 = np.maximum(
+            np.abs(linear.B).max(axis=(0, 2)), parameters.least_headroom / 2 * model.ranges_m3
+        )
         one, before = sparse.eye_array(self._v), sparse.kron(np.roll(np.eye(periods), 1, axis=0), np.eye(stores))
         members = sparse.block_diag([np.ones((1, span.stop - span.start)) for span in model.spans])
         a = sparse.block_diag(linear.A * units_m3 / units_m3[:, None])

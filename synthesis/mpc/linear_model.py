@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from networks.profile import HOUR_S
+from networks.profile import HOUR_S, Array
 from synthesis.identification.surrogate import PumpModel
 from synthesis.model import Limit, LinearModel
 from synthesis.mpc.design import MpcDesign
@@ -15,7 +15,7 @@ def split_controls(model: PumpModel) -> tuple[NDArray[np.int64], NDArray[np.int6
     return np.setdiff1d(np.arange(model.spans[-1].stop), resting), resting
 
 
-def linear_model(design: MpcDesign) -> LinearModel:
+def linear_model(design: MpcDesign, ripple_m3: Array | float = 0.0) -> LinearModel:
     """For the mean day. A control is the share of a period in which a combination replaces its group's first."""
     model, linear, reference, avoided = design.model, design.linear, design.reference, design.avoided
     per_day, stores, (controls, resting) = model.per_day, len(model.stores), split_controls(model)
@@ -31,7 +31,7 @@ def linear_model(design: MpcDesign) -> LinearModel:
             limits.append(Limit(f"the time of {name}", members, np.ones(per_day)))
         if avoided[:, first].any():
             limits.append(Limit(f"the pressure that needs {name}", -members, -avoided[:, first].astype(float)))
-    names = ["+".join(group.running(each)) for group in model.groups for each in group.combinations]
+    names = [group.label(at) for group in model.groups for at in range(len(group.combinations))]
     return LinearModel(
         period_hours=model.hours,
         stores=tuple(store.name for store in model.stores),
@@ -44,8 +44,8 @@ def linear_model(design: MpcDesign) -> LinearModel:
         cost=(cost - cost[:, firsts])[:, controls],
         control_min=np.zeros((per_day, len(controls))),
         control_max=(~avoided[:, controls]).astype(float),
-        volume_min_m3=design.min_m3,
-        volume_max_m3=design.max_m3,
+        volume_min_m3=design.min_m3 + ripple_m3,
+        volume_max_m3=design.max_m3 - ripple_m3,
         initial_m3=model.initial_m3,
         limits=tuple(limits),
         clock_start_h=model.clock_start_s / HOUR_S,

@@ -1,6 +1,6 @@
 """A policy for real pumps: an affine rule with its guarantee, and the MPC that switches the pumps."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, NoReturn, Self
 
@@ -10,9 +10,12 @@ from networks.errors import InputError
 from networks.profile import Array
 from synthesis.identification.estimation import ModelFit, error_bound_m3
 from synthesis.model import LinearModel, frozen_array
+from synthesis.mpc.controller import Mpc
 from synthesis.mpc.design import MpcDesign
 from synthesis.mpc.linear_model import linear_model, split_controls
+from synthesis.mpc.peak_power import Charge, peaks_kw
 from synthesis.mpc.policy_file import MeasuredTable, design_from_table, design_table
+from synthesis.mpc.switcher import PumpSwitcher
 from synthesis.policy import Policy
 from synthesis.policy_file import keyed, naming_damage, policy_from_table, policy_table
 from synthesis.robust.certificate import demand_slopes
@@ -38,6 +41,10 @@ class PumpPolicy(Policy):
     def expected_cost(self) -> float:
         return self.certificate.expected_cost + self.fixed_cost
 
+    def switcher(self, design: MpcDesign, first_period: int) -> PumpSwitcher:
+        """What runs the pumps from this period on. `design` is the policy's own, or that with other prices."""
+        return Mpc(design, first_period)
+
     def next_flows(self, *_: Any, **__: Any) -> NoReturn:
         raise InputError(
             "This policy switches real pumps and sets no flows. Use anytown.next_setting(policy, readings)."
@@ -62,7 +69,10 @@ class PumpPolicy(Policy):
                 raise ValueError("its rule and its MPC name different stores")
             fixed_cost = float(frozen_array(table["fixed_cost"], (), "fixed_cost"))
             return cls.around(
-                affine, design, fixed_cost, MeasuredTable.check(table["measured"], "measured").model_dump()
+                affine,
+                design,
+                fixed_cost,
+                MeasuredTable.check(table["measured"], "measured").model_dump(exclude_unset=True),
             )
 
     @classmethod
@@ -72,20 +82,21 @@ class PumpPolicy(Policy):
 
 
 def solve_pump_policy(
-    kind: type[PumpPolicy],
     design: MpcDesign,
+    ripple_m3: Array | float = 0.0,
+    *,
+    kind: type[PumpPolicy],
     fit: ModelFit,
     demands: UncertaintySet,
-    *,
     scales: Array,
     cyclic: bool,
     objective: Objective,
     memory: int | None,
-    charge: float,
+    charges: Sequence[Charge],
     measured: Mapping[str, Any],
 ) -> PumpPolicy:
     """The robust counterpart of the MPC's model and limits. The MPC takes its reserves from the rule."""
-    model = linear_model(design)
+    model = linear_model(design, ripple_m3)
     rule = solve_tolerant(
         model,
         demands,
@@ -97,7 +108,8 @@ def solve_pump_policy(
         memory=memory,
     )
     _, resting = split_controls(design.model)
-    fixed_cost = float(design.mean_costs[:, resting].sum()) + fit.other_cost + charge
+    fixed_cost = float(design.mean_costs[:, resting].sum()) + fit.other_cost
+    fixed_cost += float(sum(price * peaks_kw(design)[window].max() for window, price in charges))
     return kind.around(rule, replace(design, reserves_m3=_reserves_m3(rule)), fixed_cost, measured)
 
 

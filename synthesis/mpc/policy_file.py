@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from networks.network import Tank
+from networks.network import MAX_SPEED, Tank
 from networks.profile import DAY_S, Profile
 from networks.schema import Schema
 from synthesis.identification.forecast import Forecast
@@ -16,7 +16,7 @@ from synthesis.identification.surrogate import PumpModel, Trajectory, spans_of
 from synthesis.identification.tank_groups import Store
 from synthesis.model import frozen_array
 from synthesis.mpc.design import MpcDesign
-from synthesis.mpc.parameters import MpcParameters
+from synthesis.mpc.parameters import saved_parameters
 from synthesis.policy_file import keyed, read_array, sparse_table
 
 
@@ -33,6 +33,7 @@ class _Group(Schema):
     pumps: list[str]
     equal: list[list[str]]
     combinations: list[list[str]]
+    speeds: list[dict[str, float | None]] | None = None
 
 
 class _Error(Schema):
@@ -61,7 +62,7 @@ def design_table(design: MpcDesign) -> dict[str, Any]:
         "avoided": design.avoided.astype(int),
         "harm": design.full_penalty,
         "patience": design.switch_penalty,
-        "fine_tolerance": design.fine_tolerance,
+        **keyed(design, "fine_tolerance", "allowed_excess"),
         "parameters": design.parameters.model_dump(),
     }
 
@@ -70,8 +71,8 @@ def _model_table(model: PumpModel) -> dict[str, Any]:
     prices = list(dict.fromkeys(model.prices))
     return {
         **keyed(model, "period_s", "clock_start_s", "power_terms", "power_shares", "flows_m3h", "other_peak_kw"),
-        **keyed(model, "error_m3", "spread", "persistence", "initial_m3"),
-        "groups": [keyed(group, "kinds", "combinations") for group in model.groups],
+        **keyed(model, "error_m3", "spread", "initial_m3"),
+        "groups": [keyed(group, "kinds", "combinations", "speeds") for group in model.groups],
         "stores": [{"tanks": list(map(tank_table, store.tanks))} for store in model.stores],
         "forecast": keyed(model.forecast, "demands_m3h", "others"),
         "inflows": {"terms": sparse_table(model.inflows.terms), "by_period": model.inflows.by_period},
@@ -100,6 +101,7 @@ def design_from_table(table: Mapping[str, Any]) -> MpcDesign:
         "patience": (len(model.groups),),
         "reserves_m3": (periods, periods, stores),
     }
+    shapes |= {} if table.get("allowed_excess") is None else {"allowed_excess": (stores,)}
     arrays: dict[str, Any] = {key: frozen_array(table[key], shape, key) for key, shape in shapes.items()}
     if (arrays["min_m3"] > arrays["max_m3"]).any():
         raise ValueError("min_m3 is above max_m3")
@@ -111,10 +113,11 @@ def design_from_table(table: Mapping[str, Any]) -> MpcDesign:
         model,
         reference,
         **{key: arrays[key] for key in ("min_m3", "max_m3", "radius_m3", "reserves_m3")},
+        allowed_excess=arrays.get("allowed_excess"),
         avoided=arrays["avoided"] > 0,
         full_penalty=arrays["harm"],
         switch_penalty=arrays["patience"],
-        parameters=MpcParameters.check(table.get("parameters", {}), "parameters"),
+        parameters=saved_parameters(table.get("parameters", {})),
         fine_tolerance=table.get("fine_tolerance") is True,
         max_starts=_whole(table["max_starts"], 1, "max_starts"),
         min_run_s=_whole(table["min_run_s"], 0, "min_run_s"),
@@ -140,7 +143,7 @@ def _model(table: Mapping[str, Any]) -> PumpModel:
     shapes = {
         "power_terms": (combinations, features),
         **dict.fromkeys(("power_shares", "flows_m3h"), (combinations, pumps)),
-        **dict.fromkeys(("error_m3", "spread", "persistence", "initial_m3"), (len(stores),)),
+        **dict.fromkeys(("error_m3", "spread", "initial_m3"), (len(stores),)),
     }
     prices = [
         Profile(_numbers(price["values"], "a price"), _whole(price["step_s"], 1, "a price's step_s"))
@@ -173,7 +176,13 @@ def _group(table: Mapping[str, Any]) -> PumpGroup:
     counts = tuple(tuple(_whole(count, 0, "a number of pumps") for count in each) for each in table["combinations"])
     if len(counts) < 2 or np.shape(counts)[1] != len(kinds) or (np.array(counts) > [len(kind) for kind in kinds]).any():
         raise ValueError("a group's combinations do not fit its pumps")
-    return PumpGroup(kinds, counts)
+    speeds = tuple(tuple(None if each is None else float(each) for each in row) for row in table.get("speeds", ()))
+    in_range = all(each is None or 0 < each <= MAX_SPEED for row in speeds for each in row)
+    if speeds and not (in_range and np.shape(np.array(speeds, dtype=float)) == np.shape(counts)):
+        raise ValueError(
+            f"a group needs a speed of up to {MAX_SPEED:g}, or null, for each combination and kind of pump"
+        )
+    return PumpGroup(kinds, counts, speeds)
 
 
 def tank_from_table(table: Mapping[str, Any]) -> Tank:

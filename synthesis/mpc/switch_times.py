@@ -11,8 +11,7 @@ import numpy as np
 from networks.profile import Array, Mask
 from synthesis.mpc.duty_rotation import DutyRotation
 from synthesis.mpc.parameters import MpcParameters
-
-TICK_S = 60
+from synthesis.mpc.switcher import TICK_S
 
 
 class Legs(NamedTuple):
@@ -23,7 +22,7 @@ class Legs(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """The coming period, for the stores that a group moves."""
+    """The coming period, as one group sees it."""
 
     opening_m3: Array
     others_m3: Array  # what they gain from all else
@@ -42,17 +41,18 @@ def choose_legs(
     outlook: Outlook,
     rotation: DutyRotation,
     start_m3: Array,
-    waste_m3: Array,
+    pump_m3: float,
     period_s: int,
     locked_s: int,
     min_run_s: int,
     parameters: MpcParameters,
 ) -> Legs:
-    """`start_m3` weighs a start of each kind of pump. For `locked_s` the group must stay as it is."""
+    """`start_m3` weighs a start of each kind of pump, and `pump_m3` is one pump's water in a period.
+
+    For `locked_s` the group must stay as it is.
+    """
     now, effects_m3 = rotation.choice, outlook.effects_m3
-    worth = np.full(len(effects_m3), len(effects_m3) <= parameters.few_combinations)
-    worth[[now, outlook.next_choice]] = True
-    worth = worth & ~outlook.avoided | (outlook.planned > min(parameters.least_duty, outlook.planned.max() / 2))
+    worth = np.isin(range(len(effects_m3)), (now, outlook.next_choice)) & ~outlook.avoided | (outlook.planned > 1e-3)
     worth[now] |= locked_s > 0
     options = np.flatnonzero(worth & rotation.possible)
     first, second = options.repeat(len(options)), np.tile(options, len(options))
@@ -67,17 +67,17 @@ def choose_legs(
     end_m3 = turn_m3 + (1 - duties) * rates_m3[second, None]
     lowest_m3, highest_m3 = np.minimum(turn_m3, end_m3), np.maximum(turn_m3, end_m3)
     scores = np.abs(end_m3 - outlook.opening_m3 - outlook.planned @ rates_m3)
-    scores += parameters.under_weights[1] * np.maximum(outlook.needed_m3[second, None] - end_m3, 0)
-    for under, over, lower_m3, upper_m3 in zip(
-        parameters.under_weights, parameters.over_weights, outlook.lower_m3, outlook.upper_m3, strict=True
-    ):
-        scores += under * np.maximum(lower_m3 - lowest_m3, 0) + over * outlook.full_penalty * np.maximum(
-            highest_m3 - upper_m3, 0
-        )
-    starts = rotation.starts_between @ start_m3
-    # A pump that is started and stopped within the period has spent a start on very little.
-    wasted = np.minimum(rotation.starts_between[now, first], rotation.starts_between[second, first]) @ waste_m3
-    wasted += np.minimum(rotation.starts_between[first, now], rotation.starts_between[first, second]) @ (2 * start_m3)
+    scores += parameters.under_least_weight * np.maximum(outlook.needed_m3[second, None] - end_m3, 0)
+    weights = (parameters.under_floor_weight, parameters.under_least_weight), (1, parameters.over_most_weight)
+    for under, over, lower_m3, upper_m3 in zip(*weights, outlook.lower_m3, outlook.upper_m3, strict=True):
+        scores += under * np.maximum(lower_m3 - lowest_m3, 0)
+        scores += over * outlook.full_penalty * np.maximum(highest_m3 - upper_m3, 0)
+    between = rotation.starts_between
+    # The LP has weighed the start already, and knows the prices: most of a period's water is never given up for one.
+    starts = between @ np.minimum(start_m3, pump_m3 / 2)
+    # A run or a pause that begins and ends within the period spends a start on very little.
+    wasted = np.minimum(between[now, first], between[second, first]) @ (start_m3 + pump_m3)
+    wasted += np.minimum(between[first, now], between[first, second]) @ (2 * start_m3)
     totals = scores.sum(axis=2)
     totals += (starts[now, first] + starts[first, second] + starts[second, outlook.next_choice] + wasted)[:, None]
     shortest_s = np.minimum(np.where(first == now, locked_s, min_run_s), period_s)

@@ -1,110 +1,100 @@
 """The switching logic of one pump group: what a switch costs it, and how its duty fractions become on and off."""
 
-from collections.abc import Collection
-
 import numpy as np
 
 from networks.profile import Array
 from synthesis.mpc.design import MpcDesign
 from synthesis.mpc.duty_rotation import DutyRotation
-from synthesis.mpc.switch_times import TICK_S, Outlook, choose_legs
+from synthesis.mpc.estimator import Estimator
+from synthesis.mpc.switch_times import Legs, Outlook, choose_legs
 
 
 class SwitchingLogic:
-    def __init__(self, design: MpcDesign, at: int) -> None:
-        model, self._parameters = design.model, design.parameters
+    def __init__(self, design: MpcDesign, at: int, estimator: Estimator) -> None:
+        model, self._parameters, self._estimator = design.model, design.parameters, estimator
         self._design, self._period_s, self._per_day = design, model.period_s, model.per_day
-        self.span, self.rotation = (
-            model.spans[at],
-            DutyRotation(model.groups[at], design.max_starts, design.parameters.most_switches),
-        )
+        self.span = model.spans[at]
         self._switch_penalty, self._run_cost = float(design.switch_penalty[at]), design.run_costs[at]
         effects_m3 = design.linear.B[..., self.span]
-        reach_m3 = np.ptp(effects_m3.mean(axis=0), axis=1)
-        pumps = np.sum(model.groups[at].combinations, axis=1)
-        self._pump_m3 = float(np.abs(effects_m3.mean(axis=0)).sum() / pumps.sum())
-        self._moved = np.flatnonzero(reach_m3 >= self._parameters.least_effect * reach_m3.max())
-        self._lower_m3 = np.stack([design.floors_m3, design.min_m3], axis=1)[..., self._moved]
-        self._upper_m3 = np.stack([design.ceilings_m3, design.max_m3], axis=1)[..., self._moved]
+        self._pump_m3 = float(np.abs(effects_m3.mean(axis=0)).sum() / np.sum(model.groups[at].combinations))
+        self._lower_m3 = np.stack([design.floors_m3, design.min_m3], axis=1)
+        self._upper_m3 = np.stack([design.ceilings_m3, design.max_m3], axis=1)
         # The store that it moves most, in a spell of high demand, with the other groups on the reference.
-        main = self._main = int((reach_m3 / model.ranges_m3).argmax())
-        self._gains_m3 = effects_m3[:, main] + (design.gains_m3 - design.planned_m3(self.span))[:, main, None]
-        self._day_ahead = [
-            each.tolist() for each in (self._gains_m3, design.floors_m3[:, main], design.ceilings_m3[:, main])
-        ]
+        main = self._main = int((np.ptp(effects_m3.mean(axis=0), axis=1) / model.ranges_m3).argmax())
+        self._unbiased_m3 = effects_m3[:, main] + (design.gains_m3 - design.planned_m3(self.span))[:, main, None]
+        self._demand_m3 = model.mean_day(model.demand_m3)[:, main, None]
+        self._limits_m3 = design.floors_m3[:, main].tolist(), design.ceilings_m3[:, main].tolist()
+        self._reserved = reserved_starts(
+            design.reference.duties[:, self.span] @ np.array(model.groups[at].combinations),
+            model.mean_day(model.prices_at(model.sampled_periods))[:, self.span].max(axis=1),
+        )
         self._weights = np.zeros(0)
 
-    def locked_s(self, period: int) -> int:
-        """How long into the period the least running time holds the group as it is."""
-        return self.rotation.since_s + self._design.min_run_s - period * self._period_s
+    def weigh_starts(self, rotation: DutyRotation, t: int, volumes_m3: Array) -> None:
+        """A start weighs more as they run out, and steeply so if the store needs them. Each period begins with this."""
+        tuning, (floors_m3, ceilings_m3) = self._parameters, self._limits_m3
+        gains_m3 = self._gains_m3(t).tolist()
+        spare = rotation.spare_starts(float(volumes_m3[self._main]), gains_m3, floors_m3[t:], ceilings_m3[t:])
+        scarcity = rotation.scarcity(tuning.usual_starts * (1 - t / self._per_day), self._reserved[t])
+        self._weights = tuning.scarcity_factor ** (2 - min(max(spare, -1), 2)) * self._switch_penalty * scarcity
 
-    def switch_costs(self, t: int, volumes_m3: Array) -> Array:
+    def switch_costs(self, rotation: DutyRotation) -> Array:
         """A cost on each combination other than the one that runs. An LP cannot count starts; this stands in."""
-        spare = self.rotation.spare_starts(float(volumes_m3[self._main]), *(each[t:] for each in self._day_ahead))
-        factors = self._parameters.scarcity_factors
-        scarcity = factors[max(int(spare) + 1, 0)] if spare + 1 < len(factors) else 1.0
-        self._weights = scarcity * self._switch_penalty * self.rotation.scarcity(1 - t / self._per_day)
-        return np.asarray(
-            self._run_cost * np.minimum(self.rotation.moves @ self._weights, self._parameters.most_switch_cost)
-        )
+        return np.asarray(self._run_cost * rotation.moves @ self._weights)
 
-    def follow(
+    def legs(
         self,
-        period: int,
+        rotation: DutyRotation,
+        t: int,
         volumes_m3: Array,
         others_m3: Array,
         effects_m3: Array,
         planned: Array,
-        later: Array,
-        taken: Collection[int],
-    ) -> tuple[Array, list[tuple[int, set[str]]]]:
-        """The share that each combination gets, and after how many seconds which pumps switch: at none `taken`."""
-        rotation, t, moved, period_s = self.rotation, period % self._per_day, self._moved, self._period_s
-        if planned[rotation.choice] > 1 - 1e-6:
-            return planned, []
+        then: int,
+        locked_s: int,
+    ) -> Legs:
+        """For the planned duty fractions, after which the combination `then` is to run."""
+        design = self._design
         outlook = Outlook(
-            volumes_m3[moved],
-            others_m3[moved],
-            effects_m3[moved].T,
+            volumes_m3,
+            others_m3,
+            effects_m3.T,
             self._lower_m3[t],
             self._upper_m3[t],
-            self._design.full_penalty[moved],
-            self._needed_m3(t),
-            self._design.avoided[t, self.span],
-            self._design.avoided[(t + 1) % self._per_day, self.span],
+            design.full_penalty,
+            self._needed_m3(rotation, t),
+            design.avoided[t, self.span],
+            design.avoided[(t + 1) % self._per_day, self.span],
             planned,
-            int(later.argmax()),
+            then,
         )
-        tuning, locked_s = self._parameters, self.locked_s(period)
-        start_m3 = np.minimum(tuning.start_weight * self._weights, tuning.most_start_weight) * self._pump_m3
-        last_start_m3 = start_m3 + self._pump_m3 * np.where(rotation.nearly_spent, 100, 1)
-        first, second, first_s = choose_legs(
-            outlook, rotation, start_m3, last_start_m3, period_s, locked_s, self._design.min_run_s, tuning
+        start_m3 = self._weights * self._pump_m3
+        return choose_legs(
+            outlook, rotation, start_m3, self._pump_m3, self._period_s, locked_s, design.min_run_s, self._parameters
         )
-        duties, switched, last_s = np.zeros(len(planned)), [], 0
-        for choice, after_s in ((first, 0), (second, first_s)):
-            if choice == rotation.choice or not rotation.possible[choice]:
-                continue
-            after_s = max(after_s, self.locked_s(period))
-            while after_s in taken and not outlook.avoided[rotation.choice]:
-                after_s += TICK_S
-            if after_s >= period_s:
-                break
-            before = rotation.running
-            duties[rotation.choice], last_s = duties[rotation.choice] + (after_s - last_s) / period_s, after_s
-            rotation.change(choice, period * period_s + after_s)
-            switched.append((after_s, before ^ rotation.running))
-        duties[rotation.choice] += 1 - last_s / period_s
-        return duties, switched
 
-    def _needed_m3(self, t: int) -> Array:
+    def _gains_m3(self, t: int) -> Array:
+        """The rest of the day from period `t` × combinations."""
+        return np.asarray(self._unbiased_m3[t:] - self._estimator.demand_bias[self._main] * self._demand_m3[t:])
+
+    def _needed_m3(self, rotation: DutyRotation, t: int) -> Array:
         """A pump that stops with no start left cannot come back today, so the store must last without it."""
-        rotation, every = self.rotation, np.arange(self.span.stop - self.span.start)
-        needed_m3 = np.full((len(every), len(self._moved)), -np.inf)
+        every = np.arange(self.span.stop - self.span.start)
+        needed_m3 = np.full((len(every), len(self._design.model.stores)), -np.inf)
         if rotation.on_last_start and t + 1 < self._per_day:
             left = rotation.can_follow(every[:, None], every[None])
-            gains_m3 = np.where(left, self._gains_m3[t + 1 :, None], -np.inf).max(axis=2)
+            gains_m3 = np.where(left, self._gains_m3(t + 1)[:, None], -np.inf).max(axis=2)
             least_m3 = (self._design.floors_m3[t + 1 :, self._main, None] - gains_m3.cumsum(axis=0)).max(axis=0)
             loses = (left < rotation.possible).any(axis=1)
-            needed_m3[np.ix_(loses, self._moved == self._main)] = least_m3[loses, None]
+            needed_m3[loses, self._main] = least_m3[loses]
         return needed_m3
+
+
+def reserved_starts(running: Array, prices: Array) -> Array:
+    """Periods × kinds: the starts that it takes to pause for the dear hours that begin later in the day.
+
+    `running` is periods × kinds: how many pumps run on the reference trajectory.
+    """
+    more, dearer = np.diff(running, axis=0), np.diff(prices)[:, None]
+    stops, starts = (np.maximum(-more, 0) * (dearer > 0))[::-1], (np.maximum(more, 0) * (dearer < 0))[::-1]
+    return np.vstack([np.minimum(stops.cumsum(axis=0), starts.cumsum(axis=0))[::-1].round(), 0 * running[:1]])

@@ -251,7 +251,7 @@ def test_a_fresh_start_keeps_the_moment(inp):
             tanks, course = hydraulics.tank_gauges(), []
             for _ in range(20):
                 if afresh:
-                    hydraulics._start_afresh()
+                    hydraulics.start_afresh()
                 hydraulics.solve()
                 course.append([*tanks.values(), hydraulics.advance(tanks)])
         courses.append(course)

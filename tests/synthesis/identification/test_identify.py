@@ -86,7 +86,7 @@ def test_pumps_that_no_tank_stands_in_for_or_that_are_named_keep_their_controls(
 @given(st.lists(st.integers(0, 5), max_size=40), st.integers(1, 4))
 def test_duty_rotation_keeps_within_its_starts_and_shares_them_out(choices, max_starts):
     group = PumpGroup((("a", "b"), ("c",)), tuple((pair, single) for pair in range(3) for single in range(2)))
-    rotation, starts = DutyRotation(group, max_starts, 3), dict.fromkeys("abc", 0)
+    rotation, starts = DutyRotation(group, max_starts), dict.fromkeys("abc", 0)
     for time_s, choice in enumerate(choices):
         if rotation.possible[choice]:
             before = rotation.running

@@ -54,7 +54,7 @@ def test_a_pump_that_is_too_small_runs_throughout():
 
 def legs(duty, *, running, then, opening_m3=500.0, locked_s=0, start_m3=10.0, starts_left=True):
     """An hour in which 100 m³ are drawn, between a floor of 100 and a ceiling of 900."""
-    rotation = DutyRotation(ONE_PUMP, 4 if starts_left else 0, 3)
+    rotation = DutyRotation(ONE_PUMP, 4 if starts_left else 0)
     rotation.change(running, 0)
     outlook = Outlook(
         opening_m3=np.array([opening_m3]),
@@ -70,7 +70,7 @@ def legs(duty, *, running, then, opening_m3=500.0, locked_s=0, start_m3=10.0, st
         next_choice=then,
     )
     weight = np.array([start_m3])
-    return tuple(choose_legs(outlook, rotation, weight, weight + 300, 3600, locked_s, 900, MpcParameters()))
+    return tuple(choose_legs(outlook, rotation, weight, 300.0, 3600, locked_s, 900, MpcParameters()))
 
 
 @pytest.mark.parametrize(
@@ -90,7 +90,7 @@ def test_a_duty_fraction_becomes_a_switching_time(duty, state, expected):
 
 
 def test_equal_pumps_take_turns_until_their_starts_are_spent():
-    rotation, ran = DutyRotation(PumpGroup((("a", "b"),), ((0,), (1,), (2,))), 2, 3), []
+    rotation, ran = DutyRotation(PumpGroup((("a", "b"),), ((0,), (1,), (2,))), 2), []
     for hour in range(4):
         rotation.change(1, 3600 * hour)
         ran += rotation.running

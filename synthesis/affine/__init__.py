@@ -1,0 +1,1 @@
+"""The robust affine rule on real pumps, with no re-planning."""

@@ -1,0 +1,97 @@
+"""What the readings say: the stores' volumes, a lasting bias of the model, and demand outside the set."""
+
+from collections import deque
+
+import numpy as np
+
+from networks.profile import Array
+from networks.words import percent, some
+from synthesis.mpc.design import MpcDesign
+
+_UNIFORM_VARIANCE = 1 / 3  # of an error between -1 and 1
+
+
+class Estimator:
+    """The bias is a factor on each store's demand and one on each group's output, by recursive least squares."""
+
+    def __init__(self, design: MpcDesign) -> None:
+        model, tuning = design.model, design.parameters
+        self._design, self._model, self._stores = design, model, len(model.stores)
+        unknowns = self._stores + len(model.groups)
+        self._prior = np.eye(unknowns) / tuning.usual_bias**2
+        self._information, self._moments = np.zeros((unknowns, unknowns)), np.zeros(unknowns)
+        self._kept = 1 - model.hours / max(tuning.bias_memory_h, model.hours)
+        self._noise_m3 = np.maximum(design.disturbance_m3, 1e-3 * model.ranges_m3)
+        self._firsts = [span.start for span in model.spans]
+        edge_m3 = tuning.least_headroom * model.ranges_m3
+        self._free_m3 = model.lows_m3 + edge_m3, model.tops_m3 - edge_m3
+        self._expected_m3: Array | None = None
+        self._unseen: deque[tuple[Array, int, Array, Array]] = deque()
+        self.bias = np.zeros(unknowns)
+        self.excess = np.zeros(self._stores)
+        """Demand beyond the set in about the last day, in mean disturbances of a period."""
+
+    @property
+    def demand_bias(self) -> Array:
+        return self.bias[: self._stores]
+
+    @property
+    def output_bias(self) -> Array:
+        return self.bias[self._stores :]
+
+    def learnt(self) -> str:
+        """A clause on the biases that are worth a word."""
+        model, least = self._model, self._design.parameters.usual_bias / 2
+        demand = float(np.average(self.demand_bias, weights=model.demand_m3.sum(axis=0) + 1e-9))
+        pumps = (f"the output of pump {some(group.pumps)}" for group in model.groups)
+        return ", and that ".join(
+            f"{what} is about {percent(round(abs(bias), 2))} {'above' if bias > 0 else 'below'} its model"
+            for what, bias in zip(("demand", *pumps), (demand, *self.output_bias.tolist()), strict=True)
+            if abs(bias) > least
+        )
+
+    def volumes_m3(self, readings_m3: Array, period: int) -> Array:
+        """The model's own account of the stores, put right by the latest reading that the lag lets through."""
+        lag, expected_m3 = self._design.lag, self._expected_m3
+        if expected_m3 is None:
+            usual_m3 = self._design.reference.volumes_m3[period % self._model.per_day]
+            return np.where(np.isnan(readings_m3), usual_m3, readings_m3)
+        if lag is None:
+            return expected_m3
+        low_m3, high_m3 = self._free_m3
+        # At a limit, EPANET shuts the tank, and the error says nothing about demand or pumps.
+        free = (np.minimum(readings_m3, expected_m3) > low_m3) & (np.maximum(readings_m3, expected_m3) < high_m3)
+        slopes_m3 = self._slopes_m3 * free[:, None]
+        self._unseen.append((readings_m3 - expected_m3, period - 1, slopes_m3, slopes_m3 @ self.bias))
+        if len(self._unseen) < lag:
+            return expected_m3
+        error_m3, then, slopes_m3, allowed_m3 = self._unseen.popleft()
+        error_m3 = np.nan_to_num(error_m3)
+        for later_m3, *_ in self._unseen:
+            later_m3 -= error_m3
+        self._learn(error_m3 * slopes_m3.any(axis=1) + allowed_m3, slopes_m3, then)
+        return np.asarray(expected_m3 + error_m3)
+
+    def expect(self, closing_m3: Array, period: int, pumped_m3: Array) -> None:
+        """`pumped_m3` is stores × combinations: what each adds in the period, by the model without its bias."""
+        model = self._model
+        self._expected_m3 = np.minimum(np.maximum(closing_m3, model.lows_m3), model.tops_m3)
+        demand_m3 = model.demand_m3[period % len(model.demand_m3)]
+        self._slopes_m3 = np.hstack([np.diag(-demand_m3), np.add.reduceat(pumped_m3, self._firsts, axis=1)])
+
+    def correct(self, pumped_m3: Array) -> None:
+        """The combinations added this much more than was expected."""
+        assert self._expected_m3 is not None
+        self._expected_m3 = self._expected_m3 + pumped_m3.sum(axis=1)
+        self._slopes_m3[:, self._stores :] += np.add.reduceat(pumped_m3, self._firsts, axis=1)
+
+    def _learn(self, gain_m3: Array, slopes_m3: Array, period: int) -> None:
+        """`gain_m3` is what the stores gained beyond the model without its bias."""
+        per_day, noise_m3 = self._model.per_day, self._noise_m3[period % self._model.per_day]
+        drawn_m3 = slopes_m3[:, self._stores :] @ self.output_bias - gain_m3
+        self.excess = self.excess * (1 - 1 / per_day) + np.maximum(drawn_m3 / noise_m3 - 1, 0)
+        weighted = slopes_m3.T / (_UNIFORM_VARIANCE * noise_m3**2)
+        self._information = self._kept * self._information + weighted @ slopes_m3
+        self._moments = self._kept * self._moments + weighted @ gain_m3
+        most = self._design.parameters.most_bias
+        self.bias = np.linalg.solve(self._information + self._prior, self._moments).clip(-most, most)

@@ -1,0 +1,99 @@
+"""What every controller of real pumps shares: each group's pumps and starts, and the switches of a period."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from networks.profile import Array
+from synthesis.identification.speeds import Speeds
+from synthesis.mpc.design import MpcDesign
+from synthesis.mpc.duty_rotation import DutyRotation
+
+TICK_S = 60
+
+Leg = tuple[int, Speeds]
+"""From so many seconds into the period, these pumps run."""
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    legs: list[Leg]
+    duties: Array  # of the period, for each combination
+    expected_m3: Array  # in each store at the period's end
+    shortfall_m3: float  # by which the stores are expected to end the period under their least volumes
+    out_of_starts: list[bool]  # groups of which a pump is out of starts
+    replanned: bool  # whether an LP was solved for it
+    fallback: bool  # whether level control took the place of the plan
+    excess: Array  # see `Estimator.excess`
+
+
+class PumpSwitcher(ABC):
+    """Call `decide` at the start of each period. Periods are counted from the start of the first day."""
+
+    def __init__(self, design: MpcDesign, first_period: int) -> None:
+        self.design, self.model, self.period = design, design.model, first_period
+        self.rotations = [DutyRotation(group, design.max_starts) for group in design.model.groups]
+        self._replanned, self._fallback, self._excess = False, False, np.zeros(len(self.model.stores))
+
+    def decide(self, readings_m3: Array) -> Decision:
+        """A reading that is NaN is replaced by what the model expects."""
+        t = self.period % self.model.per_day
+        if t == 0:
+            for rotation in self.rotations:
+                rotation.new_day()
+        self._settings: list[list[Leg]] = [[(0, rotation.speeds)] for rotation in self.rotations]
+        self._duties = np.zeros(self.model.spans[-1].stop)
+        self._duties[self._running()] = 1
+        self._starved = [False] * len(self.rotations)
+        expected_m3, opening_m3 = self._operate(t, readings_m3)
+        self.period += 1
+        short_m3 = np.maximum(np.minimum(self.design.min_m3[t], opening_m3) - expected_m3, 0).sum()
+        state = self._starved, self._replanned, self._fallback, self._excess
+        return Decision(self._legs(), self._duties, expected_m3, float(short_m3), *state)
+
+    @abstractmethod
+    def correct(self, change: Array) -> None:
+        """In the last period each combination ran for this much more of it than was decided."""
+
+    def learnt(self) -> str:
+        """A clause on how the network has turned out to differ from its model, or nothing."""
+        return ""
+
+    @abstractmethod
+    def _operate(self, t: int, readings_m3: Array) -> tuple[Array, Array]:
+        """Make the period's switches. Returns the stores' closing and opening volumes."""
+
+    def _running(self) -> list[int]:
+        return [span.start + each.choice for span, each in zip(self.model.spans, self.rotations, strict=True)]
+
+    def _locked_s(self, group: int) -> int:
+        """How long into the period the least running time holds the group as it is."""
+        return self.rotations[group].since_s + self.design.min_run_s - self.period * self.model.period_s
+
+    def _switch(self, group: int, choice: int, after_s: int) -> int | None:
+        """As soon from then on as the group may. Returns when that is, or None if it is not in this period."""
+        rotation, span, period_s = self.rotations[group], self.model.spans[group], self.model.period_s
+        if choice == rotation.choice or not rotation.possible[choice]:
+            return None
+        after_s = max(after_s, self._locked_s(group), self._settings[group][-1][0])
+        if after_s >= period_s:
+            return None
+        barred = self.design.avoided[self.period % self.model.per_day, span]
+        # One start at a time: it spares the mains a surge, and EPANET converges.
+        while rotation.choice != choice:
+            has_time = after_s + TICK_S < period_s and not barred[rotation.choice]
+            step = rotation.step_towards(choice, barred) if has_time else choice
+            self._duties[span.start + rotation.choice] -= 1 - after_s / period_s
+            self._duties[span.start + step] += 1 - after_s / period_s
+            rotation.change(step, self.period * period_s + after_s)
+            self._settings[group].append((after_s, rotation.speeds))
+            after_s += TICK_S
+        return after_s - TICK_S
+
+    def _legs(self) -> list[Leg]:
+        legs: list[Leg] = []
+        for after_s in sorted({at_s for each in self._settings for at_s, _ in each}):
+            now = (next(speeds for at_s, speeds in reversed(each) if at_s <= after_s) for each in self._settings)
+            legs.append((after_s, {name: speed for speeds in now for name, speed in speeds.items()}))
+        return legs
