@@ -127,7 +127,10 @@ def switching_from_readings(
         decision, t = switcher.decide(readings_m3[row]), period % model.per_day
         if period < history.last - model.per_day:
             found.clear()
-        if checked and (astray := _take_flows(switcher, rotations, decision, ran[row])):
+        astray = _take_flows(switcher, rotations, decision, ran[row]) if checked else []
+        if checked and not astray:
+            astray = _take_volumes(switcher, decision, ran[row], readings_m3[row + 1], allowed_m3[t])
+        if astray:
             found["astray"] = (
                 f"Pump {some(astray)} did not run as set from {when(period)}; the flows are taken as true."
             )
@@ -167,13 +170,15 @@ def _running_shares(model: PumpModel, flows_m3h: Array) -> Array:
     return np.asarray(flows_m3h / np.where(states, 1, np.maximum(usual_m3h, 1e-9)))
 
 
+def _set_shares(model: PumpModel, decision: Decision) -> Array:
+    seconds = np.diff([*(after_s for after_s, _ in decision.legs), model.period_s])
+    running = np.array([[name in speeds for name in model.pumps] for _, speeds in decision.legs])
+    return np.asarray(seconds @ running / model.period_s)
+
+
 def _take_flows(switcher: PumpSwitcher, before: list[DutyRotation], decision: Decision, ran: Array) -> list[str]:
     """Where the flows show that other pumps ran than were set, put the controller right. Returns those pumps."""
-    model, period = switcher.model, switcher.period - 1
-    seconds = np.diff([*(after_s for after_s, _ in decision.legs), model.period_s])
-    set_duties = (
-        seconds @ np.array([[name in running for name in model.pumps] for _, running in decision.legs]) / model.period_s
-    )
+    model, period, set_duties = switcher.model, switcher.period - 1, _set_shares(switcher.model, decision)
     astray = ((ran < 0.02) & (set_duties > _ASTRAY)) | ((set_duties == 0) & (ran > 0.1))
     running = {
         name for name, share in zip(model.pumps, np.where(astray, ran, set_duties), strict=True) if share > _ASTRAY
@@ -188,3 +193,25 @@ def _take_flows(switcher: PumpSwitcher, before: list[DutyRotation], decision: De
             switcher.rotations[at], duties[span] = rotation, np.arange(len(group.combinations)) == rotation.choice
     switcher.correct(duties - decision.duties)
     return names
+
+
+def _take_volumes(
+    switcher: PumpSwitcher, decision: Decision, ran: Array, readings_m3: Array, allowed_m3: Array
+) -> list[str]:
+    """Where pumps that ran longer or shorter than was set explain a surprising reading, put the controller right."""
+    model, errors_m3 = switcher.model, readings_m3 - decision.expected_m3
+    effects_m3 = switcher.design.linear.B[(switcher.period - 1) % model.per_day]
+    shares, usual_m3h = _set_shares(model, decision), model.flows_m3h.max(axis=0)
+    for group, span in zip(model.groups, model.spans, strict=True):
+        ours = np.isin(model.pumps, group.pumps)
+        planned_m3h = float(decision.duties[span] @ model.flows_m3h[span].sum(axis=1))
+        if not planned_m3h or np.isnan(ran[ours]).any():
+            continue
+        change = np.zeros(len(decision.duties))
+        change[span] = decision.duties[span] * (ran[ours] @ usual_m3h[ours] / planned_m3h - 1)
+        change[span.start] -= change.sum()
+        surprising = np.abs(errors_m3) > allowed_m3
+        if surprising.any() and (np.abs(errors_m3 - effects_m3 @ change) <= allowed_m3)[surprising].all():
+            switcher.correct(change)
+            return [name for name, share in zip(model.pumps, shares * ours, strict=True) if share]
+    return []

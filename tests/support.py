@@ -73,6 +73,12 @@ HILL = {
     "more_PUMPS": "booster town hill HEAD small",
     "more_CURVES": "small 60 30",
 }
+# Water circles in a loop that has no demand. It dies away so slowly that EPANET's one trial at a time never converges.
+UNSOLVABLE = {
+    "more_JUNCTIONS": "far 0 0",
+    "more_PIPES": "out town far 900 5000 99\nback far town 900 5000 99",
+    "more_OPTIONS": "Trials 1",
+}
 LEVEL_CONTROLS = "LINK pump OPEN IF NODE tower BELOW 2\nLINK pump CLOSED IF NODE tower ABOVE 4.5"
 
 # The pump delivers through a valve, which the village's controls may switch with it.

@@ -55,6 +55,7 @@ class PumpModel:
     error_m3: Array  # stores: the fit's, in a period
     spread: Array  # stores: the share by which its demand differs on a day, as demand moves between junctions
     initial_m3: Array
+    persistence: Array | None = None  # stores: unused, but a policy that was saved with it keeps it
 
     @property
     def per_day(self) -> int:

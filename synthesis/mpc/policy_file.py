@@ -71,7 +71,7 @@ def _model_table(model: PumpModel) -> dict[str, Any]:
     prices = list(dict.fromkeys(model.prices))
     return {
         **keyed(model, "period_s", "clock_start_s", "power_terms", "power_shares", "flows_m3h", "other_peak_kw"),
-        **keyed(model, "error_m3", "spread", "initial_m3"),
+        **keyed(model, "error_m3", "spread", "initial_m3", "persistence"),
         "groups": [keyed(group, "kinds", "combinations", "speeds") for group in model.groups],
         "stores": [{"tanks": list(map(tank_table, store.tanks))} for store in model.stores],
         "forecast": keyed(model.forecast, "demands_m3h", "others"),
@@ -145,6 +145,7 @@ def _model(table: Mapping[str, Any]) -> PumpModel:
         **dict.fromkeys(("power_shares", "flows_m3h"), (combinations, pumps)),
         **dict.fromkeys(("error_m3", "spread", "initial_m3"), (len(stores),)),
     }
+    shapes |= {} if table.get("persistence") is None else {"persistence": (len(stores),)}
     prices = [
         Profile(_numbers(price["values"], "a price"), _whole(price["step_s"], 1, "a price's step_s"))
         for price in table["prices"]

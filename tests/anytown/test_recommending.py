@@ -18,9 +18,10 @@ def test_the_cheapest_that_holds_is_recommended_with_set_points_beside_it(inp, c
     status, out, _ = cli("recommend", path, "--effort", 60, "--days", 20, "--jobs", 1, "--json", "--out", "o")
     summary = json.loads(out)
     advice, against = summary["recommendation"], summary["comparison"]["baseline"]
-    mpc, setpoints = advice["candidates"]
+    mpc, affine, setpoints = advice["candidates"]
     assert (status, advice["method"], summary["method"], path.read_bytes()) == (0, "mpc", "mpc", before)
     assert (mpc["rejected"], setpoints["rejected"][:19]) == (None, "It holds, but saves")
+    assert mpc["saving_share"] > affine["saving_share"] > 0
     assert mpc["saving_share"] > setpoints["saving_share"] + 0.02 > 0.1
     assert anytown.Policy.load("o/alternative_policy.json").tuned == ["pump"]
     assert (against["better"], against["same_service"]) == (True, True)

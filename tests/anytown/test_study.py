@@ -11,7 +11,7 @@ import pytest
 import anytown
 from anytown import InputError
 from synthesis import Box, solve_policy
-from tests.support import CALM, paper_model, village
+from tests.support import CALM, UNSOLVABLE, paper_model, village
 
 
 def test_anytown_holds_for_200_continuous_days(default_run):
@@ -155,7 +155,7 @@ def test_a_users_names_stay_text():
 
 
 def test_a_broken_run_is_saved_and_says_so(inp):
-    result = anytown.validate(inp(more_OPTIONS="Trials 1"), controller=anytown.OwnControls())
+    result = anytown.validate(inp(**UNSOLVABLE), controller=anytown.OwnControls())
     summary = json.loads((result.save("out") / "summary.json").read_text())["validation"]
     assert (summary["mean_cost"], summary["min_pressure_m"], summary["broken_days"]) == (None, None, 1)
     assert "BROKE DOWN" in str(result)

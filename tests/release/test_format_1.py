@@ -47,14 +47,22 @@ def test_every_flag_and_default_stays():
     assert old["defaults"].items() <= now["defaults"].items()
 
 
-@pytest.mark.parametrize(
-    ("policy", "summary"), [("run", "run/summary.json"), ("one_tank_policy.json", "one_tank_summary.json")]
-)
-def test_a_saved_policy_validates_as_it_did(policy, summary):
-    old, new = saved(summary), anytown.validate(VILLAGE, SAVED / policy, days=2).summary()
+def test_a_saved_rule_validates_as_it_did():
+    old = saved("one_tank_summary.json")
+    new = anytown.validate(VILLAGE, SAVED / "one_tank_policy.json", days=2).summary()
     assert set(keys(old)) <= set(keys(new))
     assert new["policy"]["expected_cost"] == pytest.approx(old["policy"]["expected_cost"])
     assert new["validation"]["mean_cost"] == pytest.approx(old["validation"]["mean_cost"], rel=0.002)
+
+
+def test_a_saved_mpc_is_as_safe_and_as_cheap_as_it_was():
+    """The release gave these 200 days no failure, at most 3 starts, 21.585 m at the least and a cost of 29.645."""
+    old, result = saved("run/summary.json"), anytown.validate(VILLAGE, SAVED / "run", days=200)
+    new, run = result.summary(), result.validation
+    assert set(keys(old)) <= set(keys(new))
+    assert new["policy"]["expected_cost"] == pytest.approx(old["policy"]["expected_cost"])
+    assert (run.failed_days, run.max_starts, run.min_pressure_m) == (0, 3, pytest.approx(21.585, abs=0.01))
+    assert run.mean_cost == pytest.approx(29.645, rel=0.01)
 
 
 @pytest.mark.parametrize("name", ["run/policy.json", "one_tank_policy.json"])
@@ -74,8 +82,14 @@ def test_the_folder_gives_its_days_and_the_next_setting(cli):
     assert cli("export", "run", "--day", 2, "-o", "day.inp")[::2] == (0, "Day 2 is in day.inp.\n")
     levels_m = pd.read_csv("run/tank_levels_m.csv")["tower"].tolist()[8:]
     assert plain_epanet(Path("day.inp").read_text(encoding="utf-8"), 24)[1][::3] == pytest.approx(levels_m, abs=0.01)
-    setting = anytown.next_setting("run", "run/tank_levels_m.csv")
-    assert (setting.start, setting.runs, setting.warnings) == ("day 2 21:00", {"pump": []}, ())
+    readings = pd.read_csv("run/tank_levels_m.csv").merge(pd.read_csv("run/flows_m3h.csv"))
+    readings.to_csv("readings.csv", index=False)
+    setting = anytown.next_setting("run", "readings.csv")
+    # The release switched at other minutes. The flows show that, so demand is not blamed for it.
+    assert setting.start == "day 2 21:00"
+    assert all(each.startswith("Pump pump did not run as set") for each in setting.warnings)
+    # The dear hours end at midnight, and the tower's 2.5 m need little or no water before then.
+    assert all(on >= "23:30" for on, _ in setting.runs["pump"])
 
 
 def test_the_fitted_set_gives_the_policy_that_it_gave():

@@ -6,8 +6,9 @@ import wntr
 
 import anytown
 from anytown import InputError, OwnControls, PumpController
+from networks.epanet.codes import UNBALANCED
 from networks.inp.reader import bundled_networks
-from tests.support import CALM, KWH_PER_M3_PER_M, LEVEL_CONTROLS
+from tests.support import CALM, KWH_PER_M3_PER_M, LEVEL_CONTROLS, UNSOLVABLE
 
 PUBLISHED = [1, 2, 2, 1, 1, 1, 1, 1, 0, 0, 2, 3, 3, 0, 2, 2, 2, 1, 0, 0, 0, 2, 1, 0]  # pumps on, by hour
 
@@ -173,17 +174,24 @@ def test_low_pressure_has_its_node_and_clock_time(inp):
     assert (sizes(day, "low_pressure").item(), day.failed_days) == (pytest.approx(23 - 23 / 16, abs=0.01), 1)
 
 
+def test_a_moment_that_converges_in_a_further_try_is_reported_and_has_the_right_numbers(inp):
+    recovered, plain = run(inp(more_OPTIONS="Trials 1"), lambda now: 101), run(inp(), lambda now: 101)
+    assert recovered.events.iloc[0, :3].tolist() == [1, "00:00:00", "recovered"]
+    assert (recovered.failed_days, recovered.mean_cost) == (0, pytest.approx(plain.mean_cost, rel=1e-4))
+
+
 def test_a_breakdown_ends_the_run_and_is_in_no_mean(inp):
-    path = inp(more_OPTIONS="Trials 1\nUnbalanced Stop")
+    path = inp(**UNSOLVABLE)
     broken = run(path, OwnControls(), days=5)
     assert (broken.days, broken.failed_days, broken.summary()["breakdown"]["day"]) == (1, 1, 1)
     assert np.isnan([broken.mean_cost, broken.min_pressure_m]).all()
     assert run(path, OwnControls(), days=5, continuous=False).daily["broke_down"].tolist() == [True] * 5
-    assert run(inp(more_OPTIONS="Trials 1\nUnbalanced Continue"), OwnControls(), days=5).days == 5
+    assert run(inp(**UNSOLVABLE | {"more_OPTIONS": "Trials 1\nUnbalanced Continue"}), OwnControls(), days=5).days == 5
 
 
-def test_days_before_a_breakdown_are_kept(inp):
+def test_days_before_a_breakdown_are_kept(inp, monkeypatch):
     """From a surge on the second day, two controls open and shut a pipe in turn until the trials run out."""
+    monkeypatch.setattr("analysis.simulation.plant.Plant.recover", lambda _: UNBALANCED)
     path = inp(
         more_JUNCTIONS="far 0 1 surge",
         more_PIPES="a town far 900 90 99\nb outlet far 100 200 99",

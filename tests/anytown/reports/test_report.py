@@ -20,7 +20,7 @@ from anytown.reports.policy_charts import water_gains
 from anytown.reports.run_page import run_charts
 from networks.network import Junction, Link
 from synthesis import Source, one_tank_model
-from tests.support import CALM
+from tests.support import CALM, UNSOLVABLE
 
 
 def words(page):
@@ -64,7 +64,7 @@ def test_what_was_assumed_stands_by_the_verdict(inp):
 
 def test_every_kind_of_result_has_a_page(inp):
     model = one_tank_model([100, 120, 80], [Source("well", [1, 2, 1], 300)], min_m3=0, max_m3=500, initial_m3=200)
-    broken = anytown.validate(inp(more_OPTIONS="Trials 1"), controller=anytown.OwnControls())
+    broken = anytown.validate(inp(**UNSOLVABLE), controller=anytown.OwnControls())
     pumpless = inp(PUMPS="", RESERVOIRS="well 60", TANKS="", PIPES="a well outlet 9 600 130\nb outlet town 9 600 130")
     for at, (result, phrase, charts) in enumerate(
         [
