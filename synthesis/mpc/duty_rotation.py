@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from networks.profile import Array, Mask
 from synthesis.identification.pump_groups import PumpGroup
 
-_LONG_AGO_S = -(10**9)
+_LONG_AGO_S = -1_000_000_000
 
 
 class DutyRotation:

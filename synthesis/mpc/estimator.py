@@ -40,13 +40,14 @@ class Estimator:
         return self.bias[self._stores :]
 
     def learnt(self) -> str:
-        """A clause on the biases that are worth a word."""
+        """A clause on demand and on the group that is furthest from its model, where that is worth a word."""
         model, least = self._model, self._design.parameters.usual_bias / 2
         demand = float(np.average(self.demand_bias, weights=model.demand_m3.sum(axis=0) + 1e-9))
-        pumps = (f"the output of pump {some(group.pumps)}" for group in model.groups)
+        worst = int(np.abs(self.output_bias).argmax())
+        biases = {"demand": demand, f"the output of pump {some(model.groups[worst].pumps)}": self.output_bias[worst]}
         return ", and that ".join(
             f"{what} is about {percent(round(abs(bias), 2))} {'above' if bias > 0 else 'below'} its model"
-            for what, bias in zip(("demand", *pumps), (demand, *self.output_bias.tolist()), strict=True)
+            for what, bias in biases.items()
             if abs(bias) > least
         )
 

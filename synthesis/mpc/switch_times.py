@@ -52,7 +52,9 @@ def choose_legs(
     For `locked_s` the group must stay as it is.
     """
     now, effects_m3 = rotation.choice, outlook.effects_m3
-    worth = np.isin(range(len(effects_m3)), (now, outlook.next_choice)) & ~outlook.avoided | (outlook.planned > 1e-3)
+    worth = outlook.planned > 1e-3
+    for choice in (now, outlook.next_choice):
+        worth[choice] |= not outlook.avoided[choice]
     worth[now] |= locked_s > 0
     options = np.flatnonzero(worth & rotation.possible)
     first, second = options.repeat(len(options)), np.tile(options, len(options))

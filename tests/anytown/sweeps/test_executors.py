@@ -11,10 +11,12 @@ from pathlib import Path
 import psutil
 import pytest
 
+import anytown
 from anytown import InputError
 from anytown.output.provenance import engine
 from anytown.workers import on_same_engine
 from networks.inp.reader import bundled_networks
+from tests.support import LEVEL_CONTROLS
 
 CELLS = 12
 SWEEP = ["-m", "anytown", "sweep", "city.inp", "--vary", "lag=1,2,none", "--vary", "seed=0,1,2,3", "--days", "60"]
@@ -110,7 +112,9 @@ def test_a_killed_local_worker_loses_nothing(start, reference):
     assert table() == reference
 
 
-def test_dask_with_a_killed_worker_gives_the_same_table(start, reference, tmp_path):
+@pytest.fixture
+def cluster(start, tmp_path):
+    """A client of a scheduler with two workers, and the first of those."""
     from distributed import Client
 
     elsewhere = tmp_path / "elsewhere"  # city.inp is not there
@@ -118,17 +122,30 @@ def test_dask_with_a_killed_worker_gives_the_same_table(start, reference, tmp_pa
     loopback = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
     start("-m", "dask", "scheduler", *loopback, "--port", "0", "--scheduler-file", "s.json", cwd=elsewhere)
     with Client(scheduler_file=str(elsewhere / "s.json"), timeout=120, set_as_default=False) as client:
-        address = client.scheduler.address
-        worker = ("-m", "dask", "worker", address, *loopback, "--nthreads", "1", "--no-nanny")
-        doomed, _ = (start(*worker, "--name", name, cwd=elsewhere) for name in ("doomed", "spared"))
+        worker = ("-m", "dask", "worker", client.scheduler.address, *loopback, "--nthreads", "1", "--no-nanny")
+        first, _ = (start(*worker, "--name", name, cwd=elsewhere) for name in ("first", "second"))
         client.wait_for_workers(2, timeout=120)
-        parent = start(*SWEEP, "--scheduler", address)
-        wait_for(lambda: len(saved()) >= 2 and all(client.processing().values()))
-        doomed.kill()
-        assert len(saved()) < CELLS
-        assert parent.wait(180) == 0
-        assert len(client.nthreads()) == 1
+        yield client, first
+
+
+def test_dask_with_a_killed_worker_gives_the_same_table(start, reference, cluster):
+    client, doomed = cluster
+    parent = start(*SWEEP, "--scheduler", client.scheduler.address)
+    wait_for(lambda: len(saved()) >= 2 and all(client.processing().values()))
+    doomed.kill()
+    assert len(saved()) < CELLS
+    assert parent.wait(180) == 0
+    assert len(client.nthreads()) == 1
     assert table() == reference
+
+
+@pytest.mark.usefixtures("short_trials")
+def test_a_search_on_dask_finds_the_same_set_points(inp, cluster):
+    client, path = cluster[0], inp(CONTROLS=LEVEL_CONTROLS)
+    here = anytown.solve(path, method="setpoints", effort=30, jobs=1)
+    there = anytown.solve(path, method="setpoints", effort=30, scheduler=client.scheduler.address)
+    assert there.policy.table() == here.policy.table()
+    assert min(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
 
 
 def test_a_worker_with_other_versions_is_refused():
