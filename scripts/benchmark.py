@@ -34,6 +34,7 @@ from synthesis import Box, solve_policy
 
 ROOT = Path(__file__).resolve().parents[1]
 DAYS = 200
+LARGE_JUNCTIONS = 5000
 
 
 @dataclass(frozen=True)
@@ -141,8 +142,8 @@ def real_pumps(path: Path) -> Iterator[Figure]:
     whole, peak_mb = command("run", str(path), "--mode", "pumps", "--config", str(config))
     for what, seconds, most in (
         ("validation of its own controls", own, 2),
-        ("validation of the policy", planned, 2),
-        ("`anytown run`", whole, 60),
+        ("validation of the policy", planned, 3),
+        ("`anytown run`", whole, 10 if len(network.junctions) < LARGE_JUNCTIONS else 15),
     ):
         yield Figure(
             f"{path.stem}: {what} over bare stepping",

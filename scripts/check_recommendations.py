@@ -17,7 +17,8 @@ from anytown.processes import cores, pool
 from networks.tariff import ANYTOWN_TARIFF
 from networks.words import fine_percent
 
-COLUMNS = ("Network", "Advice", "Rival", "Set points", "MPC", "Further seed", "Failed days", "Same service", "Seconds")
+METHODS = {"setpoints": "Set points", "affine": "Affine", "mpc": "MPC"}
+COLUMNS = ("Network", "Advice", "Rival", *METHODS.values(), "Further seed", "Failed days", "Same service", "Seconds")
 
 
 def check(source: str, days: int, seed: int) -> tuple[list[str], str]:
@@ -30,7 +31,7 @@ def check(source: str, days: int, seed: int) -> tuple[list[str], str]:
     shares = {each.method: each.saving_share for each in advice.candidates}
     rival = "reference" if result.health and result.health.reference else "own"
     cells = [Path(source).stem, advice.method or "keep", rival if advice.today else ""]
-    cells += ["" if (share := shares.get(name)) is None else fine_percent(share) for name in ("setpoints", "mpc")]
+    cells += ["" if (share := shares.get(name)) is None else fine_percent(share) for name in METHODS]
     further = ["", "", ""]
     if result.policy and (against := anytown.validate(network, result, days=days, seed=seed + 1).fair_comparison):
         failed = " against ".join(str(len(failed_days(e.log, against.standing))) for e in (against.run, against.rival))

@@ -26,7 +26,9 @@ def yearly_saving(result: Outcome) -> dict[str, Any] | None:
 def money(result: Outcome, amount: float) -> str:
     """To three figures, which is all that a model can support."""
     currency = result.network and result.network.currency
-    return f"{float(f'{amount:.3g}'):,.{0 if abs(amount) >= 100 else 1}f}" + (f" {currency}" if currency else "")
+    return f"{float(f'{amount:.3g}'):z,.{0 if abs(amount) >= 100 or abs(amount) < 0.05 else 1}f}" + (
+        f" {currency}" if currency else ""
+    )
 
 
 def advice(result: Outcome, recommendation: Recommendation) -> Iterator[str]:
@@ -101,5 +103,5 @@ def age_cautions(result: Outcome) -> Iterator[str]:
             places.append(f"at {count(len(consumers), 'consumer')} ({most})")
         if places:
             yield f"The water gets over {percent(NOTABLE_RISE)} older {' and '.join(places)}. Check the disinfectant."
-    if ours and not ours.settled:
+    if ours and not ours.settled and not (result.recommendation and result.recommendation.obstacle):
         yield "The water was still getting older when the run ended, so its true age is higher. Simulate more --days."

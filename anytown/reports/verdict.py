@@ -82,7 +82,10 @@ def _unfit(result: Outcome, run: Validation, health: Health) -> Iterator[str]:
         theirs = len(failed_days(against.rival.log, health.standing)) or "none"
         rival = RIVALS[result.against or ""]
         yield f"On the same demands, {rival} failed on {theirs} of {count(against.rival.days, 'day')}."
-        yield from () if against.as_safe else ["It is less safe than they are, so no saving is given."]
+        if against.worse_faults and not against.fails_more_often:
+            yield "Some places have a fault on more days than under them, so no saving is given."
+        elif not against.as_safe:
+            yield "It is less safe than they are, so no saving is given."
         yield from causes.beside_rival(against)
     else:
         yield from _no_saving(result)
