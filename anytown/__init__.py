@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from anytown.output.day_export import export as export
     from anytown.reproduction.experiments import Reproduction as Reproduction, paper as paper
     from anytown.result import Result as Result
+    from anytown.scheduling import Schedule as Schedule, schedule as schedule
     from anytown.settings import Settings as Settings
     from anytown.study import Study as Study, inspect as inspect, run as run, solve as solve, validate as validate
     from anytown.sweeps.breaking import BreakingPoint as BreakingPoint, breaking_point as breaking_point
@@ -52,6 +53,7 @@ _HOMES = {
     "anytown.operator_setting": "NextSetting next_setting",
     "anytown.reproduction.experiments": "Reproduction paper",
     "anytown.result": "Result",
+    "anytown.scheduling": "Schedule schedule",
     "anytown.settings": "Settings",
     "anytown.study": "Study inspect run solve validate",
     "anytown.sweeps.breaking": "BreakingPoint breaking_point",

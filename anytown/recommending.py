@@ -73,7 +73,7 @@ def recommended(base: Outcome, plan: Plan, progress: Progress | None, jobs: int 
 
 
 def _methods(base: Outcome) -> list[Method[Any]]:
-    offered = [method for method in METHODS if method.mode == "pumps"]
+    offered = [method for method in METHODS if method.mode == "pumps" and method.reacts]
     if not (methods := [method for method in offered if base.settings.method in (None, method.name)]):
         names = ", ".join(method.name for method in offered)
         raise InputError(f"settings: there is no method {base.settings.method!r} to try. Name one of: {names}.")
@@ -213,8 +213,10 @@ def _unchanged(base: Outcome, advice: Recommendation, progress: Progress | None)
     if not base.network.consumers or any(each.kind == "no_storage" for each in health.findings):
         return result
     stage("Simulating the INP's own controls")
+    # Where water is missing or links flip each second, its age means nothing and takes EPANET very long.
+    settings = base.settings.model_copy(update={"water_age": False}) if advice.obstacle else base.settings
     with result.timing("analysis"):
-        run = simulated(base.settings, base.network, OwnControls(), brief=bool(health.own_flaw), progress=progress)
+        run = simulated(settings, base.network, OwnControls(), brief=bool(health.own_flaw), progress=progress)
     result = replace(result, validation=run)
     return result if advice.obstacle else stressed(result)
 

@@ -104,6 +104,11 @@ class Settings(Overrides):
     effort: Annotated[Whole, Field(ge=1, le=1_000_000)] | None = None
     memory: Annotated[Whole, Field(ge=1)] | None = None
 
+    grid_minutes: Annotated[Whole, Field(ge=1, le=1440)] = 1
+    min_off_minutes: Annotated[Whole, Field(ge=0, le=1440)] = 0
+    no_full_tanks: StrictBool = False
+    closing_level: dict[str, Amount] = Field(default_factory=dict)
+
     encoding: str | None = None
     tariff: TariffSetting | None = None
     price_unit: str | None = None
@@ -145,7 +150,7 @@ class Settings(Overrides):
     def _any_case(cls, word: Any) -> Any:
         return word.strip().lower() if isinstance(word, str) else word
 
-    @field_validator("min_pressure", "zone_theta", "fire_flow", "variable_speed", mode="before")
+    @field_validator("min_pressure", "zone_theta", "fire_flow", "variable_speed", "closing_level", mode="before")
     @classmethod
     def _by_name(cls, given: Any, field: ValidationInfo) -> Any:
         table = _pressures(given) if field.field_name == "min_pressure" else given
@@ -168,6 +173,8 @@ class Settings(Overrides):
             raise ValueError(f"uncertainty takes the place of {keys[0]}. Leave one of them out")
         if self.uncertainty is not None:
             self.uncertainty.district(self.district)
+        if 1440 % self.grid_minutes:
+            raise ValueError("grid_minutes should divide a day. Give one such as 1, 15, 30 or 60")
         if self.zone_theta and not self.theta:
             raise ValueError("zone_theta scales theta, which is 0. Give a theta above 0, and 0 to the certain zones")
         for name, (lowest, highest) in self.variable_speed.items():

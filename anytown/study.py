@@ -23,6 +23,7 @@ from anytown.output.provenance import engine, fingerprint
 from anytown.pump_notes import pump_notes
 from anytown.recommending import recommended
 from anytown.result import Result
+from anytown.schedule_outcome import ScheduleOutcome
 from anytown.settings import PathArgument, Settings, load_settings
 from anytown.stress_runs import stressed
 from anytown.validation_runs import Progress, validated
@@ -30,14 +31,16 @@ from anytown.workers import cluster
 from networks.errors import InputError
 from networks.inp.reader import NetworkSource, read_network
 from networks.network import Network
+from networks.schedule_table import TABLE_SUFFIXES
 from synthesis.errors import NoPolicyError
 from synthesis.identification.identify import require_pumps
 from synthesis.model import LinearModel
 from synthesis.model_file import read_model
 from synthesis.overrides import Overrides
 from synthesis.policy import AnyPolicy
+from synthesis.schedule.policy import SchedulePolicy
 
-PolicySource: TypeAlias = AnyPolicy | Result | PathArgument
+PolicySource: TypeAlias = AnyPolicy | Result | ScheduleOutcome | PathArgument
 Config: TypeAlias = PathArgument | Settings | None
 
 _FOR_NETWORKS = (
@@ -110,7 +113,7 @@ class Study:
             raise InputError("Give validate either a policy or a controller.")
         network = self.network
         if policy is not None:
-            policy = load_policy(policy)
+            policy = self.load(policy)
             settings, notes = fit_policy(policy, network, self.settings, self.keywords)
             result = replace(self._begin("validate", settings, policy), policy=policy)
             result = replace(result, model=policy.affine.model if policy.affine else None)
@@ -147,10 +150,16 @@ class Study:
         """Put a policy and today's controls, or those alone, through outages and model error."""
         result = replace(self._begin("stress", self.settings), mode="pumps")
         if policy is not None:
-            policy = load_policy(policy)
+            policy = self.load(policy)
             settings, notes = fit_policy(policy, self.network, self.settings, self.keywords)
             result = replace(self._begin("stress", settings, policy), policy=policy, mode="pumps").noting(*notes)
         return _result(stressed(_with_health(replace(result, cluster=cluster(jobs, scheduler)))))
+
+    def load(self, policy: PolicySource) -> AnyPolicy:
+        """A saved policy, or a pump schedule from a table."""
+        if isinstance(policy, str | PathLike) and Path(policy).suffix.lower() in TABLE_SUFFIXES:
+            return SchedulePolicy.read(policy, self.network, self.settings.period_s, self.settings.encoding)
+        return load_policy(policy)
 
     def _recommending(self) -> Settings:
         given = self.settings
@@ -230,7 +239,7 @@ def _result(outcome: Outcome) -> Result:
 
 
 def load_policy(source: PolicySource) -> AnyPolicy:
-    policy = source.policy if isinstance(source, Result) else source
+    policy = source.policy if isinstance(source, Result | ScheduleOutcome) else source
     if isinstance(policy, str | PathLike):
         policy = AnyPolicy.load(Path(policy) / "policy.json" if Path(policy).is_dir() else policy)
     if not isinstance(policy, AnyPolicy):

@@ -10,8 +10,9 @@ from anytown.settings import Settings, load_settings
 from synthesis.policy import AnyPolicy
 
 _SWITCHING = ("max_starts", "min_run_minutes")
+_SCHEDULING = ("grid_minutes", "min_off_minutes", "no_full_tanks", "closing_level")
 _MODELLING = ("horizon_days", "demand_m3", "tank.min_m3", "tank.max_m3", "tank.reserve")
-_SOLVING = ("objective", "smooth", "trials", "memory", "effort", "service", "variable_speed", *_MODELLING)
+_SOLVING = ("objective", "smooth", "trials", "memory", "effort", "service", "variable_speed", *_MODELLING, *_SCHEDULING)
 _ONE_TANK_POLICY = ("metered", "safeguard")
 _INJECTING = ("interlock", "stations")
 _SIMULATING: tuple[str, ...] = (
@@ -41,9 +42,15 @@ def without_stress(settings: Settings, keywords: Collection[str]) -> Iterator[st
 
 
 def by_method(settings: Settings, method: Method[Any]) -> Iterator[str]:
-    yield from _note(
-        _differing(settings, method.unused), f"the {method.name} method of mode {method.mode} has no use for that"
-    )
+    keys = [*method.unused, *(_SCHEDULING if method.reacts else ())]
+    yield from _note(_differing(settings, keys), f"the {method.name} method of mode {method.mode} has no use for that")
+
+
+def by_schedule(settings: Settings) -> Iterator[str]:
+    used = {*_SCHEDULING, *_SWITCHING, *_READING_PRICES, "tariff", "encoding", "min_pressure", "keep_controls"}
+    used |= {"effort", "seed", *(["method"] if settings.method == "schedule" else [])}
+    keys = [key for key in Settings.model_fields if key not in used]
+    yield from _note(_differing(settings, keys), "a schedule is for one day of known demand, from the INP's own levels")
 
 
 def without_validation(settings: Settings, keywords: Collection[str]) -> Iterator[str]:

@@ -70,6 +70,11 @@ class Tank:
         return self.max_m3 - self.min_m3
 
     @property
+    def millimetre_m3(self) -> float:
+        """A millimetre of level. EPANET shuts a tank a little before its limit."""
+        return 1e-3 * self.usable_m3 / max(self.levels_m[-1] - self.levels_m[0], 1e-3)
+
+    @property
     def initial_m3(self) -> float:
         return float(np.interp(self.initial_level_m, self.levels_m, self.volumes_m3))
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from analysis.simulation.events import Event, episodes
-from analysis.simulation.plant import Plant, level_margin_m3
+from analysis.simulation.plant import Plant
 from analysis.simulation.scenario import DayDemand
 from networks.epanet.codes import UNBALANCED, WARNINGS
 from networks.profile import DAY_S, HOUR_S, Array, Mask, Profile
@@ -214,7 +214,7 @@ class Audit:
     def _against_full_tanks(self) -> Mask:
         """Steps × pumps: where every tank of the zone that the pump delivers to is full."""
         tanks, fills = self._network.tanks, self._plant.fills_tanks
-        has_room = self._read["volume"] < np.array([tank.max_m3 - level_margin_m3(tank) for tank in tanks])
+        has_room = self._read["volume"] < np.array([tank.max_m3 - tank.millimetre_m3 for tank in tanks])
         return np.asarray(~(has_room @ fills) & fills.any(axis=0))
 
     def _drop_impossible_duties(self) -> None:
@@ -252,7 +252,7 @@ class Audit:
         tanks, volumes_m3 = self._network.tanks, self._read["volume"]
         if not tanks:
             return
-        margins_m3 = np.array([level_margin_m3(tank) for tank in tanks])
+        margins_m3 = np.array([tank.millimetre_m3 for tank in tanks])
         for state, at_limit in (
             ("empty", volumes_m3 <= np.array([tank.min_m3 for tank in tanks]) + margins_m3),
             ("full", volumes_m3 >= np.array([tank.max_m3 for tank in tanks]) - margins_m3),

@@ -10,7 +10,6 @@ from analysis.simulation.timeline import Timeline
 from networks.epanet.codes import UNBALANCED, Node
 from networks.epanet.disturbed import DisturbedHydraulics
 from networks.epanet.hydraulics import Hydraulics
-from networks.network import Tank
 from networks.profile import HOUR_S
 from networks.stations import MAX_LIFT_M, find_zones
 from synthesis.single_tank.aggregate import Injector
@@ -20,11 +19,6 @@ _PRECISION = 5e-4  # of a throttled flow
 _NO_FLOW_M3H = 0.01
 _FURTHER_SOLVES = 5  # of a moment that did not converge, each with the INP's Trials
 _DEAD_BAND = 0.02  # of the usable storage
-
-
-def level_margin_m3(tank: Tank) -> float:
-    """A millimetre of level. EPANET shuts a tank a little before its limit."""
-    return 1e-3 * tank.usable_m3 / max(tank.levels_m[-1] - tank.levels_m[0], 1e-3)
 
 
 class Plant:
@@ -89,7 +83,7 @@ class Plant:
             for at, injector in enumerate(injectors if interlock else ())
         ]
         self._full = [
-            (at, len(tanks) + at, (tank.max_m3 - level_margin_m3(tank)) / network.units.volume_m3)
+            (at, len(tanks) + at, (tank.max_m3 - tank.millimetre_m3) / network.units.volume_m3)
             for at, tank in enumerate(network.tanks)
         ]
         self._overflowing = [limit for limit, tank in zip(self._full, network.tanks, strict=True) if tank.can_overflow]
@@ -101,13 +95,11 @@ class Plant:
 
     def storage_empty(self) -> bool:
         tanks = zip(self.hydraulics.network.tanks, self.volumes_m3(), strict=True)
-        return bool(self._full) and all(volume_m3 <= tank.min_m3 + level_margin_m3(tank) for tank, volume_m3 in tanks)
+        return bool(self._full) and all(volume_m3 <= tank.min_m3 + tank.millimetre_m3 for tank, volume_m3 in tanks)
 
     def tanks_at_a_limit(self) -> list[str]:
         tanks = zip(self.hydraulics.network.tanks, self.volumes_m3(), strict=True)
-        return [
-            tank.name for tank, m3 in tanks if min(m3 - tank.min_m3, tank.max_m3 - m3) <= 10 * level_margin_m3(tank)
-        ]
+        return [tank.name for tank, m3 in tanks if min(m3 - tank.min_m3, tank.max_m3 - m3) <= 10 * tank.millimetre_m3]
 
     def command(self, values: list[float]) -> None:
         self.throttled_by, self._resume_m3h = "", None

@@ -103,15 +103,28 @@ def solve(
 
 
 @app.command()
+@with_flags("Schedule", "Tariff")
+def schedule(
+    output: Output,
+    network: NetworkArgument = "anytown",
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    **settings: Any,
+) -> None:
+    """The cheapest pump schedule for one day of known demand."""
+    _actions.schedule(network, settings, output, (jobs, scheduler))
+
+
+@app.command()
 @with_flags("Network", "Tariff", "Uncertainty", "Pumps", "Validation", strict=True)
 def validate(
     output: Output,
-    policy: Annotated[Path, Option(metavar="FILE", help="A policy.json from solve or run.")],
+    policy: Annotated[Path, Option(metavar="FILE", help="A policy.json, its folder, or a pump schedule in CSV.")],
     network: NetworkArgument = "anytown",
     jobs: Jobs = None,
     **settings: Any,
 ) -> None:
-    """A saved policy against EPANET."""
+    """A saved policy or a pump schedule against EPANET."""
     _actions.study("validate", network, settings, output, (jobs, None), policy)
 
 

@@ -24,8 +24,9 @@ from anytown.reports.tables import Table
 from anytown.reproduction.experiments import Experiments
 from anytown.reproduction.tables import CAPTIONS, GLANCE
 from anytown.result import Result
+from anytown.scheduling import SCHEDULE_FILES, Schedule, schedule_of
 from anytown.settings import load_settings
-from anytown.study import Study, load_policy
+from anytown.study import Study
 from anytown.sweeps.batch import Batch
 from anytown.sweeps.breaking import Search
 from anytown.sweeps.grid import Grid
@@ -49,8 +50,8 @@ def study(
     cluster: Cluster = (1, None),
     policy: Path | None = None,
 ) -> None:
-    loaded = None if policy is None else load_policy(policy)
     job, jobs, scheduler = Study(network, **settings), cores(cluster[0]), cluster[1]
+    loaded = None if policy is None else job.load(policy)
     _check_output(output, job.fingerprint(command, loaded))
     with show_progress("Planning", "days") as progress:
         if command in ("inspect", "solve"):
@@ -64,6 +65,17 @@ def study(
     _deliver(result, command, output)
     if output.strict and result.validation and result.validation.failed_days:
         raise typer.Exit(FAILED_DAYS)
+
+
+def schedule(network: str, settings: dict[str, Any], output: Output, cluster: Cluster) -> None:
+    job = Study(network, **settings)
+    if output.out is not None:
+        check_folder(output.out, job.fingerprint("schedule"), SCHEDULE_FILES, output.overwrite)
+    with show_progress("Searching", "simulations") as progress:
+        result = schedule_of(job, progress, *cluster)
+    _deliver(result, "schedule", output)
+    if result.interrupted:
+        raise typer.Exit(INTERRUPTED)
 
 
 def stress(folder: Path, network: str | None, settings: dict[str, Any], output: Output, cluster: Cluster) -> None:
@@ -149,7 +161,7 @@ def _new_folder(command: str) -> Path:
     return folder
 
 
-def _deliver(result: Result | meter_fit.Fit, command: str, output: Output) -> None:
+def _deliver(result: Result | meter_fit.Fit | Schedule, command: str, output: Output) -> None:
     _tell([*result.notes, *(age_cautions(result) if isinstance(result, Result) else ())])
     with show_progress("Summing up", ""):
         text = to_json(result.summary()) if output.json else f"{result}\n\n"

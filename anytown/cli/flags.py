@@ -44,7 +44,7 @@ _GROUPS: dict[str, list[_Flag]] = {
         ("start_date", str, "YYYY-MM-DD", "The date of the first simulated day."),
     ],
     "Pumps": [
-        ("method", str, "mpc|affine|setpoints", "How real pumps are controlled. It implies --mode pumps. Default mpc."),
+        ("method", str, "NAME", "mpc (the default), affine, setpoints or schedule. It implies --mode pumps."),
         ("max_starts", int, "N", "For each pump and day. Default 4."),
         ("min_run_minutes", int, "N", "The least time between a group's switches. Default 15."),
         ("keep_controls", list[str], "PUMP", "A pump that keeps its own controls; repeatable."),
@@ -62,7 +62,7 @@ _GROUPS: dict[str, list[_Flag]] = {
         ("lag", str, "K|none", "Period t may use demands up to t-K; none is a fixed schedule. Default 1."),
         ("cyclic", bool, "--cyclic/--no-cyclic", "Day after day (the default), or the paper's single day."),
         ("objective", str, "worst|nominal", "The cost that is minimised first. Default worst."),
-        ("effort", int, "N", "Simulations in the search for set points. By default it suits the network."),
+        ("effort", int, "N", "Simulations in a search. By default it suits the network."),
         ("period_hours", float, "H", "The length of a period. Default 1."),
     ],
     "Validation": [
@@ -76,6 +76,20 @@ _GROUPS: dict[str, list[_Flag]] = {
         ("baseline", bool, "--baseline/--no-baseline", "Compare with the INP's own controls and a fixed schedule."),
         ("water_age", bool, "--water-age/--no-water-age", "Track the water's age too. It is on in recommend."),
     ],
+    "Schedule": [
+        ("config", Path, "FILE.toml", "Every setting; flags win."),
+        ("encoding", str, "NAME", "The code page of an INP that is not Unicode, such as gbk."),
+        ("min_pressure", list[str], "M|NODE=M", "In metres; repeatable. Default 0."),
+        ("max_starts", int, "N", "For each pump, counted round midnight. Default 4."),
+        ("min_run_minutes", int, "N", "The shortest run of each pump. Default 15."),
+        ("min_off_minutes", int, "N", "The shortest rest of each pump. Default 0."),
+        ("grid_minutes", int, "N", "Pumps switch only on this grid. Default 1."),
+        ("no_full_tanks", bool, "--no-full-tanks/--full-tanks", "No tank may reach its top or its bottom."),
+        ("closing_level", list[str], "TANK=M", "Its least level at the end; by default its opening one. Repeatable."),
+        ("keep_controls", list[str], "PUMP", "A pump that keeps its own controls; repeatable."),
+        ("effort", int, "N", "Simulations in the search. By default it suits the network."),
+        ("seed", int, "N", "Of the search. Default 0."),
+    ],
     "Stress tests": [
         ("fire_flow", list[str], "JUNCTION=M3H", "A fire flow to test, in m³/h; repeatable."),
         ("fire_hours", float, "H", "How long each fire draws. Default 2."),
@@ -85,6 +99,7 @@ _BY_NAME = {
     "min_pressure": "metres, as in 20 or J12=30",
     "zone_theta": "a tank and a share, as in T1=0.1",
     "variable_speed": "a pump and its range of relative speed, as in P1=0.7:1",
+    "closing_level": "a tank and a level in metres, as in T1=2.5",
     "fire_flow": "a junction and a flow in m³/h, as in J12=115",
 }
 
@@ -136,7 +151,7 @@ def _by_name(key: str, texts: Iterable[str], form: str) -> dict[str, Any]:
                 lowest, highest = value.split(":") if name else [value]
                 values[name] = float(lowest), float(highest)
             else:
-                values[name or EVERYWHERE] = float(value if name or key != "fire_flow" else "")
+                values[name or EVERYWHERE] = float(value if name or key not in ("fire_flow", "closing_level") else "")
         except ValueError:
             raise InputError(f"--{key.replace('_', '-')} {text}: give {form}.") from None
     return values

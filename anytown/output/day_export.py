@@ -14,7 +14,7 @@ from anytown.outcome import Outcome
 from anytown.settings import PathArgument, Settings, load_settings
 from networks.errors import EpanetError, InputError
 from networks.files import read_json, write_atomically
-from networks.inp.export import Day, closing_levels_m, day_as_inp, map_rows, with_names
+from networks.inp.export import Day, closing_levels_m, day_as_inp, map_rows, stand_ins, with_names
 from networks.inp.reader import read_inp_text
 from networks.inp.text import epanet_id, sections_of
 from networks.network import Network
@@ -32,7 +32,6 @@ def replay_record(result: Outcome) -> dict[str, Any]:
     assert run is not None
     assert run.script is not None
     assert network is not None
-    elements = (network.junctions, network.reservoirs, network.tanks, network.pumps, network.links)
     days, per_day = {}, DAY_S // run.period_s
     firsts = np.searchsorted(run.script.commands[:, 0], [*run.complete_days, np.inf])
     costs, demands_m3 = run.by_day("cost"), run.by_day("demand_m3")
@@ -52,7 +51,7 @@ def replay_record(result: Outcome) -> dict[str, Any]:
         "network": network.name,
         "inp": run.network.inp,
         **({"own_inp": network.inp} if network.inp != run.network.inp else {}),
-        "names": {epanet_id(e.name): e.name for each in elements for e in each if epanet_id(e.name) != e.name},
+        "names": stand_ins(network),
         "map": {section: "\n".join(rows) for section, rows in map_rows(network).items()},
         "drive": run.script.drive,
         "sources": len(run.sources),

@@ -103,5 +103,5 @@ def age_cautions(result: Outcome) -> Iterator[str]:
             places.append(f"at {count(len(consumers), 'consumer')} ({most})")
         if places:
             yield f"The water gets over {percent(NOTABLE_RISE)} older {' and '.join(places)}. Check the disinfectant."
-    if ours and not ours.settled and not (result.recommendation and result.recommendation.obstacle):
+    if ours and not ours.settled:
         yield "The water was still getting older when the run ended, so its true age is higher. Simulate more --days."

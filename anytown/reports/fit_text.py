@@ -4,8 +4,8 @@ import textwrap
 from typing import TYPE_CHECKING
 
 from anytown.fit_outcome import FitOutcome
-from anytown.reports import overview
-from anytown.reports.overview import Section
+from anytown.reports import sections
+from anytown.reports.sections import Section
 from networks.words import fine_percent, number
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ COLUMNS = (
 
 
 def as_text(fit: FitOutcome) -> str:
-    blocks = [overview.as_text([readings(fit), losses(fit)])]
+    blocks = [sections.as_text([readings(fit), losses(fit)])]
     table = textwrap.indent(districts(fit, fit.kind).to_string(index=False), "  ")
     return "\n\n".join([*blocks, f"The {fit.kind} set\n{table}\n{textwrap.indent(textwrap.fill(COLUMNS, 98), '  ')}"])
 

@@ -1,7 +1,7 @@
 """The summary that a person reads, on the screen and in the report."""
 
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from analysis.health.symptoms import CHATTER
@@ -11,12 +11,12 @@ from anytown.advice import Recommendation
 from anytown.methods import method_of
 from anytown.outcome import Outcome
 from anytown.reports.advice_text import impact_text
+from anytown.reports.sections import Section, as_text
 from anytown.reports.summary import summarise
 from anytown.reports.verdict import verdict
 from anytown.settings import Settings
 from networks.words import count, number, percent, some, span
 
-Section = tuple[str, list[tuple[str, str]]]
 Rows = Iterator[tuple[str, str]]
 
 IDEAL_PUMPS = "They are ideal: a station delivers any flow under its curve, at one efficiency."
@@ -26,17 +26,6 @@ _RIVALS = {
     "reference": "Reference: tank-level controls that ignore the tariff, on the same demands",
     "fixed_schedule": "The fixed schedule that is optimal for the forecast, on the same demands",
 }
-
-
-def as_text(blocks: Iterable[Section]) -> str:
-    texts = []
-    for title, rows in blocks:
-        lines = [
-            textwrap.fill(text, 100, initial_indent=f"  {label:<16} ", subsequent_indent=" " * 19)
-            for label, text in rows
-        ]
-        texts.append("\n".join([title, *lines]))
-    return "\n\n".join(texts)
 
 
 def describe(result: Outcome) -> str:

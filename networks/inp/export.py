@@ -64,6 +64,12 @@ def with_names(inp: str, names: Mapping[str, str], title: Sequence[str], places:
     )
 
 
+def stand_ins(network: Network) -> dict[str, str]:
+    """The user's name for each of EPANET's IDs that differs from it."""
+    elements = (network.junctions, network.reservoirs, network.tanks, network.pumps, network.links)
+    return {epanet_id(e.name): e.name for each in elements for e in each if epanet_id(e.name) != e.name}
+
+
 def map_rows(network: Network) -> dict[str, list[str]]:
     nodes = {node.name for nodes in (network.junctions, network.reservoirs, network.tanks) for node in nodes}
     links = {link.name for links in (network.links, network.pumps) for link in links}

@@ -64,7 +64,7 @@ class Mpc(PumpSwitcher):
         plan, design = self._plan, self.design
         if plan is None or t == 0 or plan.duties[t] @ self._duties < _WHOLE * len(self.rotations):
             return False
-        if self._repriced[t]:
+        if self._repriced[t].any():
             return False
         strayed = np.abs(volumes_m3 - plan.closing_m3[t - 1]) > design.disturbance_m3[t - 1]
         over = (held_m3 > design.ceilings_m3[t]) & (design.full_penalty > 0)
@@ -76,7 +76,7 @@ class Mpc(PumpSwitcher):
             self._day = day
             periods = np.arange(2 * model.per_day) + day * model.per_day
             self._costs, self._volume_costs = design.costs(periods)
-            self._repriced = np.diff(model.prices_at(periods), axis=0, prepend=np.nan).any(axis=1)
+            self._repriced = np.diff(model.prices_at(periods), axis=0, prepend=np.nan) != 0
         ahead = (self._ring - t) % model.per_day
         rows, estimator = (self.period + ahead) % len(linear.c), self.estimator
         # The matrix stays as it is, so the pumps' bias is reckoned on the duty fractions of the last plan.

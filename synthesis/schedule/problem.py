@@ -1,0 +1,92 @@
+"""The problem of one day: its INP, its prices, and the limits that a schedule must keep."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from networks.epanet.known_day import KnownDay, Moments
+from networks.inp.export import Day, day_as_inp
+from networks.network import Network
+from networks.profile import DAY_S, HOUR_S, Array, Mask, Seconds
+from networks.schedule import PumpSchedule
+from synthesis.schedule.switching import SwitchingRules
+
+_TRICKLE_M3H = 0.02  # EPANET takes 0.01 m³/h as no flow, and lets that much into a full tank
+_ROUNDING_S = 2  # EPANET moves a tank within a second of its limit onto it
+_ROUNDED_SHARE = 1e-4  # of the day's demand
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    network: Network
+    pumps: tuple[str, ...]  # that are scheduled; the others keep their own controls
+    rules: SwitchingRules
+    min_pressure_m: Mapping[str, float]  # by junction
+    no_full_tanks: bool
+    closing_levels_m: Mapping[str, float]  # the least, for tanks that need not end as they began
+
+    def inp(self, schedule: PumpSchedule) -> str:
+        """The first day of the network, with this schedule as timers."""
+        network, junctions = self.network, len(self.network.junctions)
+        demands = [0] * junctions, np.ones((1, DAY_S // HOUR_S)), np.ones(junctions)
+        opening_m3 = self.opening_m3.tolist()
+        day = Day(0, 0, HOUR_S, "pumps", self.pumps, opening_m3, {}, schedule.commands(network), *demands)
+        return day_as_inp(network, day)
+
+    @cached_property
+    def idle_inp(self) -> str:
+        return self.inp(PumpSchedule(dict.fromkeys(self.pumps, ())))
+
+    @cached_property
+    def watched(self) -> dict[str, float]:
+        """The minimum pressures that a search has to read. EPANET itself warns if a consumer's is negative."""
+        warned = {node.name for node in self.network.consumers if not self.network.pressure_driven}
+        return {name: least_m for name, least_m in self.min_pressure_m.items() if least_m or name not in warned}
+
+    def open(self) -> KnownDay:
+        return KnownDay(self.network, self.idle_inp, self.pumps, list(self.watched))
+
+    @cached_property
+    def opening_m3(self) -> Array:
+        return np.array([tank.initial_m3 for tank in self.network.tanks])
+
+    @cached_property
+    def closing_m3(self) -> Array:
+        levels_m = [self.closing_levels_m.get(tank.name, tank.initial_level_m) for tank in self.network.tanks]
+        return np.array(
+            [np.interp(m, t.levels_m, t.volumes_m3) for m, t in zip(levels_m, self.network.tanks, strict=True)]
+        )
+
+    @cached_property
+    def limits_m3(self) -> Array:
+        """The least and the most volume of each tank."""
+        return np.array([[tank.min_m3, tank.max_m3] for tank in self.network.tanks]).reshape(-1, 2).T
+
+    @cached_property
+    def millimetre_m3(self) -> Array:
+        """A tank counts as full or empty within this of its limit."""
+        return np.array([tank.millimetre_m3 for tank in self.network.tanks])
+
+    def prices(self, step_s: int) -> Array:
+        """Steps × pumps: the mean price of a kWh in each step of the day."""
+        return np.transpose([pump.price.mean(np.arange(0, DAY_S, step_s), step_s) for pump in self.network.pumps])
+
+    def charged(self, starts_s: Seconds, seconds: Seconds | int) -> Array:
+        """Intervals × demand charges: the day's share of the price of a kW, where the interval counts."""
+        charges = self.network.demand_charges
+        prices = [(each.window.mean(starts_s, seconds) > 0) * each.price_per_kw / each.bill(0)[1] for each in charges]
+        return np.reshape(prices, (len(charges), len(starts_s))).T
+
+    def imbalance_m3(self, day: Moments) -> Array:
+        """Steps × tanks: the water that a tank gained from nowhere, or lost if negative, where that is no rounding."""
+        hours, inflows_m3h = np.diff(day.times_s)[:, None] / HOUR_S, day.inflows_m3h[:-1]
+        gap_m3 = np.diff(day.volumes_m3, axis=0) - inflows_m3h * hours
+        allowed_m3 = np.abs(inflows_m3h) * _ROUNDING_S / HOUR_S + _TRICKLE_M3H * hours + self.millimetre_m3 / 10
+        # A tank that opens and shuts each second could be filled by rounding alone.
+        adds_up = gap_m3.sum(axis=0) > self.millimetre_m3 + _ROUNDED_SHARE * self.network.daily_demand_m3
+        return np.asarray(gap_m3 * ((np.abs(gap_m3) > allowed_m3) | (adds_up & (gap_m3 > 0))))
+
+    def unmet(self, moments: Moments) -> Mask:
+        return moments.unmet_m3h > _TRICKLE_M3H
