@@ -16,10 +16,11 @@ from networks.inp.replacement import with_controls
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array
 from networks.setpoints import PumpControls
-from networks.words import count
+from networks.words import count, percent
 from synthesis.policy import Policy
 from synthesis.robust.controller import AffineController
-from synthesis.single_tank.daily_prices import DailyPolicies
+from synthesis.single_tank.daily_prices import DailyPolicies, DailyPrices
+from synthesis.uncertainty.forecasts import DayForecast
 
 
 @dataclass
@@ -32,6 +33,7 @@ class Meters:
     periods: int = 0
     pumped_m3: list[list[float]] = field(default_factory=list)
     demand_m3: list[float] = field(default_factory=list)
+    forecast: DayForecast | None = None  # of the present day
 
 
 class Observation:
@@ -66,6 +68,11 @@ class Observation:
         """Above each tank's floor."""
         tanks = self._meters.network.tanks
         return {tank.name: float(tank.level_m(m3)) for tank, m3 in zip(tanks, self._volumes_m3, strict=True)}
+
+    @property
+    def forecast(self) -> DayForecast | None:
+        """Of today's demand, in a run on a fit with forecasts."""
+        return self._meters.forecast
 
     def prices(self, hours: float = 24) -> dict[str, list[float]]:
         """For each pump, the mean price of a kWh in this period and in each that begins within so many hours."""
@@ -201,9 +208,13 @@ class SingleTankController(Controller):
 
     def decide(self, now: Observation, names: list[str]) -> list[float]:
         storage_m3 = now.storage_m3
+        if now.period == 0:
+            self._forecast = now.forecast if self._policy.model.horizon_days == 1 else None
         if now.elapsed_periods == 0:
             first = (now.day - 1) // self._policy.model.horizon_days
-            repriced = partial(self.daily.from_horizon, first) if self.daily else None
+            if self._forecast and not self.daily:
+                self.daily = DailyPolicies(self._policy, DailyPrices({}))
+            repriced = partial(self._of_horizon, self.daily, first, storage_m3) if self.daily else None
             self._affine = AffineController(self._policy, storage_m3, self._safeguard, repriced)
             controls = self._policy.model.controls
             self._order = [controls.index(name) for name in names] if set(names) == set(controls) else None
@@ -219,9 +230,20 @@ class SingleTankController(Controller):
         self.departure_m3 = self._affine.departure_m3
         return flows if self._order is None else [flows[at] for at in self._order]
 
+    def _of_horizon(self, daily: DailyPolicies, first: int, opening_m3: float, later: int) -> Policy:
+        return daily.from_horizon(first, later, self._forecast, opening_m3)
+
     def remarks(self, run: Validation) -> Iterable[str]:
         if self.daily and (days := self.daily.unsolved):
             yield f"On {days} day(s) the solver failed, so the policy for the mean prices ran, which is as safe."
+        shares = list(self.daily.for_forecasts.shares.values()) if self.daily else []
+        if narrowed := [share for share in shares if share is not None and share < 1]:
+            yield (
+                f"On {count(len(narrowed), 'day')} no rule could hold for the forecast's whole band, so one for a "
+                f"part of it ran, down to {percent(min(narrowed))} of its width."
+            )
+        if days := shares.count(None):
+            yield f"On {count(days, 'day')} not even the forecast had a rule, so the usual day's ran with no guarantee."
 
 
 class Timetable(Controller):

@@ -3,22 +3,24 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from analysis.switching_controller import FALLBACK_REASON
+from networks.display import VOLUME
 from networks.errors import InputError
 from networks.profile import DAY_S, Array, Profile
-from networks.words import number, some
+from networks.words import number, percent, some
 from synthesis.identification.surrogate import PumpModel
 from synthesis.identification.tank_groups import membership
 from synthesis.mpc.duty_rotation import DutyRotation
 from synthesis.mpc.policy import PumpPolicy
 from synthesis.mpc.switcher import Decision, Leg, PumpSwitcher
 from synthesis.policy import Policy
+from synthesis.robust.affine_policy import AffinePolicy
 from synthesis.robust.controller import AffineController
-from synthesis.single_tank.daily_prices import DailyPolicies
+from synthesis.single_tank.daily_prices import DailyPolicies, DailyPrices
+from synthesis.uncertainty.forecasts import DayForecast
 
 When = Callable[[int], str]
 _METER = 0.01  # of a store's range, by which readings may be out
@@ -34,6 +36,7 @@ class History:
     storage_m3: Array
     flows_m3h: Array  # of each pump or station, in the period
     period_s: int
+    forecasts: Callable[[int], DayForecast] | None = None  # for each day
 
     @property
     def last(self) -> int:
@@ -43,7 +46,9 @@ class History:
         """By so many periods without readings."""
         series = (self.volumes_m3, self.storage_m3, self.flows_m3h)
         padded = [np.pad(each, [(earlier, later), (0, 0)][: each.ndim], constant_values=np.nan) for each in series]
-        return History(self.first - earlier, padded[0], padded[1], padded[2], self.period_s)
+        return replace(
+            self, first=self.first - earlier, volumes_m3=padded[0], storage_m3=padded[1], flows_m3h=padded[2]
+        )
 
 
 def flows_from_readings(
@@ -65,14 +70,19 @@ def flows_from_readings(
     history = history.extended(earlier=max(history.first - start, 0))
     storages_m3, actual_m3h = history.storage_m3[start - history.first :], history.flows_m3h[start - history.first :]
     stored_m3 = float(np.nan_to_num(storages_m3[0], nan=policy.rule.opening.centre_m3[0]))
-    controller = AffineController(
-        policy, stored_m3, repriced=partial(daily.from_horizon, start // periods) if daily else None
-    )
+    first, first_m3, forecasts = start // periods, stored_m3, history.forecasts if model.horizon_days == 1 else None
+
+    def of_horizon(later: int) -> Policy:
+        assert daily is not None
+        return daily.from_horizon(first, later, forecasts(first + later) if forecasts else None, first_m3)
+
+    daily = daily or (DailyPolicies(policy, DailyPrices({})) if forecasts else None)
+    controller = AffineController(policy, stored_m3, repriced=of_horizon if daily else None)
     flows_m3h, errors = controller.decide(), np.zeros(periods)
     slack_m3 = _METER * np.ptp([model.volume_min_m3, model.volume_max_m3])
     opening_m3, astray = stored_m3, set()
     for period, reading_m3, pumped_m3h in zip(range(start, history.last), storages_m3[1:], actual_m3h, strict=False):
-        t, nominal_m3 = period % periods, float(model.demand_m3[period % periods, 0])
+        t, nominal_m3 = period % periods, float(controller.policy.model.demand_m3[period % periods, 0])
         gained_m3 = (
             controller.implied_demand_m3(0) - nominal_m3 if np.isnan(reading_m3) else float(reading_m3) - stored_m3
         )
@@ -87,15 +97,18 @@ def flows_from_readings(
             errors[:], opening_m3, astray = 0, stored_m3, set()
         flows_m3h = controller.decide()
 
-    if not _inside(policy, errors):
+    if daily and forecasts and (share := daily.for_forecasts.shares[begins // periods]) != 1:
+        held = "has no rule" if share is None else f"has a rule for only {percent(share)} of its band"
+        warnings.append(f"Today's forecast {held}, so demand within the band may be outside the guarantee.")
+    if not _inside(today := controller.policy, errors):
         t = int(np.abs(errors).argmax())
         warnings.append(
             f"Demand has been outside the guarantee: about {errors[t]:+.0%} of nominal from {when(begins + t)}."
         )
-    bands = [rule.opening for rule in (policy.rules if start == begins else policy.rules[:1])]
+    bands = [rule.opening for rule in (today.rules if start == begins else today.rules[:1])]
     if min(abs(band.excess_m3(np.array([opening_m3]))[0]) for band in bands) > slack_m3:
-        band = f"{number(bands[0].low_m3[0])} to {number(bands[0].high_m3[0])}"
-        warnings.append(f"The tanks held {number(opening_m3)} m³ at {when(begins)}, outside the guarantee's {band} m³.")
+        band = f"{number(VOLUME(bands[0].low_m3[0]))} to {VOLUME.text(bands[0].high_m3[0])}"
+        warnings.append(f"The tanks held {VOLUME.text(opening_m3)} at {when(begins)}, outside the guarantee's {band}.")
     if astray:
         warnings.append(f"Station {some(sorted(astray))} did not deliver its setting; the difference counts as demand.")
     if controller.departure_m3:
@@ -103,7 +116,7 @@ def flows_from_readings(
     return flows_m3h, warnings
 
 
-def _inside(policy: Policy, errors: Array) -> bool:
+def _inside(policy: AffinePolicy, errors: Array) -> bool:
     if contains := getattr(policy.demands, "contains", None):
         return bool(contains(errors.reshape(max(policy.model.horizon_days, 1), -1)).all())
     return bool(np.abs(errors).max() <= policy.theta)
@@ -122,6 +135,8 @@ def switching_from_readings(
     allowed_m3 = policy.spread.radius_m3 + _METER * model.ranges_m3
     ran = _running_shares(model, history.flows_m3h)
     for row, period in enumerate(range(history.first, history.last + 1)):
+        if history.forecasts and (not row or period % model.per_day == 0):
+            switcher.foresee(history.forecasts(period // model.per_day))
         checked = np.isfinite(history.flows_m3h[row]).any() and period < history.last
         rotations = copy.deepcopy(switcher.rotations) if checked else []
         decision, t = switcher.decide(readings_m3[row]), period % model.per_day
@@ -140,7 +155,7 @@ def switching_from_readings(
                 off_m3 = decision.expected_m3[store] - readings_m3[row + 1, store]
                 found[f"demand {store}"] = (
                     f"Demand on {model.stores[store].name} was outside the guarantee from {when(period)}: "
-                    f"{number(abs(off_m3))} m³ {'more' if off_m3 > 0 else 'less'} than expected{doubt}."
+                    f"{VOLUME.text(abs(off_m3))} {'more' if off_m3 > 0 else 'less'} than expected{doubt}."
                 )
     warnings = list(found.values())
     if decision.fallback:

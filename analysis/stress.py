@@ -22,10 +22,10 @@ from analysis.simulation.pressures import EVERYWHERE
 from analysis.simulation.scenario import Demands, Scenario
 from analysis.simulation.validation import Validation
 from networks import progress
+from networks.display import FLOW
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, clock
 from networks.stations import find_zones
-from networks.words import number
 
 NO_PRESSURE_M = 1.0  # under which a tap gives less than its demand
 
@@ -92,7 +92,7 @@ def _cases(network: Network, fires: Sequence[FireFlow], sensors: Sequence[str]) 
     for name in largest_pumps(network):
         yield Case(f"pump_lost:{name}", f"Pump {name} lost for a day", PumpOutage(pumps=(name,), hours=24), 2, 1)
     for fire in fires:
-        title = f"A fire flow of {number(fire.flow_m3h)} m³/h at {fire.junction} for {fire.hours:g} h"
+        title = f"A fire flow of {FLOW.text(fire.flow_m3h)} at {fire.junction} for {fire.hours:g} h"
         yield Case(f"fire_flow:{fire.junction}", title, fire, 1 + math.ceil((fire.hours or 0) / 24), 1)
     yield Case("high_demand", "A week of demand 20 % higher", DemandSurge(factor=1.2), _WEEK_DAYS, 24)
     yield Case("worn_pumps", "A week of pumps worn to 96 % speed", PumpWear(speed=0.96), _WEEK_DAYS, 24)

@@ -39,6 +39,8 @@ class SwitchingController(Controller):
     def decide(self, now: Observation, names: list[str]) -> list[float]:
         if now.elapsed_periods == 0:
             self._switcher = self._make_switcher(self._design, (now.day - 1) * self._design.model.per_day + now.period)
+        if now.period == 0 and now.forecast:
+            self._switcher.foresee(now.forecast)
         decision = self._switcher.decide(np.array(list(now.tank_volumes_m3.values())) @ self._inside)
         if self.decisions is not None:
             self.decisions.append(decision)

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from networks.display import System
 from networks.files import FORMAT, plain
 from networks.meters.demand_record import DemandRecord
 from networks.meters.districts import Meters
+from networks.profile import Mask
 from networks.words import count
 from synthesis.uncertainty.district import FittedDistrict
 from synthesis.uncertainty.estimation import DAY_KINDS, SET_KINDS, SetKind
@@ -25,6 +27,7 @@ class FitOutcome:
     uncertainty: FittedUncertainty
     left_out: dict[str, str]  # why, for each district that was not fitted
     notes: tuple[str, ...]
+    units: System = "si"  # of what people read
 
     @property
     def kind(self) -> SetKind:
@@ -60,12 +63,21 @@ class FitOutcome:
         ]
         return pd.DataFrame(rows, columns=["district", *columns])
 
+    @cached_property
+    def forecasts(self) -> "pd.DataFrame | None":
+        """A row for each hour of each district's later days, if the fit has forecasts."""
+        import pandas as pd
+
+        if not self.uncertainty.has_forecasts:
+            return None
+        return pd.concat([pd.DataFrame(_hours(each)) for each in self.uncertainty.districts], ignore_index=True)
+
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
         fitted, records = self.uncertainty, {record.name: record for record in self.meters.records}
         table = {
             "format": FORMAT,
-            "coverage": fitted.coverage(),
+            "coverage": _forecast_coverage(fitted) if fitted.has_forecasts else fitted.coverage(),
             "set": self.kind,
             "districts": {
                 each.name: _figures(each)
@@ -77,6 +89,46 @@ class FitOutcome:
             "notes": self.notes,
         }
         return dict(plain(table))
+
+
+def later_days(district: FittedDistrict) -> Mask:
+    """Which of its forecasts are for the last quarter of its days."""
+    return np.asarray(district.forecasts().dates >= district.dates[district.fitted_days])
+
+
+def forecast_figures(district: FittedDistrict) -> dict[str, float]:
+    """Of the later days. Both errors are mean absolute ones over the mean demand, on days that have a last week."""
+    forecasts, later = district.forecasts(), later_days(district)
+    paired = later & np.isin(forecasts.dates - 7, district.dates)
+    last_week_m3h = district.demand_m3h[np.searchsorted(district.dates, forecasts.dates[paired] - 7)]
+    rows = paired if paired.any() else later
+    total_m3h = forecasts.actual_m3h[rows].sum() or np.nan
+    return {
+        "held_out": float(forecasts.inside[later].mean()),
+        "hour_width": float(forecasts.widths[later].mean()),
+        "error": float(np.abs(forecasts.forecast_m3h - forecasts.actual_m3h)[rows].sum() / total_m3h),
+        "last_week_error": float(np.abs(last_week_m3h - forecasts.actual_m3h[paired]).sum() / total_m3h)
+        if paired.any()
+        else np.nan,
+    }
+
+
+def _forecast_coverage(fitted: FittedUncertainty) -> dict[str, float]:
+    inside = np.concatenate([each.forecasts().inside[later_days(each)] for each in fitted.districts])
+    return {"asked": fitted.districts[0].coverage, "held_out": float(inside.mean())}
+
+
+def _hours(district: FittedDistrict) -> dict[str, Any]:
+    forecasts, later = district.forecasts(), later_days(district)
+    forecast_m3h, widths = forecasts.forecast_m3h[later].ravel(), forecasts.widths[later].ravel()
+    return {
+        "district": district.name,
+        "time": (forecasts.dates[later, None] + np.arange(24).astype("timedelta64[h]")).ravel().astype("datetime64[s]"),
+        "actual_m3h": forecasts.actual_m3h[later].ravel(),
+        "forecast_m3h": forecast_m3h,
+        "low_m3h": np.maximum(forecast_m3h * (1 - widths), 0),
+        "high_m3h": forecast_m3h * (1 + widths),
+    }
 
 
 def _tally(record: DemandRecord) -> list[dict[str, Any]]:
@@ -101,8 +153,10 @@ def _figures(district: FittedDistrict) -> dict[str, Any]:
         (inside, days), (hour, day) = district.held_out(kind), district.reach(kind)
         sets[kind] = {"held_out": inside / days, "hour_width": hour, "day_width": day}
     earlier, later = np.split(district.dates, [district.fitted_days])
+    forecast = None if district.holidays is None else forecast_figures(district)
     return {
-        "coverage": {"asked": district.coverage, "held_out": sets[district.kind]["held_out"]},
+        "coverage": {"asked": district.coverage, "held_out": (forecast or sets[district.kind])["held_out"]},
+        **({"forecast": forecast} if forecast else {}),
         **{
             name: {"days": len(dates), "first": str(dates[0]), "last": str(dates[-1])}
             for name, dates in (("fitted", earlier), ("later", later))

@@ -1,18 +1,30 @@
 """What follows from a network and its settings: prices, the uncertainty set, and the demands to simulate."""
 
 import calendar
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any, TypeVar
 
+import numpy as np
+
+from analysis.simulation.replay import Replay
 from analysis.simulation.scenario import Demands, Scenario
 from analysis.tuning.trials import Trials
 from anytown.settings import Settings
 from networks.errors import InputError
 from networks.network import Network
+from networks.profile import DAY_S
 from networks.stations import find_zones
 from networks.tariff import ANYTOWN_TARIFF
+from networks.tariffs.prices import DEFAULT_START
 from synthesis.single_tank.aggregate import initial_storage_m3
+from synthesis.uncertainty.district import FittedDistrict
 from synthesis.uncertainty.sets import Box, UncertaintySet
+
+T = TypeVar("T")
+
+_TRIAL_WEEKS = 11  # between the recorded days of one trial and the next, so that a few trials meet every season
 
 
 def priced(network: Network, settings: Settings) -> Network:
@@ -41,43 +53,98 @@ def _noting_weekday(network: Network) -> Network:
     return replace(network, notes=(*network.notes, note))
 
 
+def units_hint(network: Network, settings: Settings) -> list[str]:
+    hint = "The INP is in US units, and the results are in SI. To read gallons, feet and psi, give --units us."
+    return (
+        [hint]
+        if network.units.customary and settings.units == "si" and "units" not in settings.model_fields_set
+        else []
+    )
+
+
 def is_flat(network: Network) -> bool:
     return all(len(pump.price.values) == 1 for pump in network.pumps)
 
 
 def uncertainty_set(settings: Settings, period_s: int, clock_start_s: int) -> UncertaintySet:
+    """About the nominal demand."""
     if settings.uncertainty is None:
         return Box(settings.theta)
     return settings.uncertainty.district(settings.district).uncertainty_set(settings.set, period_s, clock_start_s)
 
 
+def forecast_set(settings: Settings, period_s: int, clock_start_s: int, closing_periods: int = 0) -> UncertaintySet:
+    """About each day's forecast, if there is one."""
+    if settings.uncertainty is None or not settings.forecasting:
+        return uncertainty_set(settings, period_s, clock_start_s)
+    return settings.uncertainty.district(settings.district).forecast_set(period_s, clock_start_s, closing_periods)
+
+
+def zone_districts(settings: Settings) -> dict[str, FittedDistrict]:
+    fitted = settings.uncertainty
+    return {tank: fitted.district(name) for tank, name in settings.zone_district.items()} if fitted else {}
+
+
 def zone_scales(network: Network, settings: Settings) -> dict[str, float]:
     """For every tank in a zone with a θ of its own, that θ over the general one."""
-    zones, tanks = find_zones(network), [tank.name for tank in network.tanks]
-    by_zone: dict[frozenset[str], float] = {}
-    for name, theta in settings.zone_theta.items():
-        if name not in tanks:
-            raise InputError(f"zone_theta: {network.name} has no tank {name!r}. Its tanks are: {', '.join(tanks)}.")
-        if by_zone.setdefault(zones[name], theta) != theta:
-            raise InputError(f"zone_theta: tank {name} shares its zone with another that has a different θ. Give one.")
     return {
-        tank.name: by_zone[zones[tank.name]] / settings.theta for tank in network.tanks if zones[tank.name] in by_zone
+        tank: theta / settings.theta for tank, theta in _by_zone(network, "zone_theta", settings.zone_theta).items()
     }
+
+
+def district_scales(network: Network, settings: Settings, about: Callable[..., UncertaintySet]) -> dict[str, float]:
+    """For every tank in a zone with a district of its own, the mean width of that one's set over the general one."""
+
+    def width(district: str | None) -> float:
+        demands = about(settings.model_copy(update={"district": district}), settings.period_s, network.clock_start_s)
+        return float(demands.radius_m3(np.ones(DAY_S // settings.period_s)).mean())
+
+    names = _by_zone(network, "zone_district", settings.zone_district)
+    return {tank: width(name) / width(settings.district) for tank, name in names.items()}
+
+
+def _by_zone(network: Network, key: str, given: Mapping[str, T]) -> dict[str, T]:
+    """What was given for one tank, for all tanks of its zone."""
+    zones, tanks = find_zones(network) if given else {}, [tank.name for tank in network.tanks]
+    by_zone: dict[frozenset[str], T] = {}
+    for name, value in given.items():
+        if name not in tanks:
+            raise InputError(f"{key}: {network.name} has no tank {name!r}. Its tanks are: {', '.join(tanks)}.")
+        if by_zone.setdefault(zones[name], value) != value:
+            what = "θ" if key == "zone_theta" else "district"
+            raise InputError(f"{key}: tank {name} shares its zone with another that has a different {what}. Give one.")
+    return {name: by_zone[zones[name]] for name in tanks if zones.get(name) in by_zone}
 
 
 def demands(network: Network, settings: Settings, scenario: Scenario | None = None) -> Demands:
     """Those of the validation, or else of a trial with this scenario."""
-    trial = scenario is not None
-    scenario, multipliers = scenario or settings.scenario(), None
-    if settings.uncertainty is not None and (trial or settings.temporal is None):
-        multipliers = partial(
-            settings.uncertainty.district(settings.district).multipliers,
-            scenario.seed,
-            period_s=settings.period_s,
-            clock_start_s=network.clock_start_s,
-            replay=settings.replay and not trial,
-        )
-    return Demands(network, scenario, settings.period_s, zone_scales(network, settings), multipliers)
+    trial, fitted = scenario is not None, settings.uncertainty
+    scenario, grid = scenario or settings.scenario(), (settings.period_s, network.clock_start_s)
+    demands_of = partial(Demands, network, scenario, settings.period_s, zone_scales(network, settings))
+    if fitted is None or (settings.temporal is not None and not trial):
+        return demands_of()
+    main = fitted.district(settings.district)
+    own = {
+        tank: fitted.district(name) for tank, name in _by_zone(network, "zone_district", settings.zone_district).items()
+    }
+    if not fitted.has_forecasts or (trial and not settings.forecasting):
+        draw: dict[str, Any] = {"period_s": grid[0], "clock_start_s": grid[1], "replay": settings.replay and not trial}
+        if own and draw["replay"]:
+            raise InputError(
+                "settings: several districts are replayed together only from a fit with --forecast. Fit again."
+            )
+        by_tank = {tank: partial(each.multipliers, scenario.seed, **draw) for tank, each in own.items()}
+        return demands_of(partial(main.multipliers, scenario.seed, **draw), by_tank)
+    first_date = settings.start_date or network.start_date or DEFAULT_START
+    replay = Replay(
+        main.forecasts(*grid),
+        {tank: each.forecasts(*grid) for tank, each in own.items()},
+        first_date.weekday() if network.demand_cycle_days % 7 == 0 else None,
+        main.dates[main.fitted_days - 1] if trial else None,
+        _TRIAL_WEEKS * (scenario.seed % 1000) if trial else 0,
+    )
+    by_tank = {tank: partial(replay.factors, tank) for tank in own}
+    return demands_of(partial(replay.factors, None), by_tank, replay.forecast if settings.forecasting else None)
 
 
 def ordinary_demands(network: Network, settings: Settings, seed: int) -> Demands:

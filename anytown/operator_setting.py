@@ -1,6 +1,6 @@
 """The coming period's setting for an operator: the validated controller, taken through the readings so far."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from typing import Any
 
@@ -8,8 +8,10 @@ import numpy as np
 
 from analysis.from_readings import History, When
 from anytown.methods import method_of
+from anytown.recent_forecasts import recent_forecasts
 from anytown.settings import PathArgument, Settings, load_settings
 from anytown.study import PolicySource, load_policy
+from networks.display import FLOW, LENGTH, System, shown_in
 from networks.errors import InputError
 from networks.files import FORMAT, plain
 from networks.inp.reader import NetworkSource, read_network
@@ -18,11 +20,12 @@ from networks.network import Tank
 from networks.profile import DAY_S, Profile
 from networks.tables.timestamps import EPOCH
 from networks.tariffs.prices import DEFAULT_START, DatedTariff
-from networks.words import count, number, some
+from networks.words import count, some
 from synthesis.policy import AnyPolicy
 
 _ON_TIME = 0.2  # of a period, within which a reading counts as taken at its start
 _LONGEST_DAYS = 63  # of readings that are gone through
+_OF_FORECASTS = ("uncertainty", "district", "forecast", "zone_district")
 _STUCK = 4  # equal readings in a row
 
 
@@ -38,19 +41,26 @@ class NextSetting:
     notes: tuple[str, ...] = ()
     setpoints: dict[str, list[dict[str, Any]]] = field(default_factory=dict)  # the levels that switch each pump
     speeds: dict[str, list[dict[str, Any]]] = field(default_factory=dict)  # of each variable-speed pump, as it runs
+    units: System = "si"  # of what `print` shows
 
     @property
     def guaranteed(self) -> bool:
         return not self.warnings
 
     def __str__(self) -> str:
-        lines = [f"  {name}: {number(flow)} m³/h" for name, flow in self.flows_m3h.items()]
+        with shown_in(self.units):
+            return self._text()
+
+    def _text(self) -> str:
+        lines = [f"  {name}: {FLOW.text(flow)}" for name, flow in self.flows_m3h.items()]
         for name, runs in self.runs.items():
             lines.append(f"  {name}: {' and '.join(f'on from {on} to {off}' for on, off in runs) or 'off'}")
             lines += [f"    From {each['from']} its speed is {each['speed']:g}." for each in self.speeds.get(name, ())]
             for each in self.setpoints.get(name, ()):
-                stop = "" if each["off_above_m"] is None else f" and stops above {each['off_above_m']:.2f} m"
-                start = f"it starts below {each['on_below_m']:.2f} m"
+                stop = (
+                    "" if each["off_above_m"] is None else f" and stops above {LENGTH.text(each['off_above_m'], '.2f')}"
+                )
+                start = f"it starts below {LENGTH.text(each['on_below_m'], '.2f')}"
                 lines.append(f"    From {each['from']} {start}{stop} in {each['tank']}.")
         return "\n".join([f"From {self.start} to {self.end}", *lines, *(f"Warning: {text}" for text in self.warnings)])
 
@@ -68,14 +78,29 @@ def next_setting(
     *,
     now: datetime | str | None = None,
     network: "NetworkSource | None" = None,
+    meters: PathArgument | None = None,
+    meter_unit: str | None = None,
     **settings: Any,
 ) -> NextSetting:
     """What to pump in the period that the last reading opens, or in that of `now` if it is up to a day later.
 
     Readings with dates are held against this computer's clock unless `now` is given. `network` is for a policy that
     does not know its tanks. Of the settings, those of the tariff count: it replaces the policy's prices.
+    `meters` has the recent meter readings, for a policy that plans on forecasts.
     """
-    policy, given = load_policy(policy), load_settings(None, **settings)
+    given = load_settings(None, **settings)
+    with shown_in(given.units):
+        return _next_setting(load_policy(policy), readings, now, network, (meters, meter_unit), given)
+
+
+def _next_setting(
+    policy: AnyPolicy,
+    readings: PathArgument,
+    now: datetime | str | None,
+    network: "NetworkSource | None",
+    meters: tuple[PathArgument | None, str | None],
+    given: Settings,
+) -> NextSetting:
     period_s, start_s = policy.period_s, policy.clock_start_s
     method = method_of(policy)
     tanks, sources = method.to_read(policy, None if network is None else read_network(network))
@@ -104,9 +129,26 @@ def next_setting(
         )
     warnings += _gaps(history, tanks, when)
     price, stale = _price(policy, given, first_day, start_s, history.last * period_s)
+    remembered = policy.origin.get("settings", {})
+    solved = load_settings(None, **{key: remembered[key] for key in _OF_FORECASTS if key in remembered})
+    if solved.forecasting and method.forecasts:
+        if not read.dated:
+            raise InputError(f"{read.source}: this policy plans on each date's forecast. Give the readings with dates.")
+        forecast, doubts = recent_forecasts(solved, *meters, given, policy, first_day, history.last * period_s // DAY_S)
+        history, warnings = replace(history, forecasts=forecast), warnings + doubts
+    elif meters[0] is not None:
+        raise InputError(
+            "This policy does not plan on forecasts, so it has no use for meter readings. Solve the MPC or the "
+            "single-tank rule with --uncertainty, from `anytown fit --forecast`."
+        )
     setting, found = method.next_setting(policy, history, price, when)
     return NextSetting(
-        when(history.last), when(history.last + 1), **setting, warnings=(*warnings, *stale, *found), notes=read.notes
+        when(history.last),
+        when(history.last + 1),
+        **setting,
+        warnings=(*warnings, *stale, *found),
+        notes=read.notes,
+        units=given.units,
     )
 
 

@@ -22,6 +22,7 @@ from anytown.reports import causes
 from anytown.stress_runs import fires, stressed
 from anytown.validation_runs import Progress, simulated, validated
 from anytown.workers import Workers
+from networks.display import PRESSURE
 from networks.errors import InputError
 from networks.network import Network
 from networks.progress import stage
@@ -172,7 +173,8 @@ def _objections(outcome: Outcome, against: Comparison, slack: float) -> Iterator
         days = sorted(set(run.complete_days) & set(rival.complete_days))
         consumers, tanks = served_worse(lowest([run], days), lowest([rival], days), against.standard, slack)
         for name, ours_m, theirs_m in consumers[:1]:
-            yield f"it let the pressure at {name} fall to {ours_m:.1f} m, against {theirs_m:.1f} m today."
+            lowest_now, lowest_today = PRESSURE.text(ours_m, ".1f"), PRESSURE.text(theirs_m, ".1f")
+            yield f"it let the pressure at {name} fall to {lowest_now}, against {lowest_today} today."
         for name, fill, their_fill in tanks[:1]:
             yield f"it drew tank {name} down to {fine_percent(fill)}, against {fine_percent(their_fill)} today."
     over, over_today = ((each.by_day("starts") > settings.max_starts).mean(axis=0) for each in (run, rival))

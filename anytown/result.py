@@ -9,6 +9,7 @@ from anytown.reports.overview import describe
 from anytown.reports.summary import summarise
 from anytown.reports.verdict import verdict
 from anytown.settings import PathArgument
+from networks.display import shown_in
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,7 +19,8 @@ class Result(Outcome):
     """`print` shows the summary for people, and `summary()` gives that for programs."""
 
     def __str__(self) -> str:
-        return describe(self)
+        with shown_in(self.settings.units):
+            return describe(self)
 
     def __repr__(self) -> str:
         return f"<Result of {self.command} on {self.name}: {self.validation or self.policy or self.network}>"
@@ -26,28 +28,33 @@ class Result(Outcome):
     def _repr_html_(self) -> str:
         from anytown.reports.run_page import notebook_page
 
-        return notebook_page(self).html(whole=False)
+        with shown_in(self.settings.units):
+            return notebook_page(self).html(whole=False)
 
     @cached_property
     def verdict(self) -> list[str]:
         """The outcome in plain sentences, the headline first."""
-        return verdict(self)
+        with shown_in(self.settings.units):
+            return verdict(self)
 
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
-        return summarise(self)
+        with shown_in(self.settings.units):
+            return summarise(self)
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's charts as new Matplotlib figures, by the names of their files. pyplot knows none of them."""
         from anytown.reports.run_page import run_charts
 
-        return {name: chart.figure() for name, chart in run_charts(self).items()}
+        with shown_in(self.settings.units):
+            return {name: chart.figure() for name, chart in run_charts(self).items()}
 
     def save(self, folder: PathArgument, *, overwrite: bool = False) -> Path:
         """Write the run's folder. Other results in it are replaced only with `overwrite`."""
         from anytown.output.run_folder import save_run
 
-        return save_run(self, Path(folder), overwrite)
+        with shown_in(self.settings.units):
+            return save_run(self, Path(folder), overwrite)
 
     def export(self, day: int, path: PathArgument, *, overwrite: bool = False) -> Path:
         """Write a simulated day (the first is 1) as an INP that stock EPANET replays."""

@@ -4,8 +4,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from anytown import unused_settings
-from anytown.inputs import priced
+from anytown import inputs, unused_settings
 from anytown.methods.saved_policy import origin_of
 from anytown.outcome import Outcome
 from anytown.reports.schedule_text import describe, notes_on
@@ -14,6 +13,7 @@ from anytown.schedule_search import find_schedule
 from anytown.settings import PathArgument
 from anytown.study import Config, Study
 from anytown.validation_runs import Progress
+from networks.display import shown_in
 from networks.inp.reader import NetworkSource
 
 if TYPE_CHECKING:
@@ -26,7 +26,8 @@ class Schedule(ScheduleOutcome):
     """`print` shows the summary for people, and `summary()` that for programs. `validate` takes it as a policy."""
 
     def __str__(self) -> str:
-        return describe(self)
+        with shown_in(self.settings.units):
+            return describe(self)
 
     def __repr__(self) -> str:
         return f"<Schedule for {self.network.name}, which costs {self.cost:.6g}>"
@@ -34,19 +35,22 @@ class Schedule(ScheduleOutcome):
     def _repr_html_(self) -> str:
         from anytown.reports.schedule_page import schedule_page
 
-        return schedule_page(self).html(whole=False)
+        with shown_in(self.settings.units):
+            return schedule_page(self).html(whole=False)
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's charts as new Matplotlib figures, by the names of their files."""
         from anytown.reports.schedule_page import schedule_page
 
-        return {chart.name: chart.figure() for chart in schedule_page(self).charts}
+        with shown_in(self.settings.units):
+            return {chart.name: chart.figure() for chart in schedule_page(self).charts}
 
     def save(self, folder: PathArgument, *, overwrite: bool = False) -> Path:
         """Write schedule.csv, schedule.inp and the report. Other results there are replaced only with `overwrite`."""
         from anytown.output.schedule_folder import save_schedule
 
-        return save_schedule(self, Path(folder), overwrite)
+        with shown_in(self.settings.units):
+            return save_schedule(self, Path(folder), overwrite)
 
 
 def schedule(
@@ -64,12 +68,14 @@ def schedule(
 
 def schedule_of(study: Study, progress: Progress | None, jobs: int | None, scheduler: str | None) -> Schedule:
     settings = study.settings
-    network = priced(study.network, settings)
-    found = find_schedule(network, settings, (jobs, scheduler), progress)
+    network = inputs.priced(study.network, settings)
+    with shown_in(settings.units):
+        found = find_schedule(network, settings, (jobs, scheduler), progress)
+        notes = (*network.notes, *inputs.units_hint(network, settings), *notes_on(found))
     origin = origin_of(Outcome("schedule", network.name, settings, None, {}, network=network, policy=found.policy))
     unused = (*unused_settings.in_any_study(settings), *unused_settings.by_schedule(settings))
     values = {field.name: getattr(found, field.name) for field in fields(found)}
-    values |= {"policy": found.policy.with_origin(origin), "notes": (*network.notes, *unused, *notes_on(found))}
+    values |= {"policy": found.policy.with_origin(origin), "notes": (*notes, *unused)}
     # An interrupted search must not take the place of a finished one unasked.
     values["fingerprint"] = None if found.interrupted else study.fingerprint("schedule")
     return Schedule(**values)

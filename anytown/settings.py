@@ -21,6 +21,7 @@ from analysis.service import Standard
 from analysis.simulation.disturbances import Disturbance
 from analysis.simulation.pressures import EVERYWHERE
 from analysis.simulation.scenario import Scenario
+from networks.display import FLOW, LENGTH, PRESSURE, System
 from networks.errors import InputError
 from networks.files import plain
 from networks.limits import MAX_DAYS
@@ -68,11 +69,13 @@ _TARIFF_OPTIONS = {  # the setting for each keyword of `read_tariff`
     "sheet": "sheet",
     "day_first": "day_first",
     "timezone": "timezone",
+    "ending": "interval_ending",
 }
 
 Fitted = Annotated[FittedUncertainty, PlainValidator(_fitted)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Speed = Annotated[Number, Field(gt=0, le=MAX_SPEED)]
+Pressure = Annotated[Amount, BeforeValidator(PRESSURE.read)]
 Whole = Annotated[int, BeforeValidator(_no_truth)]
 PathArgument = str | PathLike[str]
 
@@ -89,12 +92,14 @@ class Settings(Overrides):
     method: str | None = None
     trials: StrictBool = True
     service: Literal["limits", "today"] = "limits"
-    service_pressure_m: Amount = Standard.pressure_m
+    service_pressure_m: Pressure = Standard.pressure_m
     service_fill: Annotated[Number, Field(ge=0, le=0.8)] = Standard.fill
     uncertainty: Fitted | None = None
     district: str | None = None
     set: SetKind | None = None
     replay: StrictBool = False
+    forecast: StrictBool = True
+    zone_district: dict[str, str] = Field(default_factory=dict)
 
     max_starts: Annotated[Whole, Field(ge=1, le=1440)] = 4
     min_run_minutes: Annotated[Whole, Field(ge=0, le=1440)] = 15
@@ -107,8 +112,9 @@ class Settings(Overrides):
     grid_minutes: Annotated[Whole, Field(ge=1, le=1440)] = 1
     min_off_minutes: Annotated[Whole, Field(ge=0, le=1440)] = 0
     no_full_tanks: StrictBool = False
-    closing_level: dict[str, Amount] = Field(default_factory=dict)
+    closing_level: dict[str, Annotated[Amount, BeforeValidator(LENGTH.read)]] = Field(default_factory=dict)
 
+    units: System = "si"
     encoding: str | None = None
     tariff: TariffSetting | None = None
     price_unit: str | None = None
@@ -116,6 +122,7 @@ class Settings(Overrides):
     sheet: str | None = None
     day_first: StrictBool | None = None
     timezone: str | None = None
+    interval_ending: StrictBool | None = None
     start_date: date | None = None
 
     days: Annotated[Whole, Field(ge=1, le=MAX_DAYS)] = 200
@@ -126,14 +133,14 @@ class Settings(Overrides):
     shock_size: Share = 0.0
     keep_total: StrictBool = True
     continuous: StrictBool | None = None
-    min_pressure: dict[str, Amount] = Field(default_factory=dict)
+    min_pressure: dict[str, Pressure] = Field(default_factory=dict)
     metered: StrictBool = True
     safeguard: StrictBool = True
     interlock: StrictBool = True
     baseline: StrictBool = True
     water_age: StrictBool = False
     disturbances: tuple[Disturbance, ...] = ()
-    fire_flow: dict[str, Annotated[Number, Field(gt=0)]] = Field(default_factory=dict)
+    fire_flow: dict[str, Annotated[Number, Field(gt=0), BeforeValidator(FLOW.read)]] = Field(default_factory=dict)
     fire_hours: Annotated[Number, Field(gt=0, le=24)] = 2.0
 
     @field_validator("lag", mode="before")
@@ -145,12 +152,14 @@ class Settings(Overrides):
             return None
         return lag
 
-    @field_validator("mode", "method", "objective", "set", "service", mode="before")
+    @field_validator("mode", "method", "objective", "set", "service", "units", mode="before")
     @classmethod
     def _any_case(cls, word: Any) -> Any:
         return word.strip().lower() if isinstance(word, str) else word
 
-    @field_validator("min_pressure", "zone_theta", "fire_flow", "variable_speed", "closing_level", mode="before")
+    @field_validator(
+        "min_pressure", "zone_theta", "fire_flow", "variable_speed", "closing_level", "zone_district", mode="before"
+    )
     @classmethod
     def _by_name(cls, given: Any, field: ValidationInfo) -> Any:
         table = _pressures(given) if field.field_name == "min_pressure" else given
@@ -161,18 +170,25 @@ class Settings(Overrides):
     def _read_tariff(cls, values: Any) -> Any:
         if isinstance(values, Mapping) and isinstance(values.get("tariff"), str | PathLike):
             options = {name: values.get(key) for name, key in _TARIFF_OPTIONS.items()}
-            if all(isinstance(value, (bool if name == "day_first" else str) | None) for name, value in options.items()):
+            if all(
+                isinstance(value, (bool if name in ("day_first", "ending") else str) | None)
+                for name, value in options.items()
+            ):
                 return {**values, "tariff": read_tariff(values["tariff"], **options)}
         return values
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.uncertainty is None and (keys := self.changed("district", "set", "replay")):
+        if self.uncertainty is None and (keys := self.changed("district", "set", "replay", "zone_district")):
             raise ValueError(f"{keys[0]} needs a fitted uncertainty. Give --uncertainty FILE, from `anytown fit`")
         if self.uncertainty is not None and (keys := self.changed("theta", "zone_theta")):
             raise ValueError(f"uncertainty takes the place of {keys[0]}. Leave one of them out")
         if self.uncertainty is not None:
-            self.uncertainty.district(self.district)
+            self.uncertainty.only(self.district, self.zone_district.values())
+        if self.forecasting and self.set not in (None, "box"):
+            raise ValueError(f"a forecast's band is a box, and no {self.set}. Leave out set, or give --no-forecast")
+        if self.forecasting and (self.horizon_days or 1) > 1:
+            raise ValueError("forecasts are for one day at a time. Leave out horizon_days, or give --no-forecast")
         if 1440 % self.grid_minutes:
             raise ValueError("grid_minutes should divide a day. Give one such as 1, 15, 30 or 60")
         if self.zone_theta and not self.theta:
@@ -185,6 +201,11 @@ class Settings(Overrides):
             if name in self.keep_controls:
                 raise ValueError(f"pump {name} is in both keep_controls and variable_speed. Leave it out of one")
         return self
+
+    @property
+    def forecasting(self) -> bool:
+        """Whether a controller gets each day's forecast."""
+        return self.forecast and self.uncertainty is not None and self.uncertainty.has_forecasts
 
     @property
     def min_run_s(self) -> int:
@@ -219,7 +240,7 @@ class Settings(Overrides):
         if self.start_date is not None:
             table["start_date"] = self.start_date.isoformat()
         if self.uncertainty is not None:
-            table["uncertainty"] = self.uncertainty.only(self.district).table()
+            table["uncertainty"] = self.uncertainty.only(self.district, self.zone_district.values()).table()
         return {**table, "lag": "none"} if self.lag is None else table
 
 

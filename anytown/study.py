@@ -1,20 +1,21 @@
 """A study: one network and its settings, from reading to validation."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import asdict, fields, replace
+from functools import wraps
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Concatenate, ParamSpec, TypeAlias
 
 from analysis.controllers import ControlFunction, Controller, FlowController, OwnControls
 from analysis.health.check import HealthCheck
 from analysis.simulation.disturbances import check_names
 from analysis.simulation.pressures import required_pressures_m
 from anytown import unused_settings
-from anytown.inputs import priced
+from anytown.inputs import priced, units_hint
 from anytown.methods import choice, method_of
 from anytown.methods.saved_policy import fit_policy, origin_of
 from anytown.methods.single_tank import SingleTankMethod
@@ -28,6 +29,7 @@ from anytown.settings import PathArgument, Settings, load_settings
 from anytown.stress_runs import stressed
 from anytown.validation_runs import Progress, validated
 from anytown.workers import cluster
+from networks.display import shown_in
 from networks.errors import InputError
 from networks.inp.reader import NetworkSource, read_network
 from networks.network import Network
@@ -40,6 +42,7 @@ from synthesis.overrides import Overrides
 from synthesis.policy import AnyPolicy
 from synthesis.schedule.policy import SchedulePolicy
 
+P = ParamSpec("P")
 PolicySource: TypeAlias = AnyPolicy | Result | ScheduleOutcome | PathArgument
 Config: TypeAlias = PathArgument | Settings | None
 
@@ -52,6 +55,17 @@ _FOR_NETWORKS = (
     "method",
     "variable_speed",
 )
+
+
+def _in_its_units(method: Callable[Concatenate["Study", P], Result]) -> Callable[Concatenate["Study", P], Result]:
+    """Findings and notes are put into words while a study runs."""
+
+    @wraps(method)
+    def within(study: "Study", /, *arguments: P.args, **keywords: P.kwargs) -> Result:
+        with shown_in(study.settings.units):
+            return method(study, *arguments, **keywords)
+
+    return within
 
 
 class Study:
@@ -79,6 +93,7 @@ class Study:
             raise InputError(f"{self._name}: a model by hand has no pipes to simulate. Use solve, or give an INP file.")
         return self._source
 
+    @_in_its_units
     def inspect(self) -> Result:
         """What was read, and how it would be reduced, or why it cannot be."""
         result = _with_health(self._begin("inspect", self.settings))
@@ -88,12 +103,14 @@ class Study:
             result.noting(*pump_notes(result), *unused_settings.without_validation(self.settings, self.keywords))
         )
 
+    @_in_its_units
     def solve(self, jobs: int | None = 1, scheduler: str | None = None) -> Result:
         """`jobs` local processes, or a Dask `scheduler`, share the simulations of a search."""
         result = replace(self._begin("solve", self.settings), cluster=cluster(jobs, scheduler))
         result = self._solve(_with_health(result) if choice.needs_health(self.settings) else result)
         return _result(result.noting(*unused_settings.without_validation(self.settings, self.keywords)))
 
+    @_in_its_units
     def run(self, progress: Progress | None = None, jobs: int | None = 1, scheduler: str | None = None) -> Result:
         """Solve, then validate. `progress` is called with the days done and the days in all."""
         _ = self.network  # refuses a model by hand before it is solved
@@ -101,6 +118,7 @@ class Study:
         assert result.policy is not None
         return _result(validated(result, method_of(result.policy).controller(result.policy, result), progress, jobs))
 
+    @_in_its_units
     def validate(
         self,
         policy: PolicySource | None = None,
@@ -139,6 +157,7 @@ class Study:
             result = SingleTankMethod().adopt(None, result)
         return _result(validated(result, controller, progress, jobs))
 
+    @_in_its_units
     def recommend(self, progress: Progress | None = None, jobs: int | None = 1, scheduler: str | None = None) -> Result:
         """Try each method on the real pumps, and validate and stress-test the one that is recommended."""
         _ = self.network
@@ -146,6 +165,7 @@ class Study:
         base = _with_health(replace(self._begin("recommend", settings), cluster=cluster(jobs, scheduler)))
         return _result(recommended(base, self._solve, progress, jobs))
 
+    @_in_its_units
     def stress(self, policy: PolicySource | None = None, jobs: int | None = 1, scheduler: str | None = None) -> Result:
         """Put a policy and today's controls, or those alone, through outages and model error."""
         result = replace(self._begin("stress", self.settings), mode="pumps")
@@ -200,7 +220,7 @@ class Study:
         if command not in ("recommend", "stress"):
             result = result.noting(*unused_settings.without_stress(settings, self.keywords))
         return replace(result, name=network.name, network=network).noting(
-            *network.notes, *unused_settings.in_any_study(settings)
+            *network.notes, *units_hint(network, settings), *unused_settings.in_any_study(settings)
         )
 
     def _solve(self, result: Outcome) -> Outcome:

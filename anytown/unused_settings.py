@@ -26,12 +26,16 @@ _SIMULATING: tuple[str, ...] = (
     "replay",
 )
 _SIMULATING += ("water_age", "disturbances")
-_READING_PRICES = ("price_unit", "price_column", "sheet", "day_first", "timezone", "start_date")
+_READING_PRICES = ("price_unit", "price_column", "sheet", "day_first", "timezone", "interval_ending", "start_date")
 
 
 def in_any_study(settings: Settings) -> Iterator[str]:
+    replays = settings.uncertainty and settings.uncertainty.has_forecasts
     if settings.tariff is None:
-        yield from _note(_differing(settings, _READING_PRICES), "no tariff was given")
+        keys = _READING_PRICES[:-1] if replays else _READING_PRICES  # the date gives the INP's first weekday too
+        yield from _note(_differing(settings, keys), "no tariff was given")
+    if not replays:
+        yield from _note(_differing(settings, ["forecast"]), "no fit with forecasts was given")
     if settings.temporal is not None:
         yield from _note(_differing(settings, ["replay"]), "temporal takes the place of the recorded days")
 
@@ -44,11 +48,13 @@ def without_stress(settings: Settings, keywords: Collection[str]) -> Iterator[st
 def by_method(settings: Settings, method: Method[Any]) -> Iterator[str]:
     keys = [*method.unused, *(_SCHEDULING if method.reacts else ())]
     yield from _note(_differing(settings, keys), f"the {method.name} method of mode {method.mode} has no use for that")
+    if settings.forecasting and not method.forecasts:
+        yield f"The {method.name} method does not plan on forecasts, so it has to hold for the demand of all seasons."
 
 
 def by_schedule(settings: Settings) -> Iterator[str]:
     used = {*_SCHEDULING, *_SWITCHING, *_READING_PRICES, "tariff", "encoding", "min_pressure", "keep_controls"}
-    used |= {"effort", "seed", *(["method"] if settings.method == "schedule" else [])}
+    used |= {"effort", "seed", "units", *(["method"] if settings.method == "schedule" else [])}
     keys = [key for key in Settings.model_fields if key not in used]
     yield from _note(_differing(settings, keys), "a schedule is for one day of known demand, from the INP's own levels")
 

@@ -64,7 +64,7 @@ def validated(
         rivals["baseline"] = partial(run, network, OwnControls(), brief=health.own_flaw is not None)
     if settings.baseline and health.reference and not known:
         rivals["reference"] = partial(run, health.reference.network, OwnControls())
-    if settings.baseline and policy and policy.affine and fixed_schedule:
+    if settings.baseline and policy and policy.affine and fixed_schedule and not settings.forecasting:
         rivals["fixed_schedule"] = partial(_fixed, run, policy, network, inputs.start_volumes_m3(network, settings))
     spare = min(cores(jobs) - 1, len(rivals)) if len(network.junctions) * settings.days > _WORTH_A_PROCESS else 0
     runs: dict[str, Any] = {}

@@ -10,15 +10,15 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from networks.errors import InputError
 
 
-def _listed(value: Any) -> Any:
+def listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple | np.ndarray) else [value]
 
 
 Number = Annotated[float, Field(strict=True)]
 Amount = Annotated[Number, Field(ge=0)]
 # One number, or one for each period.
-Numbers = Annotated[tuple[Number, ...], BeforeValidator(_listed)]
-Amounts = Annotated[tuple[Amount, ...], BeforeValidator(_listed)]
+Numbers = Annotated[tuple[Number, ...], BeforeValidator(listed)]
+Amounts = Annotated[tuple[Amount, ...], BeforeValidator(listed)]
 
 
 class Schema(BaseModel):

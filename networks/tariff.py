@@ -2,21 +2,27 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from datetime import datetime
+from functools import partial
 from os import PathLike
+from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainSerializer, TypeAdapter
 
+from networks.errors import InputError
 from networks.tables.sheets import is_value
-from networks.tables.table import read_table
+from networks.tables.table import Table, read_table
 from networks.tariffs.band_table import read_bands
 from networks.tariffs.band_times import ENDS, FORM, STARTS, TIMES
 from networks.tariffs.dated_table import read_dated
 from networks.tariffs.intervals import date_columns, find_zone
 from networks.tariffs.price_columns import is_price_name, parse_unit
 from networks.tariffs.prices import AnyTariff, BandTariff, DatedTariff, Tariff as Tariff
+from networks.tariffs.unsupported import unsupported
+from networks.words import some
 
 ANYTOWN_TARIFF = Tariff((0, 7, 17, 21), (0.1814, 0.3528, 0.8097, 0.1814))
 _KINDS: dict[str, type[AnyTariff]] = {"bands": BandTariff, "step_minutes": DatedTariff, "prices": Tariff}  # by a key
@@ -30,19 +36,49 @@ def read_tariff(
     timezone: str | None = None,
     column: str | None = None,
     sheet: str | None = None,
+    ending: bool | None = None,
 ) -> AnyTariff:
     """Read prices by hour, bands by time of use or dated prices, from CSV or xlsx.
 
     The keywords say what the file leaves open: the prices' `unit`, such as "EUR/MWh"; the order of day and month;
-    the `timezone` of the network's clock, such as "Europe/London"; and which `column` and `sheet` hold the prices.
+    the `timezone` of the network's clock, such as "Europe/London"; which `column` and `sheet` hold the prices;
+    and whether each dated time is the `ending` of its interval.
     """
     if timezone is not None:
         find_zone(timezone)
-    table = read_table(path, sheet=sheet, is_header=lambda names: _is_header(names, column), form=FORM, rows="prices")
+    try:
+        return _read(_table(path, sheet, column), unit, day_first, timezone, column, ending)
+    except InputError as error:
+        raise unsupported(Path(path), sheet, str(error)) or error from None
+
+
+def _table(path: str | PathLike[str], sheet: str | None, column: str | None) -> Table:
+    """Where no column is named as prices, as with the areas of a market, the error lists the columns."""
+    read = partial(read_table, path, sheet=sheet, form=FORM, rows="prices")
+    try:
+        return read(is_header=lambda names: _is_header(names, column))
+    except InputError as error:
+        problem = str(error)
+    with suppress(InputError):
+        table = read(is_header=lambda names: 0 < len(_timed(names)) < len(names) and not any(map(is_value, names)))
+        others = some((repr(name) for at, name in enumerate(table.names) if at not in _timed(list(table.names))), 30)
+        if "no line names" in problem and others:
+            problem = f"{table.source}: no column is named price. Choose one of {others} with --price-column. {FORM}"
+    raise InputError(problem)
+
+
+def _read(
+    table: Table,
+    unit: str | None,
+    day_first: bool | None,
+    timezone: str | None,
+    column: str | None,
+    ending: bool | None,
+) -> AnyTariff:
     # Without the path, so that the same prices are the same settings wherever their file lies.
     notes = ["The tariff" + note.removeprefix(table.source) for note in table.notes]
     if date_columns(table):
-        return read_dated(table, unit, column, day_first, timezone, notes)
+        return read_dated(table, unit, column, day_first, timezone, ending, notes)
     return read_bands(table, unit, column, notes)
 
 
@@ -52,9 +88,13 @@ def _is_header(names: list[str], column: str | None) -> bool:
         for at, name in enumerate(names)
         if is_price_name(name) or parse_unit(name) or (column and column.lower() in name.lower())
     ]
-    timed = [at for at, name in enumerate(names) if re.search(f"{STARTS}|{ENDS}|{TIMES}|utc", name, re.IGNORECASE)]
-    timed += [0] if names[0] == "" else []  # a data frame's index
+    timed = _timed(names)
     return bool(priced and timed) and len({*priced, *timed}) > 1 and not any(map(is_value, names))
+
+
+def _timed(names: list[str]) -> list[int]:
+    timed = [at for at, name in enumerate(names) if re.search(f"{STARTS}|{ENDS}|{TIMES}|utc", name, re.IGNORECASE)]
+    return timed + [0] * (names[0] == "")  # a data frame's index
 
 
 def _as_table(value: Any) -> Any:

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 FOOT_M = 0.3048
+PSI_M = FOOT_M / 0.4333  # of water, as EPANET has it
 HORSEPOWER_KW = 0.7457
-_GALLON_M3 = 0.003785411784
+GALLON_M3 = 0.003785411784
 
 # ρg as EPANET has it (one horsepower lifts 8.814 ft³/s by a foot), so that both ways of counting energy agree.
 KWH_PER_M3_PER_M = HORSEPOWER_KW / 8.814 / FOOT_M**4 / 3600
@@ -12,8 +13,8 @@ KWH_PER_M3_PER_M = HORSEPOWER_KW / 8.814 / FOOT_M**4 / 3600
 # In the order of EPANET's codes; the first five go with feet.
 FLOW_M3H = {
     "CFS": FOOT_M**3 * 3600,
-    "GPM": _GALLON_M3 * 60,
-    "MGD": _GALLON_M3 * 1e6 / 24,
+    "GPM": GALLON_M3 * 60,
+    "MGD": GALLON_M3 * 1e6 / 24,
     "IMGD": 4546.09 / 24,
     "AFD": 43560 * FOOT_M**3 / 24,
     "LPS": 3.6,

@@ -2,28 +2,33 @@
 
 from typing import Annotated
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
+from networks.display import FLOW, LENGTH, VOLUME
 from networks.errors import InputError
 from networks.profile import DAY_S, HOUR_S
-from networks.schema import Amount, Amounts, Number, Schema
+from networks.schema import Amount, Amounts, Number, Schema, listed
 from networks.stations import Station
+
+_Volume = Annotated[Amount, BeforeValidator(VOLUME.read)]
+_Volumes = Annotated[tuple[_Volume, ...], BeforeValidator(listed)]
+_Flows = Annotated[tuple[Annotated[Amount, BeforeValidator(FLOW.read)], ...], BeforeValidator(listed)]
 
 
 class TankOverrides(Schema):
     """All tanks together."""
 
-    min_m3: Amounts | None = None
-    max_m3: Amounts | None = None
-    initial_m3: Amount | None = None
+    min_m3: _Volumes | None = None
+    max_m3: _Volumes | None = None
+    initial_m3: _Volume | None = None
     reserve: Annotated[Number, Field(ge=0, lt=0.5)] = 0.05  # share of usable storage kept clear of each derived limit
 
 
 class StationOverrides(Schema):
-    max_flow_m3h: Amounts | None = None
-    min_flow_m3h: Amounts | None = None
-    max_daily_m3: Amount | None = None
-    lift_m: Annotated[Number, Field(gt=0)] | None = None
+    max_flow_m3h: _Flows | None = None
+    min_flow_m3h: _Flows | None = None
+    max_daily_m3: _Volume | None = None
+    lift_m: Annotated[Number, Field(gt=0), BeforeValidator(LENGTH.read)] | None = None
     efficiency: Annotated[Number, Field(gt=0, le=1)] | None = None
     cost_per_m3: Amounts | None = None
 
@@ -31,7 +36,7 @@ class StationOverrides(Schema):
 class Overrides(Schema):
     period_hours: Annotated[Number, Field(gt=0, le=24)] = 1.0
     horizon_days: Annotated[int, Field(ge=1, le=31, strict=True)] | None = None
-    demand_m3: Amounts | None = None
+    demand_m3: _Volumes | None = None
     max_power_kw: Amounts | None = None
     tank: TankOverrides = TankOverrides()
     stations: dict[str, StationOverrides] = Field(default_factory=dict)

@@ -12,10 +12,11 @@ from analysis.simulation.loop import simulate_trial
 from analysis.simulation.scenario import Demands, Scenario
 from analysis.simulation.validation import Validation
 from networks import progress
+from networks.display import VOLUME
 from networks.epanet.codes import PUMP_WARNING, VALVE_WARNING, WARNINGS
 from networks.network import Network
 from networks.profile import HOUR_S
-from networks.words import number, percent, some
+from networks.words import percent, some
 
 _DAYS = 7
 _SEARCH_WORK = 15_000_000  # hydraulic steps × junctions, after which no further reference controls are tried
@@ -66,7 +67,7 @@ class HealthCheck:
         progress.stage("Checking the network's health")
         if network.usable_storage_m3 and not network.stores_water:  # EPANET's results would be artefacts of that
             names = tuple(tank.name for tank in network.tanks)
-            what = f"all tanks together ({some(names)}) hold only {network.usable_storage_m3:.3g} m³"
+            what = f"all tanks together ({some(names)}) hold only {VOLUME.text(network.usable_storage_m3, '.3g')}"
             remedy = "Check their diameters, and that each point of a volume curve gives the level first."
             return Health((Finding("no_storage", names, f"In this INP, {what}. {remedy}"),), own_flaw=what)
         own = self._week(network, OwnControls())
@@ -130,7 +131,7 @@ class HealthCheck:
         where = f" Tank {some(tanks)} runs empty." * bool(tanks)
         where += f" Junction {some(junctions)} loses all pressure." * bool(junctions)
         text = (
-            f"This INP cannot supply its own demand: with every pump on, it is short of {number(short_m3)} m³ a day, "
+            f"This INP cannot supply its own demand: with every pump on, it is short of {VOLUME.text(short_m3)} a day, "
             f"or {percent(short_m3 / network.daily_demand_m3)} of the demand.{where} Check the demands and their "
             "units, the pumps' curves, and any closed pipes or valves."
         )

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.simulation.validation import Validation
+from networks.display import VOLUME
 from networks.profile import HOUR_S
-from networks.words import number, percent, some
+from networks.words import percent, some
 
 MATERIAL = 0.01  # of the demand: less water than this, short or lost, does not distort a cost
 _AGAINST_FULL = 0.1  # of all energy
@@ -95,7 +96,7 @@ def _imbalance(run: Validation) -> Iterator[Symptom]:
         by_place = volumes_m3(run, kind)
         if by_place.total() > MATERIAL * run.network.daily_demand_m3:
             tanks = tuple(name for name, _ in by_place.most_common() if name) or places(run, "tank_full")
-            what = does.format(f"{number(by_place.total())} m³ of water a day")
+            what = does.format(f"{VOLUME.text(by_place.total())} of water a day")
             yield Symptom(kind, tanks, f"EPANET {what} tank {some(tanks)}".strip(), remedy)
 
 

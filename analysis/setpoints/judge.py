@@ -66,7 +66,7 @@ class Judge:
         usual = np.median(rival.lowest_fills, axis=0)
         self._aimed_fills = np.maximum(self._least_fills, np.minimum(asked.reserve, usual))
         self._margins_m, self._margins = np.zeros(len(self._junctions)), np.zeros(len(self._tanks))
-        self._at_limit = _PER_DAY_AT_LIMIT
+        self._at_limit, self._drawn_low = _PER_DAY_AT_LIMIT, np.zeros(len(self._tanks), dtype=bool)
         self.reprice(rival)
         self.learn(rival, ())
 
@@ -133,8 +133,17 @@ class Judge:
             windows = np.lib.stride_tricks.sliding_window_view(values[settled].clip(max=1e4), self._window, axis=0)
             lowest = windows.min(axis=2)
             margins[:] = np.maximum(np.median(lowest, axis=0) - lowest.min(axis=0), margins / 2)
+        self._drawn_low = self._tanks & (trial.lowest_fills[settled].min(axis=0) < self._least_fills)
         if (trial.starts[:, np.isin(self._names, list(tuned))] > self._asked.max_starts).any():
             self._at_limit *= 3
+
+    def widen(self) -> bool:
+        """Ask for more margin in the tanks that the last trial drew too low. Returns whether there were any.
+
+        An empty tank falls no further, so a trial that empties one understates the margin that it needs.
+        """
+        self._margins += self._drawn_low * np.maximum(self._margins, self._asked.reserve + service.FILL_SLACK)
+        return bool(self._drawn_low.any())
 
     def hard_days(self, trial: Tally, tuned: Collection[str]) -> list[int]:
         """Those with a new fault or too many starts, and the one that came nearest to each kind of limit."""

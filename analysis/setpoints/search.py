@@ -55,7 +55,7 @@ class Found:
     trial_days: int
 
 
-@dataclass
+@dataclass(eq=False)
 class _Progress:
     """Of one zone."""
 
@@ -109,6 +109,12 @@ class Search:
         self._zones = [_Progress(*each) for each in zip(zones, judges, starts, strict=True)]
         for number, (share, step) in enumerate(_STAGES, 1):
             self._evolve(max(round(effort * share / POPULATION), 1), step, f"stage {number} of {len(_STAGES)}")
+            self._review(rival)
+        if wanting := [zone for zone in self._zones if not zone.held and zone.judge.widen()]:
+            settled = [(zone, zone.best) for zone in self._zones if zone not in wanting]
+            self._evolve(max(round(effort * _STAGES[1][0] / POPULATION), 1), _STAGES[0][1], "a further stage")
+            for zone, best in settled:
+                zone.best = best
             self._review(rival)
         progress.stage("Trying the set points on new demands")
         chosen, rejected = self._accept()

@@ -87,7 +87,7 @@ def simulate(
             for day, demand in demands.each_day(range(first, min(first + (restart_days or days), last_day))):
                 if recorder.flipping is not None:
                     break
-                log = DayLog(day, demand, restarted=day == first)
+                log, meters.forecast = DayLog(day, demand, restarted=day == first), demands.forecast(day)
                 try:
                     hydraulics.load_day(day, log.demand.by_period, log.demand.by_junction)
                     if day == first:

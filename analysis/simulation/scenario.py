@@ -1,7 +1,8 @@
 """Random demand, in time and in space."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from networks.errors import InputError
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array
 from networks.stations import find_zones
+from synthesis.uncertainty.forecasts import DayForecast
 
 _AT_ONCE = 50  # days
 
@@ -61,6 +63,7 @@ class Demands:
 
     `spreads` scales the temporal spread in the zone of each tank that it names; junctions of one scale are a district.
     `multipliers` gives a day's factors by period in place of the scenario's uniform ones; shocks still strike.
+    `by_tank` has other multipliers for the zones of some tanks, and `forecasts` what is known of each day in advance.
     """
 
     def __init__(
@@ -70,16 +73,20 @@ class Demands:
         period_s: int,
         spreads: Mapping[str, float] | None = None,
         multipliers: Callable[[int], Array] | None = None,
+        by_tank: Mapping[str, Callable[[int], Array]] | None = None,
+        forecasts: Callable[[int], DayForecast] | None = None,
     ) -> None:
         self._scenario, self.period_s, self._junctions = scenario, period_s, len(network.junctions)
-        self._multipliers, self.disturbances = multipliers, scenario.disturbances
+        self._multipliers, self._forecasts = [multipliers, *(by_tank or {}).values()], forecasts
+        self.disturbances = scenario.disturbances
         for disturbance in self.disturbances:
             check_names(network, disturbance)
         zones, tanks = find_zones(network), {tank.name for tank in network.tanks}
         by_zone = {zones[tank]: scale for tank, scale in (spreads or {}).items()}
-        scales = [by_zone.get(zones[junction.name], 1.0) for junction in network.junctions]
-        distinct, districts = np.unique(scales, return_inverse=True)
-        self._wider = distinct[:, None] - 1
+        own = {zones[tank]: at for at, tank in enumerate(by_tank or (), 1)}
+        kinds = [(by_zone.get(zones[j.name], 1.0), own.get(zones[j.name], 0)) for j in network.junctions]
+        distinct, districts = np.unique(kinds, axis=0, return_inverse=True)
+        self._wider, self._drawn, districts = distinct[:, :1] - 1, distinct[:, 1].astype(int), districts.ravel()
         self.districts: list[int] = districts.tolist()
         bases = {
             (pattern, district): column * (districts == district)
@@ -98,9 +105,13 @@ class Demands:
         self._days: dict[int, tuple[Array, Array]] = {}
 
     def on(self, day: int) -> DayDemand:
-        usual = None if self._multipliers is None else self._multipliers(day)
-        common, by_junction = self._scenario.draw(day, DAY_S // self.period_s, self._junctions, usual)
-        by_period = np.maximum(common + self._wider * (common - 1), 0) if self._wider.any() else common[None].copy()
+        periods = DAY_S // self.period_s
+        draws = [
+            self._scenario.draw(day, periods, self._junctions, each(day) if each else None)
+            for each in self._multipliers
+        ]
+        common, by_junction = np.array([draws[at][0] for at in self._drawn]), draws[0][1]
+        by_period = np.maximum(common + self._wider * (common - 1), 0) if self._wider.any() else common
         if self._scenario.keep_total:
             nominal, drawn = self._day_of_cycle(day)[1], self._kept_total_m3h(day, by_junction)
             by_period *= np.divide(nominal, drawn, out=np.ones(drawn.shape), where=nominal * drawn > 0)
@@ -108,6 +119,17 @@ class Demands:
             edges_s = np.clip(np.arange(day * DAY_S, (day + 1) * DAY_S + 1, self.period_s), *surge.span_s)
             by_period *= 1 + (surge.factor - 1) * np.diff(edges_s) / self.period_s
         return DayDemand(by_period, by_junction, np.einsum("pj,j", self._bases_m3h, by_junction))
+
+    def forecast(self, day: int) -> DayForecast | None:
+        if self._forecasts is None:
+            return None
+        return replace(self._forecasts(day), weekday_m3=self.weekdays_m3[day % self._cycle_days])
+
+    @cached_property
+    def weekdays_m3(self) -> Array:
+        """Days of the INP's cycle × periods: the nominal demand that a policy answers for, less the mean day's."""
+        totals_m3h = np.array([self._day_of_cycle(day)[1].sum(axis=0) for day in range(self._cycle_days)])
+        return np.asarray((totals_m3h - totals_m3h.mean(axis=0)) * self.period_s / HOUR_S)
 
     def each_day(self, days: range) -> Iterator[tuple[int, DayDemand]]:
         """Drawn some weeks at a time, which is twice as quick as between simulated days."""

@@ -24,7 +24,7 @@ else:
 
 BAD_INPUT, NO_POLICY = 2, 3
 
-_PLANNING = ("Network", "Policy", "Pumps", "Tariff", "Uncertainty")
+_PLANNING = ("Network", "Policy", "Pumps", "Tariff", "Uncertainty", "Units")
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -56,7 +56,7 @@ def recommend(
 
 
 @app.command()
-@with_flags("Stress tests")
+@with_flags("Stress tests", "Units")
 def stress(
     output: Output,
     run_dir: Annotated[Path, Argument(help="The folder of a run or a recommendation.")],
@@ -103,7 +103,7 @@ def solve(
 
 
 @app.command()
-@with_flags("Schedule", "Tariff")
+@with_flags("Schedule", "Tariff", "Units")
 def schedule(
     output: Output,
     network: NetworkArgument = "anytown",
@@ -116,7 +116,7 @@ def schedule(
 
 
 @app.command()
-@with_flags("Network", "Tariff", "Uncertainty", "Pumps", "Validation", strict=True)
+@with_flags("Network", "Tariff", "Uncertainty", "Pumps", "Validation", "Units", strict=True)
 def validate(
     output: Output,
     policy: Annotated[Path, Option(metavar="FILE", help="A policy.json, its folder, or a pump schedule in CSV.")],
@@ -172,7 +172,7 @@ def paper(
 
 
 @app.command()
-@with_flags()
+@with_flags("Units")
 def fit(
     output: Output,
     meters: Annotated[Path, Argument(help="Flows or volumes for one or more districts, in CSV or xlsx.")],
@@ -182,25 +182,33 @@ def fit(
     day_first: Annotated[bool | None, Option("--day-first/--month-first", help="For 01/02/2024.")] = None,
     sheet: Annotated[str | None, Option(metavar="NAME", help="Where several sheets hold tables.")] = None,
     encoding: Annotated[str | None, Option(metavar="NAME", help="A code page, such as gbk.")] = None,
+    ending: Annotated[bool | None, Option("--interval-ending/--interval-starting", help="What a time marks.")] = None,
+    forecast: Annotated[bool, Option("--forecast", help="Forecast each day from the days before it.")] = False,
+    holidays: Annotated[list[str] | None, Option(metavar="DATE|FILE", help="Forecast as Sundays; repeatable.")] = None,
+    leave_out: Annotated[list[str] | None, Option(metavar="DATE|FILE", help="Days to drop; repeatable.")] = None,
+    **settings: Any,
 ) -> None:
     """An uncertainty set from meter readings, into uncertainty.json."""
-    reading = {"unit": unit, "day_first": day_first, "sheet": sheet, "encoding": encoding}
-    _actions.fit(meters, {"coverage": coverage, "kind": kind, **reading}, output)
+    reading = {"unit": unit, "day_first": day_first, "sheet": sheet, "encoding": encoding, "interval_ending": ending}
+    days = {"forecast": forecast, "holidays": holidays or (), "leave_out": leave_out or ()}
+    _actions.fit(meters, {"coverage": coverage, "kind": kind, **reading, **days, **settings}, output)
 
 
 @app.command("next")
-@with_flags("Tariff")
+@with_flags("Tariff", "Units")
 def next_period(
     policy: Annotated[Path, Argument(help="A policy.json, or its folder.")],
     readings: Annotated[Path, Option(metavar="FILE", help="The tanks' levels and the flows so far.")],
     now: Annotated[str | None, Option(metavar="TIME", help="By default this computer's clock.")] = None,
     network: Annotated[str | None, Option(metavar="INP", help="For a policy that does not know its tanks.")] = None,
+    meters: Annotated[Path | None, Option(metavar="FILE", help="Recent meter readings, for the forecast.")] = None,
+    meter_unit: Annotated[str | None, Option(metavar="UNIT", help="Of those, where a header has none.")] = None,
     json: Json = False,
     strict: Annotated[bool, Option("--strict", help="Exit 1 if there is a warning.")] = False,
     **settings: Any,
 ) -> None:
     """What to pump in the coming period."""
-    options = {"now": now, "network": network, **settings}
+    options = {"now": now, "network": network, "meters": meters, "meter_unit": meter_unit, **settings}
     _actions.next_period(policy, readings, options, Output(json=json, strict=strict))
 
 

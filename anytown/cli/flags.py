@@ -2,6 +2,8 @@
 
 import functools
 import inspect
+import re
+import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -30,10 +32,11 @@ _GROUPS: dict[str, list[_Flag]] = {
     "Network": [
         ("config", Path, "FILE.toml", "Every setting, the rare ones too; flags win."),
         ("mode", str, "auto|injection|pumps", "One tank and injected flows, or real pumps. Default auto."),
-        ("min_pressure", list[str], "M|NODE=M", "In metres; repeatable. Default 0."),
+        ("min_pressure", list[str], "M|NODE=M", "In metres, or as in 40psi; repeatable. Default 0."),
         ("service", str, "limits|today", "Keep only the limits that you set (the default), or today's service too."),
         ("encoding", str, "NAME", "The code page of an INP that is not Unicode, such as gbk."),
     ],
+    "Units": [("units", str, "si|us", "Of what people read; us is gallons, feet and psi. Files stay SI.")],
     "Tariff": [
         ("tariff", Path, "FILE", "Prices, in CSV or xlsx; by default the INP's."),
         ("price_unit", str, "UNIT", "Such as EUR/MWh or p/kWh, where the header has none."),
@@ -41,6 +44,7 @@ _GROUPS: dict[str, list[_Flag]] = {
         ("sheet", str, "NAME", "Where several sheets hold tables."),
         ("day_first", bool, "--day-first/--month-first", "For dates such as 01/02/2024."),
         ("timezone", str, "ZONE", "Of the network's clock, such as Europe/London, for prices in UTC."),
+        ("interval_ending", bool, "--interval-ending/--interval-starting", "What each dated time marks."),
         ("start_date", str, "YYYY-MM-DD", "The date of the first simulated day."),
     ],
     "Pumps": [
@@ -56,6 +60,8 @@ _GROUPS: dict[str, list[_Flag]] = {
         ("district", str, "NAME", "Whose errors apply. By default those of the districts' total."),
         ("set", str, "box|budget|ellipsoid", "By default the kind that was chosen for the fit."),
         ("replay", bool, "--replay/--no-replay", "Simulate the recorded days, not draws from the fit."),
+        ("forecast", bool, "--forecast/--no-forecast", "Plan on each day's forecast, if the fit has them. Default on."),
+        ("zone_district", list[str], "TANK=DISTRICT", "Another district for that tank's zone; repeatable."),
     ],
     "Policy": [
         ("theta", float, "X", "The uncertainty that the policy is built for. Default 0.2."),
@@ -79,7 +85,7 @@ _GROUPS: dict[str, list[_Flag]] = {
     "Schedule": [
         ("config", Path, "FILE.toml", "Every setting; flags win."),
         ("encoding", str, "NAME", "The code page of an INP that is not Unicode, such as gbk."),
-        ("min_pressure", list[str], "M|NODE=M", "In metres; repeatable. Default 0."),
+        ("min_pressure", list[str], "M|NODE=M", "In metres, or as in 40psi; repeatable. Default 0."),
         ("max_starts", int, "N", "For each pump, counted round midnight. Default 4."),
         ("min_run_minutes", int, "N", "The shortest run of each pump. Default 15."),
         ("min_off_minutes", int, "N", "The shortest rest of each pump. Default 0."),
@@ -91,15 +97,17 @@ _GROUPS: dict[str, list[_Flag]] = {
         ("seed", int, "N", "Of the search. Default 0."),
     ],
     "Stress tests": [
-        ("fire_flow", list[str], "JUNCTION=M3H", "A fire flow to test, in m³/h; repeatable."),
+        ("fire_flow", list[str], "JUNCTION=M3H", "A fire flow to test, in m³/h or as in 1500gpm; repeatable."),
         ("fire_hours", float, "H", "How long each fire draws. Default 2."),
     ],
 }
+_WITH_UNITS = ("min_pressure", "fire_flow", "closing_level")
 _BY_NAME = {
-    "min_pressure": "metres, as in 20 or J12=30",
+    "min_pressure": "metres or a unit, as in 20, 40psi or J12=30",
     "zone_theta": "a tank and a share, as in T1=0.1",
     "variable_speed": "a pump and its range of relative speed, as in P1=0.7:1",
     "closing_level": "a tank and a level in metres, as in T1=2.5",
+    "zone_district": "a tank and a district, as in T1=North",
     "fire_flow": "a junction and a flow in m³/h, as in J12=115",
 }
 
@@ -120,6 +128,12 @@ def with_flags(*groups: str, strict: bool = False) -> Callable[[Callable[..., No
                     del values[parameter.name]
             for key, form in _BY_NAME.items():
                 if key in values:
+                    if (
+                        key in _WITH_UNITS
+                        and values.get("units") == "us"
+                        and any(t[-1:].isdigit() for t in values[key])
+                    ):
+                        print(f"Note: A {key} without a unit is in SI, even with --units us.", file=sys.stderr)
                     values[key] = _by_name(key, values[key], form)
             command(*([Output(*(values.pop(each.name) for each in output))] if output else []), **values)
 
@@ -141,8 +155,10 @@ def _parameter(flag: _Flag, group: str) -> inspect.Parameter:
 
 def _by_name(key: str, texts: Iterable[str], form: str) -> dict[str, Any]:
     from analysis.simulation.pressures import EVERYWHERE
+    from networks.display import FLOW, LENGTH, PRESSURE
     from networks.errors import InputError
 
+    quantities = {"min_pressure": PRESSURE, "fire_flow": FLOW, "closing_level": LENGTH}
     values: dict[str, Any] = {}
     for text in texts:
         name, _, value = text.rpartition("=")
@@ -150,8 +166,13 @@ def _by_name(key: str, texts: Iterable[str], form: str) -> dict[str, Any]:
             if key == "variable_speed":
                 lowest, highest = value.split(":") if name else [value]
                 values[name] = float(lowest), float(highest)
+            elif not name and key in ("fire_flow", "closing_level", "zone_district"):
+                raise ValueError
+            elif key == "zone_district":
+                values[name] = value
             else:
-                values[name or EVERYWHERE] = float(value if name or key not in ("fire_flow", "closing_level") else "")
+                with_unit = key in quantities and re.search(r"\d\s*[a-df-z]", value, re.IGNORECASE)
+                values[name or EVERYWHERE] = quantities[key].read(value) if with_unit else float(value)
         except ValueError:
             raise InputError(f"--{key.replace('_', '-')} {text}: give {form}.") from None
     return values

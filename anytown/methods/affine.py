@@ -13,7 +13,7 @@ class AffinePumpMethod(MpcMethod):
     unused = (*MpcMethod.unused, "variable_speed")
     rule_role = " The pumps are switched on and off so as to deliver the rule's water, and only EPANET tests that."
     switching_text = "They are switched so as to deliver the rule's water, and nothing is planned again."
-    rule_runs = True
+    rule_runs, forecasts = True, False
 
     def solved(self, design: MpcDesign, solve: Solve) -> PumpPolicy:
         ripple_m3 = ripple_of(design)

@@ -12,7 +12,7 @@ from synthesis.errors import InfeasibleError, NoPolicyError, UnfitNetworkError
 from synthesis.single_tank.layout import require_pump_and_tank
 
 _ONE_TANK_ONLY = ("demand_m3", "stations", "horizon_days", "metered", "safeguard", "interlock")
-_PUMPS_ONLY = ("method", "keep_controls", "zone_theta", "memory", "variable_speed")
+_PUMPS_ONLY = ("method", "keep_controls", "zone_theta", "zone_district", "memory", "variable_speed")
 BEST_WITH_PUMPS = ("max_starts", "min_run_minutes", "service")  # they choose real pumps, unless the mode is set
 _HOLDS = 0.05  # the share of a trial's days that may fail, as EPANET now and then warns for no cause
 _INVALID = "the single-tank model is not valid for this network"

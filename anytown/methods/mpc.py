@@ -46,6 +46,7 @@ class MpcMethod(AffineMethod[PumpPolicy]):
     )
     switching_text = "An MPC plans them, and plans again whenever a pump is to switch or a store leaves its tube."
     parameters = MpcParameters()
+    forecasts = True
     rule_runs = False  # whether the affine rule itself switches the pumps
 
     def solved(self, design: MpcDesign, solve: Solve) -> PumpPolicy:
@@ -57,9 +58,10 @@ class MpcMethod(AffineMethod[PumpPolicy]):
     def plan(self, outcome: Outcome) -> tuple[Outcome, float]:
         network, settings = outcome.network, outcome.settings
         assert network is not None
-        by_tank = inputs.zone_scales(network, settings)
+        about = inputs.forecast_set if self.forecasts else inputs.uncertainty_set
+        by_tank = inputs.zone_scales(network, settings) | inputs.district_scales(network, settings, about)
         identified = self._measure(outcome)
-        model, demands = identified.model, inputs.uncertainty_set(settings, settings.period_s, network.clock_start_s)
+        model, demands = identified.model, about(settings, settings.period_s, network.clock_start_s)
         scales = np.array([by_tank.get(store.tanks[0].name, 1.0) for store in model.stores])
         radius_m3 = demands.radius_m3(model.mean_day(model.demand_m3)) * scales
         outcome, trials = service_trials(outcome)

@@ -36,6 +36,7 @@ class Method(ABC, Generic[P]):
     unused: ClassVar[tuple[str, ...]] = ()  # the settings that mean nothing to it
     needs_health: ClassVar[bool] = False  # whether its planning starts from today's controls
     needs_computer: ClassVar[bool] = True  # to run it in service, where a PLC will not do
+    forecasts: ClassVar[bool] = False  # whether it plans on each day's forecast, where there is one
     reacts: ClassVar[bool] = True  # to the tanks or the demand; what does not is never recommended
     rule_role: ClassVar[str] = ""  # a sentence on what the affine rule is for, if it does not itself set the flows
 

@@ -3,9 +3,11 @@
 from collections.abc import Collection
 from typing import Any
 
+from anytown import inputs
 from anytown.methods import method_of
 from anytown.outcome import Outcome
 from anytown.settings import Settings, load_settings, merged
+from networks.display import VOLUME
 from networks.errors import InputError
 from networks.files import plain
 from networks.network import Network
@@ -18,6 +20,7 @@ from synthesis.uncertainty.sets import Box
 
 _SERVICE = ("service", "service_pressure_m", "service_fill")
 _REMEMBERED = (*Overrides.model_fields, "tariff", "start_date", "objective", "smooth", "uncertainty", "district", "set")
+_FORECASTS = ("forecast", "zone_district")
 
 
 def origin_of(result: Outcome) -> dict[str, Any]:
@@ -25,12 +28,14 @@ def origin_of(result: Outcome) -> dict[str, Any]:
     network, policy, given = result.network, result.policy, result.settings.table(only_given=True)
     assert network is not None
     assert policy is not None
-    keys = (*_REMEMBERED, *_SERVICE, *method_of(policy).remembered)
+    keys = (*_REMEMBERED, *_SERVICE, *_FORECASTS, *method_of(policy).remembered)
     origin: dict[str, Any] = {"network": network.name, "sha256": network.sha256}
     origin["settings"] = {key: given[key] for key in keys if key in given}
     origin["tanks"] = [tank_table(tank) for tank in network.tanks]
-    if network.start_date:
-        origin["start_date"] = network.start_date.isoformat()
+    if first_day := network.start_date or (result.settings.forecasting and result.settings.start_date):
+        origin["start_date"] = first_day.isoformat()
+    if result.settings.forecasting and network.demand_cycle_days > 1:
+        origin["weekdays_m3"] = inputs.demands(network, result.settings).weekdays_m3
     if result.injectors:
         origin["duties"] = {each.station.name: [each.lift_m, each.efficiency] for each in result.injectors}
         origin["kwh_per_m3"] = {e.station.name: e.kwh_per_m3(network.specific_gravity) for e in result.injectors}
@@ -65,7 +70,9 @@ def fit_policy(
     remembered = origin.get("settings", {"tank": {"initial_m3": float(rule.model.initial_m3[0])}} if rule else {})
     if rule and not origin:
         initial_m3 = rule.model.initial_m3[0]
-        notes.append(f"The policy comes from a model by hand; the tanks start with its {initial_m3:,.0f} m³.")
+        notes.append(
+            f"The policy comes from a model by hand; the tanks start with its {VOLUME.text(initial_m3, ',.0f')}."
+        )
     elif origin.get("sha256") != network.sha256:
         notes.append(f"The policy was solved for {origin.get('network')}, whose content differs from this file's.")
     table = given.table(only_given=True)

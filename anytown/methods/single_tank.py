@@ -15,6 +15,7 @@ from anytown.methods.todays_service import service_trials
 from anytown.outcome import Outcome
 from anytown.settings import Settings
 from networks import progress
+from networks.display import VOLUME
 from networks.errors import InputError
 from networks.network import Network, Tank
 from networks.profile import Profile
@@ -37,14 +38,19 @@ _VALID = "the single-tank model is valid for this network"
 class SingleTankMethod(AffineMethod[Policy]):
     name, mode, policy_class, title = "single_tank", "injection", Policy, "the single-tank rule"
     unused = ("max_starts", "min_run_minutes", "effort")
+    forecasts = True
 
     def inspect(self, outcome: Outcome) -> Outcome:
         assert outcome.network is not None
-        reduction, why = aggregate(outcome.network, outcome.settings), outcome.mode_reason or _VALID
+        settings = outcome.settings
+        settings = settings.model_copy(update={"horizon_days": 1}) if settings.forecasting else settings
+        reduction, why = aggregate(outcome.network, settings), outcome.mode_reason or _VALID
         reduced = replace(
             outcome, mode=self.mode, mode_reason=why, model=reduction.model, injectors=reduction.injectors
         )
-        return reduced.noting(*reduction.notes)
+        return reduced.noting(
+            *(note for note in reduction.notes if not (settings.forecasting and "horizon_days" in note))
+        )
 
     def plan(self, outcome: Outcome) -> tuple[Outcome, float]:
         """Where nothing has decided the mode, a trial counts the days with a fault that own controls do not have."""
@@ -114,7 +120,11 @@ class SingleTankMethod(AffineMethod[Policy]):
         network, settings = outcome.network, outcome.settings
         assert network is not None
         prices = daily_prices(network, outcome.injectors, settings, policy.model.horizon_days)
-        daily = DailyPolicies(policy, prices, settings.objective, settings.smooth) if prices.costs else None
+        daily = (
+            DailyPolicies(policy, prices, settings.objective, settings.smooth)
+            if prices.costs or settings.forecasting
+            else None
+        )
         told = None if settings.metered else inputs.demands(network, settings)
         return SingleTankController(policy, settings.safeguard, told, daily)
 
@@ -136,20 +146,23 @@ class SingleTankMethod(AffineMethod[Policy]):
     def next_setting(
         self, policy: Policy, history: History, price: Profile | None, when: When
     ) -> tuple[dict[str, Any], list[str]]:
-        flows_m3h, warnings = flows_from_readings(policy, history, _daily_policies(policy, price), when)
+        flows_m3h, warnings = flows_from_readings(
+            policy, history, _daily_policies(policy, price, bool(history.forecasts)), when
+        )
         return {"flows_m3h": dict(zip(policy.model.controls, flows_m3h, strict=True))}, warnings
 
     def describe(self, summary: dict[str, Any], by_day: bool) -> Iterator[tuple[str, str]]:
         yield from super().describe(summary, by_day)
         if summary["cyclic"]:
-            yield "Storage", f"Each horizon opens and closes with {span(summary['opening_m3'])} m³ in the tanks."
+            opening = span(list(map(VOLUME, summary["opening_m3"])))
+            yield "Storage", f"Each horizon opens and closes with {opening} {VOLUME.unit} in the tanks."
         else:
-            opening, closing = number(summary["opening_m3"][0]), number(summary["closing_m3"])
-            yield "Storage", f"It goes from {opening} to {closing} m³, and the water drawn from it costs nothing."
+            opening, closing = number(VOLUME(summary["opening_m3"][0])), VOLUME.text(summary["closing_m3"])
+            yield "Storage", f"It goes from {opening} to {closing}, and the water drawn from it costs nothing."
 
 
 def _solve(model: LinearModel, settings: Settings) -> Policy:
-    demands = inputs.uncertainty_set(settings, model.period_s, model.clock_start_s)
+    demands = inputs.forecast_set(settings, model.period_s, model.clock_start_s, (settings.lag or 0) * settings.cyclic)
     return solve_policy(
         model, demands, lag=settings.lag, cyclic=settings.cyclic, objective=settings.objective, smooth=settings.smooth
     )
@@ -177,7 +190,7 @@ def _known_duties(policy: Policy, network: Network) -> dict[str, Duty]:
     return {name: duty for name, duty in duties.items() if duty.lift_m > 0 and 0 < duty.efficiency <= 1}
 
 
-def _daily_policies(policy: Policy, price: Profile | None) -> DailyPolicies | None:
+def _daily_policies(policy: Policy, price: Profile | None, forecasting: bool) -> DailyPolicies | None:
     settings = policy.origin.get("settings", {})
     if price is None:
         prices = DailyPrices.from_table(policy.origin.get("daily_prices", {}))
@@ -186,4 +199,4 @@ def _daily_policies(policy: Policy, price: Profile | None) -> DailyPolicies | No
     else:
         prices = DailyPrices({name: price.scaled(kwh) for name, kwh in policy.origin["kwh_per_m3"].items()})
     objective, smooth = settings.get("objective", "worst"), settings.get("smooth", True)
-    return DailyPolicies(policy, prices, objective, smooth) if prices.costs else None
+    return DailyPolicies(policy, prices, objective, smooth) if prices.costs or forecasting else None

@@ -96,7 +96,10 @@ def _write(record: Mapping[str, Any], settings: Settings, day: int, path: Path, 
         raise InputError(
             f"{path}: that file is not an exported day, and would be replaced. Name another, or --overwrite."
         )
-    settings = settings.model_copy(update={"zone_theta": {epanet_id(k): v for k, v in settings.zone_theta.items()}})
+    by_tank = {
+        key: {epanet_id(k): v for k, v in getattr(settings, key).items()} for key in ("zone_theta", "zone_district")
+    }
+    settings = settings.model_copy(update=by_tank)
     network = inputs.priced(read_inp_text(record["inp"], record["network"]), settings)
     if "speeds" not in record:
         network = _as_first_released(network, by_policy=bool(record["scheduled"]))

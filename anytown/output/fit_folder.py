@@ -12,10 +12,17 @@ from networks.files import write_json
 def save_fit(fit: FitOutcome, folder: Path, overwrite: bool) -> Path:
     page = fit_page(fit)
     tables = {"nominal_m3h.csv": fit.nominal_m3h, "dropped.csv": fit.dropped}
+    tables |= {} if fit.forecasts is None else {"forecasts.csv": fit.forecasts}
     files = ["uncertainty.json", "summary.json", "report.html", *tables, *(chart.file for chart in page.charts)]
     summary = fit.summary()
     record = {"command": "fit", "input": fit.meters.name, "sha256": fit.meters.sha256}
-    claim_folder(folder, fingerprint([record, summary, engine()]), files, overwrite, record)
+    claim_folder(
+        folder,
+        fingerprint([record, summary, str(fit.uncertainty.districts[0].holidays), engine()]),
+        files,
+        overwrite,
+        record,
+    )
 
     fit.uncertainty.save(folder / "uncertainty.json")
     for name, table in tables.items():

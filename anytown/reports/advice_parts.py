@@ -9,6 +9,7 @@ from anytown.outcome import Outcome
 from anytown.reports.advice_text import money, rival_name, yearly_saving
 from anytown.reports.page import Block, Facts
 from anytown.reports.tables import Table
+from networks.display import PRESSURE, VOLUME
 from networks.profile import DAY_S
 from networks.words import count, fine_percent, number
 
@@ -63,8 +64,8 @@ def stress(result: Outcome) -> Iterator[Block]:
     step = result.stress[0].case.every_h
     yield (
         "Each test runs on nominal demand, and begins at the hour that is worst for those controls. A consumer has "
-        f"lost pressure under {NO_PRESSURE_M:g} m, or under the minimum that you set. The tank is the one that the "
-        f"event leaves lowest. Today's controls are {rival_name(result)}."
+        f"lost pressure under {PRESSURE.text(NO_PRESSURE_M, '.2g')}, or under the minimum that you set. The tank is "
+        f"the one that the event leaves lowest. Today's controls are {rival_name(result)}."
         + (f" For its size, this network was tried only from every {step} hours." if step > 1 else "")
         + ("" if result.settings.fire_flow else " To test a fire, give --fire-flow JUNCTION=M3H.")
     )
@@ -73,7 +74,7 @@ def stress(result: Outcome) -> Iterator[Block]:
         if each.policy:
             rows.append([each.case.title, "Policy, worse" if each.is_worse else "Policy", *_cells(each.policy)])
         rows.append(["" if each.policy else each.case.title, "Today", *_cells(each.today)])
-    columns = ["Event", "Controls", "From", "Pressure lost after", "First at", "Unmet, m³", "Lowest tank"]
+    columns = ["Event", "Controls", "From", "Pressure lost after", "First at", f"Unmet, {VOLUME.unit}", "Lowest tank"]
     yield Table(columns, rows, ["text", "text", "number", "number", "text", "number", "number"])
 
 
@@ -83,7 +84,7 @@ def _cells(impact: Impact) -> list[str]:
         impact.starts,
         lost if impact.hours_to_loss is None else f"{impact.hours_to_loss:.1f} h",
         impact.consumer or "",
-        ("" if impact.simulated else "at least ") + (number(impact.unmet_m3) if impact.unmet_m3 else "0"),
+        ("" if impact.simulated else "at least ") + (number(VOLUME(impact.unmet_m3)) if impact.unmet_m3 else "0"),
         "" if impact.lowest_fill is None else f"{impact.tank}: {100 * impact.lowest_fill:.0f} %",
     ]
 

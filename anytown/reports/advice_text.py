@@ -8,7 +8,8 @@ from analysis.water_age import NOTABLE_RISE
 from anytown.advice import Recommendation, StressResult
 from anytown.methods import method_of
 from anytown.outcome import RIVALS, Outcome
-from networks.words import count, fine_percent, number, percent, some
+from networks.display import VOLUME
+from networks.words import count, fine_percent, percent, some
 
 YEAR_DAYS = 365
 
@@ -89,7 +90,7 @@ def _hours(result: StressResult) -> float:
 def impact_text(impact: Impact | None) -> str:
     if impact is None or impact.hours_to_loss is None:
         return "no consumer loses pressure." if impact and impact.simulated else "EPANET could not finish the test."
-    return f"pressure is lost after {impact.hours_to_loss:.1f} h, and {number(impact.unmet_m3)} m³ go unmet."
+    return f"pressure is lost after {impact.hours_to_loss:.1f} h, and {VOLUME.text(impact.unmet_m3)} go unmet."
 
 
 def age_cautions(result: Outcome) -> Iterator[str]:

@@ -8,6 +8,7 @@ from analysis.simulation.faults import Fault, days_by_fault, failed_days
 from analysis.simulation.validation import Validation
 from anytown.inputs import is_flat
 from anytown.outcome import Outcome
+from networks.display import PRESSURE, VOLUME
 from networks.words import count, fine_percent, number, some
 
 _FLAT_OUT = 0.9  # of the time
@@ -69,7 +70,7 @@ def why_less_safe(result: Outcome, against: Comparison) -> Iterator[str]:
         yield failures(against)
         yield f"It has these faults on more days than they do: {some(map(str, against.worse_faults), 3)}."
     else:
-        yield f"It leaves more demand unmet: {number(against.run.by_day('unmet_m3').mean())} m³ a day."
+        yield f"It leaves more demand unmet: {VOLUME.text(against.run.by_day('unmet_m3').mean())} a day."
     yield from why_failed(result, against.run, against.standing)
 
 
@@ -98,9 +99,8 @@ def beside_rival(against: Comparison) -> Iterator[str]:
     ours_m, theirs_m = run.pressures_m.median(), rival.pressures_m.median()
     if len(lost := ours_m[(ours_m < 0) & (theirs_m > 0)]):
         name, full = lost.idxmin(), len(rival.days_with(["storage_full"]))
-        text = (
-            f"Junction {name} has a median pressure of {ours_m[name]:.0f} m, and of {theirs_m[name]:.0f} m under them"
-        )
+        ours, theirs = (PRESSURE.text(each[name], ".0f") for each in (ours_m, theirs_m))
+        text = f"Junction {name} has a median pressure of {ours}, and of {theirs} under them"
         yield text + (f", which pump against full tanks on {count(full, 'day')}." if full else ".")
 
 

@@ -14,6 +14,7 @@ from analysis.simulation.pressures import required_pressures_m
 from analysis.simulation.validation import Validation
 from anytown.outcome import Outcome
 from anytown.reports.charts import BLUE, LIMIT, ORANGE, Chart, grid_height_in, legend, panels, short, time_axis, titled
+from networks.display import FLOW, LENGTH, PRESSURE
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array, Profile
 from networks.stations import find_stations
@@ -85,13 +86,13 @@ def demand(result: Outcome, run: Validation) -> Chart:
     theta = policy.theta if policy and is_band else None
 
     def paint(figure: FigureBase) -> None:
-        (axes,) = panels(figure, 1, "m³/h")
-        _band(axes, network, _by_day(run, run.series["demand_m3"]) * HOUR_S / run.period_s)
+        (axes,) = panels(figure, 1, FLOW.unit)
+        _band(axes, network, FLOW(_by_day(run, run.series["demand_m3"]) * HOUR_S / run.period_s))
         if theta is not None:
             bases = network.base_demands_m3h().items()
             nominal = np.sum([base.sum() * over_days(each, run.complete_days, run.period_s) for each, base in bases], 0)
             for edge in ((1 - theta) * nominal.min(axis=0), (1 + theta) * nominal.max(axis=0)):
-                _limit(axes, edge, f"forecast ±{percent(theta)}")
+                _limit(axes, FLOW(edge), f"forecast ±{percent(theta)}")
         _from_zero(axes)
         legend(figure)
 
@@ -105,19 +106,21 @@ def flows(result: Outcome, run: Validation) -> Chart:
     groups, rival, dear = _pump_groups(result, run), _rival(result), dearness(run)
 
     def together(of: Validation, pumps: Sequence[str]) -> Array:
-        return _by_day(of, of.series["flows_m3h"][:, np.isin(of.sources, pumps)].sum(axis=1))
+        return FLOW(_by_day(of, of.series["flows_m3h"][:, np.isin(of.sources, pumps)].sum(axis=1)))
 
-    flows_m3h = [together(run, pumps if run.switches_pumps else [run.sources[at]]) for at, pumps in enumerate(groups)]
-    shown = sorted(np.argsort([-each.sum() for each in flows_m3h], kind="stable")[:_MOST_FLOWS])
+    by_group = [together(run, pumps if run.switches_pumps else [run.sources[at]]) for at, pumps in enumerate(groups)]
+    shown = sorted(np.argsort([-each.sum() for each in by_group], kind="stable")[:_MOST_FLOWS])
     model = None if run.switches_pumps else result.model
 
     def paint(figure: FigureBase) -> None:
-        for axes, at in zip(panels(figure, len(shown), "m³/h"), shown, strict=True):
-            _band(axes, run.network, flows_m3h[at], dear)
+        for axes, at in zip(panels(figure, len(shown), FLOW.unit), shown, strict=True):
+            _band(axes, run.network, by_group[at], dear)
             if rival:
                 _theirs(axes, result, together(rival, groups[at]))
             if model:
-                _limit(axes, model.control_max[:, at].reshape(model.horizon_days, -1).max(axis=0), "most it may pump")
+                _limit(
+                    axes, FLOW(model.control_max[:, at]).reshape(model.horizon_days, -1).max(axis=0), "most it may pump"
+                )
             first, *others = groups[at]
             name = "+".join(groups[at])
             axes.set_title(
@@ -150,17 +153,17 @@ def tank_levels(result: Outcome, run: Validation) -> Chart:
     shown = sorted(np.argsort(room, kind="stable")[:_MOST_TANKS])
     emptied = {(event.element, event.day) for event in run.log if event.kind == "tank_empty"}
 
-    def levels_m(of: Validation, at: int) -> Array:
+    def levels(of: Validation, at: int) -> Array:
         opening, closing = (_by_day(of, of.series[key][:, at]) for key in ("opening_m3", "closing_m3"))
-        return tanks[at].level_m(np.hstack([opening, closing[:, -1:]]))
+        return LENGTH(tanks[at].level_m(np.hstack([opening, closing[:, -1:]])))
 
     def paint(figure: FigureBase) -> None:
-        for axes, at in zip(panels(figure, len(shown), "m"), shown, strict=True):
-            _band(axes, run.network, levels_m(run, at), dear, steps=False)
+        for axes, at in zip(panels(figure, len(shown), LENGTH.unit), shown, strict=True):
+            _band(axes, run.network, levels(run, at), dear, steps=False)
             if rival:
-                _theirs(axes, result, levels_m(rival, at), steps=False)
+                _theirs(axes, result, levels(rival, at), steps=False)
             for level_m in (tanks[at].levels_m[0], tanks[at].levels_m[-1]):
-                _limit(axes, np.array([level_m]), "empty and full")
+                _limit(axes, np.array([LENGTH(level_m)]), "empty and full")
             if days := sum(name == tanks[at].name for name, _ in emptied):
                 axes.set_title(f"{short(tanks[at].name, 10)}: empty on {count(days, 'day')}", weight="bold", size=8.5)
             else:
@@ -181,11 +184,11 @@ def pressures(result: Outcome, run: Validation) -> Chart:
     shown = np.lexsort((pressures_m.mean(axis=0), margins_m))[:_LOWEST_NODES]
 
     def paint(figure: FigureBase) -> None:
-        for axes, at in zip(panels(figure, len(shown), "m"), shown, strict=True):
-            _band(axes, run.network, _by_day(run, pressures_m[:, at]))
+        for axes, at in zip(panels(figure, len(shown), PRESSURE.unit), shown, strict=True):
+            _band(axes, run.network, PRESSURE(_by_day(run, pressures_m[:, at])))
             if rival:
-                _theirs(axes, result, _by_day(rival, rival.series["pressures_m"][:, at]))
-            _limit(axes, np.array([required_m[run.monitored[at]]]), "minimum")
+                _theirs(axes, result, PRESSURE(_by_day(rival, rival.series["pressures_m"][:, at])))
+            _limit(axes, np.array([PRESSURE(required_m[run.monitored[at]])]), "minimum")
             axes.set_title(titled("Junction", run.monitored[at]))
         legend(figure)
 

@@ -21,6 +21,7 @@ from anytown.reports.page import Block, Facts, Note, Part, Tone
 from anytown.reports.summary import summarise
 from anytown.reports.tables import Table
 from anytown.reports.verdict import verdict
+from networks.display import PRESSURE, VOLUME
 from networks.words import count, number, percent, some, span
 from synthesis.policy import Policy
 from synthesis.uncertainty.sets import Box
@@ -94,8 +95,8 @@ def opening(result: Outcome) -> list[Part]:
 def _figures(result: Outcome) -> Iterator[Block]:
     runs, cost = contenders(result), cost_label(result)
 
-    def mean(key: str) -> Callable[[Validation], str]:
-        return lambda run: number(run.by_day(key).sum() / len(run.complete_days))
+    def mean(key: str, scale: float = 1) -> Callable[[Validation], str]:
+        return lambda run: number(scale * run.by_day(key).sum() / len(run.complete_days))
 
     measures: dict[str, Callable[[Validation], str]] = {f"{cost}, as paid": mean("cost")}
     if result.network and result.network.demand_charges:
@@ -103,9 +104,9 @@ def _figures(result: Outcome) -> Iterator[Block]:
     if result.comparison:
         measures[f"{cost}, with stored water priced"] = lambda run: number(day_costs(result, run).mean())
     measures["Energy a day, kWh"] = mean("energy_kwh")
-    measures["Lowest pressure, m"] = lambda run: f"{run.min_pressure_m:.1f}"
+    measures[f"Lowest pressure, {PRESSURE.unit}"] = lambda run: f"{PRESSURE(run.min_pressure_m):.1f}"
     if any(run.by_day("unmet_m3").any() for run in runs.values()):
-        measures["Unmet demand a day, m³"] = mean("unmet_m3")
+        measures[f"Unmet demand a day, {VOLUME.unit}"] = mean("unmet_m3", VOLUME(1.0))
     if any(run.switches_pumps for run in runs.values()):
         measures["Most starts of a pump in a day"] = lambda run: str(run.max_starts) if run.switches_pumps else "n/a"
     rows = [["Failed days", *(f"{run.failed_days} of {run.days}" for run in runs.values())]]
@@ -153,7 +154,7 @@ def _service(result: Outcome) -> Iterator[Block]:
         + (" --service today plans to keep them up." if result.policy and result.settings.service == "limits" else "")
     )
     for what, lower, unit, scale in (
-        ("Consumer", against.consumers_lower, "pressure, m", 1),
+        ("Consumer", against.consumers_lower, f"pressure, {PRESSURE.unit}", PRESSURE(1.0)),
         ("Tank", against.tanks_lower, "fill, %", 100),
     ):
         rows = [[name, f"{scale * ours:.1f}", f"{scale * theirs:.1f}"] for name, ours, theirs in lower[:_MOST_LOWER]]
@@ -249,7 +250,9 @@ def _assumptions(result: Outcome) -> Iterator[tuple[str, str]]:
     if result.measured and (left := result.measured["unmodelled"]):
         yield "Tanks", f"Not planned for: {some(f'{name} ({why})' for name, why in left.items())}."
     if run:
-        own = [f"{m:g} m at {name}" for name, m in settings.min_pressure.items() if name != EVERYWHERE]
-        text = f"A day fails below {settings.min_pressure.get(EVERYWHERE, 0):g} m at any consumer"
+        own = [
+            f"{PRESSURE.text(m, '.4g')} at {name}" for name, m in settings.min_pressure.items() if name != EVERYWHERE
+        ]
+        text = f"A day fails below {PRESSURE.text(settings.min_pressure.get(EVERYWHERE, 0), '.4g')} at any consumer"
         text += f", but {some(own)}." if own else "."
         yield "Pressure", text + ("" if settings.min_pressure else " No service minimum was set (--min-pressure).")

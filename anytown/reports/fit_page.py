@@ -6,11 +6,13 @@ import numpy as np
 from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import FigureBase
 
-from anytown.fit_outcome import FitOutcome
+from anytown.fit_outcome import FitOutcome, forecast_figures
 from anytown.reports.charts import BLUE, RED, Chart, legend, short, time_axis
-from anytown.reports.fit_text import COLUMNS, districts, losses, readings
+from anytown.reports.fit_text import COLUMNS, FORECAST_COLUMNS, districts, forecasts, losses, readings
+from anytown.reports.forecast_charts import forecast_charts
 from anytown.reports.page import Command, Facts, Page, Part, Tone
 from anytown.reports.tables import Table
+from networks.display import FLOW
 from networks.profile import DAY_S
 from networks.words import count, fine_percent
 from synthesis.uncertainty.district import FittedDistrict
@@ -20,15 +22,21 @@ _MOST_PANELS = 12
 
 
 def fit_page(fit: FitOutcome) -> Page:
-    def table(kind: str) -> Table:
-        shown = Table.of(districts(fit, kind))
+    def table(shown: Table) -> Table:
         return Table(shown.columns, shown.rows, ["text", *("number" for _ in shown.columns[1:])])
 
-    use = "In this report's folder. --district chooses a district, and --set another kind of set."
+    if fit.uncertainty.has_forecasts:
+        use = "In this report's folder. That replays the recorded days, and the controller gets each day's forecast."
+        main = [Part("The forecasts", [table(Table.of(forecasts(fit))), FORECAST_COLUMNS, *forecast_charts(fit)])]
+    else:
+        use = "In this report's folder. --district chooses a district, and --set another kind of set."
+        main = [Part(f"The {fit.kind} set", [table(Table.of(districts(fit, fit.kind))), COLUMNS, *_charts(fit)])]
+        main += [
+            Part(f"The {kind} set", [table(Table.of(districts(fit, kind)))]) for kind in SET_KINDS if kind != fit.kind
+        ]
     parts = [
         Part("What was read", [Facts(readings(fit)[1])]),
-        Part(f"The {fit.kind} set", [table(fit.kind), COLUMNS, *_charts(fit)]),
-        *(Part(f"The {kind} set", [table(kind)]) for kind in SET_KINDS if kind != fit.kind),
+        *main,
         Part("Dropped or mended", [Facts(losses(fit)[1]), "dropped.csv has each stretch."]),
         Part("Use it", [Command("anytown run NETWORK --uncertainty uncertainty.json"), use]),
     ]
@@ -36,8 +44,19 @@ def fit_page(fit: FitOutcome) -> Page:
 
 
 def _finding(fit: FitOutcome) -> tuple[list[str], Tone]:
-    fitted, coverage = fit.uncertainty, fit.uncertainty.coverage()
+    fitted, coverage = fit.uncertainty, fit.summary()["coverage"]
     main = fitted.total or fitted.districts[0]
+    tone: Tone = "good" if coverage["held_out"] >= coverage["asked"] and not fit.notes else "mixed"
+    if fitted.has_forecasts:
+        figures = forecast_figures(main)
+        error, last_week = figures["error"], figures["last_week_error"]
+        beside = f", against {fine_percent(last_week)} for the same day last week" if last_week >= 0 else ""
+        return [
+            f"The forecasts' bands held {fine_percent(coverage['held_out'])} of the later days; "
+            f"{100 * coverage['asked']:g} % was asked for.",
+            f"For {main.name}, the band is ±{fine_percent(figures['hour_width'])} on average.",
+            f"Its forecast errs by {fine_percent(error)}{beside}.",
+        ], tone
     hour, day = main.reach(fit.kind)
     sentences = [
         f"The {fit.kind} set holds {fine_percent(coverage['held_out'])} of the days that the fit did not see; "
@@ -53,7 +72,7 @@ def _finding(fit: FitOutcome) -> tuple[list[str], Tone]:
         )
     if fit.left_out:
         sentences.append(f"{count(len(fit.left_out), 'district')} could not be fitted.")
-    return sentences, "good" if coverage["held_out"] >= coverage["asked"] and not fit.notes else "mixed"
+    return sentences, tone
 
 
 def _held_out_share(district: FittedDistrict) -> float:
@@ -80,7 +99,7 @@ def _charts(fit: FitOutcome) -> list[Chart]:
 def _hours(district: FittedDistrict, figure: FigureBase) -> None:
     nominal, errors = figure.subplots(2, sharex=True)
     edges, demands = np.arange(25), district.uncertainty_set()
-    for at, (kind, flows_m3h) in enumerate(zip(DAY_KINDS, district.nominal_m3h, strict=True)):
+    for at, (kind, flows_m3h) in enumerate(zip(DAY_KINDS, FLOW(district.nominal_m3h), strict=True)):
         nominal.stairs(
             flows_m3h,
             edges,
@@ -90,7 +109,7 @@ def _hours(district: FittedDistrict, figure: FigureBase) -> None:
             linestyle=("-", "--", ":")[at % 3],
             label=kind,
         )
-    nominal.set(title="Nominal demand", ylabel="m³/h", ylim=(0, 1.1 * district.nominal_m3h.max()))
+    nominal.set(title="Nominal demand", ylabel=FLOW.unit, ylim=(0, 1.1 * FLOW(district.nominal_m3h).max()))
     errors.stairs(
         100 * demands.widths, edges, baseline=-100 * demands.widths, fill=True, color=BLUE, alpha=0.15, label="the set"
     )

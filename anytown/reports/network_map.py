@@ -14,6 +14,7 @@ from analysis.simulation.events import FAILURES
 from analysis.simulation.validation import Validation
 from anytown.reports.charts import INK, RED, Chart, legend, short
 from anytown.reports.layout import Layout, lay_out
+from networks.display import LENGTH, PRESSURE
 from networks.network import Network
 from networks.profile import Array
 from networks.words import count
@@ -26,16 +27,18 @@ _AT_JUNCTIONS = ("negative_pressure", "low_pressure")
 def network_map(network: Network, run: Validation | None) -> Chart:
     layout = lay_out(network)
     if run and run.complete_days:
-        title, unit = "Lowest pressure at each consumer", "Lowest pressure, m"
-        values = dict(zip(run.monitored, np.fmin.reduce(run.series["pressures_m"]).tolist(), strict=True))
+        title, unit = "Lowest pressure at each consumer", f"Lowest pressure, {PRESSURE.unit}"
+        values = dict(
+            zip(run.monitored, PRESSURE(np.fmin.reduce(run.series["pressures_m"]).astype(float)).tolist(), strict=True)
+        )
         caption = f"The lowest at any moment of {count(len(run.complete_days), 'day')}; dark is low."
         if run.min_pressure_m <= VACUUM_M:
-            caption += f" {VACUUM_M:g} m stands for a vacuum: the main drains."
+            caption += f" {PRESSURE.text(VACUUM_M, '.3g')} stands for a vacuum: the main drains."
         if any(event.kind in FAILURES and not event.element for event in run.log):
             caption += " Faults of the whole system, such as an EPANET warning, have no place on the map."
     else:
-        title, unit, run = "The network", "Elevation, m", None
-        values = {junction.name: junction.elevation_m for junction in network.junctions}
+        title, unit, run = "The network", f"Elevation, {LENGTH.unit}", None
+        values = {junction.name: LENGTH(junction.elevation_m) for junction in network.junctions}
         caption = "No day was simulated to its end, so the colours are the junctions' elevations."
     if len(layout.guessed) == len(layout.places):
         caption += " The INP has too few coordinates: this is a diagram of what is linked to what, not to scale."
@@ -89,8 +92,8 @@ def _paint(
         mark([places[name] for name in low_at], f"pressure failed at {count(len(low_at), 'junction')}", "o", **ring)
         spots = [_middle(paths[name]) if at_link else places[name] for at_link, name in sorted(others)]
         mark(spots, "fault at a tank, pump or valve", "X", color=RED, edgecolors="white", linewidths=0.5, zorder=5)
-        if names and values[names[-1]] > VACUUM_M:
-            lowest = f"lowest: {short(names[-1])}, {values[names[-1]]:.1f} m"
+        if names and values[names[-1]] > PRESSURE(VACUUM_M):
+            lowest = f"lowest: {short(names[-1])}, {values[names[-1]]:.1f} {PRESSURE.unit}"
             mark([places[names[-1]]], lowest, "o", s=3 * size + 110, color="none", linewidths=1.6, zorder=6)
     named = places if len(places) <= _MOST_NAMES else [tank.name for tank in network.tanks]
     for name in named if len(named) <= _MOST_NAMES else ():

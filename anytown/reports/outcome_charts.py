@@ -11,6 +11,7 @@ from analysis.simulation.validation import Validation
 from anytown.outcome import Outcome
 from anytown.reports.charts import BLUE, GREEN, INK, ORANGE, RED, Chart, legend, short, time_axis
 from anytown.reports.day_charts import OWN, REFERENCE, dearness
+from networks.display import PRESSURE, water_price
 from networks.profile import HOUR_S, Array
 from networks.words import count, number
 
@@ -116,9 +117,10 @@ def cost_distribution(result: Outcome) -> Chart:
 
     caption = "All ran on the same demands. " if len(runs) > 1 else ""
     if result.comparison:
+        price, volume = water_price(result.comparison.water_price)
         caption += (
             "Water that a day adds to the tanks is credited, and water that it takes from them is charged, at "
-            f"{number(result.comparison.water_price)} a m³."
+            f"{number(price)} for {volume}."
         )
     else:
         caption += "What was paid for each day, whatever it left in the tanks."
@@ -134,7 +136,7 @@ def day_by_day(result: Outcome) -> Chart:
             for name, run in list(contenders(result).items())[:2]:
                 _days(axes, name, run, column, subject=run is result.validation)
         cost.set(ylabel=cost_label(result))
-        pressure.set(ylabel="Lowest pressure, m", xlabel="Day")
+        pressure.set(ylabel=f"Lowest pressure, {PRESSURE.unit}", xlabel="Day")
         pressure.locator_params(axis="x", integer=True, min_n_ticks=1)
         legend(figure)
 
@@ -144,7 +146,7 @@ def day_by_day(result: Outcome) -> Chart:
 
 def _days(axes: Axes, name: str, run: Validation, column: str, *, subject: bool) -> None:
     colour, dashes = _LOOKS.get(name, (BLUE, "-"))
-    values = run.daily[column]
+    values = run.daily[column] * (PRESSURE(1.0) if column == "min_pressure_m" else 1)
     marker = "." if run.days <= 60 else ""
     axes.plot(values, marker + dashes, color=colour, linewidth=1, label=name, zorder=3 if subject else 2)
     if subject and run.failed_days:

@@ -15,6 +15,7 @@ from anytown.reports.sections import Section, as_text
 from anytown.reports.summary import summarise
 from anytown.reports.verdict import verdict
 from anytown.settings import Settings
+from networks.display import FLOW, LENGTH, PRESSURE, VOLUME, water_price
 from networks.words import count, number, percent, some, span
 
 Rows = Iterator[tuple[str, str]]
@@ -87,8 +88,9 @@ def _stress(result: Outcome) -> Rows:
 
 def _reference_controls(summary: dict[str, Any]) -> Rows:
     for each in summary["reference_controls"]["levels"]:
-        stop = "" if each["off_above_m"] is None else f" and stops above {each['off_above_m']:.2f} m"
-        yield "Control", f"Pump {each['pump']} starts below {each['on_below_m']:.2f} m{stop} in {each['tank']}."
+        stop = "" if each["off_above_m"] is None else f" and stops above {LENGTH.text(each['off_above_m'], '.2f')}"
+        start = LENGTH.text(each["on_below_m"], ".2f")
+        yield "Control", f"Pump {each['pump']} starts below {start}{stop} in {each['tank']}."
     yield from (("Control", f"Pump {name} always runs.") for name in summary["reference_controls"]["always_on"])
 
 
@@ -111,8 +113,8 @@ def _rival(summary: dict[str, Any], key: str) -> Rows:
 
 def _measured(model: dict[str, Any]) -> Rows:
     for store in model["stores"]:
-        held, supplied = number(store["usable_m3"]), number(store["daily_demand_m3"])
-        text = f"{store['name']} holds {held} m³ and supplies {supplied} a day."
+        held, supplied = VOLUME.text(store["usable_m3"]), number(VOLUME(store["daily_demand_m3"]))
+        text = f"{store['name']} holds {held} and supplies {supplied} a day."
         error = store["rms_error_m3"] / store["usable_m3"]
         yield "Store", f"{text} The model errs by {error:.1%} of its range in a period."
     yield from (("In no store", f"Tank {name} is left out, as {why}.") for name, why in model["unmodelled"].items())
@@ -130,8 +132,11 @@ def _measured(model: dict[str, Any]) -> Rows:
 
 def _network(network: dict[str, Any]) -> Rows:
     yield "Elements", ", ".join(count(network[key], key[:-1]) for key in ("junctions", "tanks", "pumps", "reservoirs"))
-    yield "Demand", f"It is {number(network['daily_demand_m3'])} m³ a day, and a day begins at {network['day_starts']}."
-    yield "Storage", f"The tanks can use {number(network['usable_storage_m3'])} m³."
+    yield (
+        "Demand",
+        f"It is {VOLUME.text(network['daily_demand_m3'])} a day, and a day begins at {network['day_starts']}.",
+    )
+    yield "Storage", f"The tanks can use {VOLUME.text(network['usable_storage_m3'])}."
     for each in network["linked_valves"]:
         pumps = " or ".join(each["pumps"])
         yield "Linked valve", f"{each['name']} is {each['running']} while {pumps} runs, and else {each['resting']}."
@@ -140,12 +145,15 @@ def _network(network: dict[str, Any]) -> Rows:
 def _reduction(model: dict[str, Any]) -> Section:
     if not model["fair"]:
         return "The single-tank model is not valid", [("Because", reason) for reason in model["reasons"]]
-    limits = span([model["min_m3"], model["max_m3"]])
-    rows = [("Storage", f"It is kept within {limits} m³, and the tanks start with {number(model['initial_m3'])}.")]
+    limits, initial = span([VOLUME(model["min_m3"]), VOLUME(model["max_m3"])]), number(VOLUME(model["initial_m3"]))
+    rows = [("Storage", f"It is kept within {limits} {VOLUME.unit}, and the tanks start with {initial}.")]
     for name, station in model["stations"].items():
-        text = f"{name} delivers up to {span(station['max_flow_m3h'])} m³/h, at {span(station['cost_per_m3'])} a m³."
+        prices, volumes = zip(*map(water_price, station["cost_per_m3"]), strict=True)
+        flows = span(list(map(FLOW, station["max_flow_m3h"])))
+        text = f"{name} delivers up to {flows} {FLOW.unit}, at {span(prices)} for {volumes[0]}."
         if "lift_m" in station:
-            text += f" It lifts {station['lift_m']:.1f} m at an efficiency of {100 * station['efficiency']:.0f} %."
+            lift = LENGTH.text(station["lift_m"], ".1f")
+            text += f" It lifts {lift} at an efficiency of {100 * station['efficiency']:.0f} %."
         rows.append(("Station", text))
     return f"The single-tank model, in {count(len(model['demand_m3']), 'period')} of {model['period_hours']:g} h", rows
 
@@ -157,7 +165,10 @@ def demand_scenario(settings: Settings) -> str:
         demand += f" (±{percent(scenario.temporal * theta / settings.theta)} in the zone of {tank})"
     if settings.uncertainty and settings.temporal is None:
         district = settings.uncertainty.district(settings.district).name
-        demand = f"{'the recorded days' if settings.replay else 'drawn from the fitted errors'} of {district}"
+        recorded = settings.replay or settings.uncertainty.has_forecasts
+        demand = f"{'the recorded days' if recorded else 'drawn from the fitted errors'} of {district}"
+        demand += "".join(f" (of {name} in the zone of {tank})" for tank, name in settings.zone_district.items())
+        demand += ", each with its forecast" * settings.forecasting
     demand += f", ±{percent(scenario.spatial)} by junction"
     if scenario.shock_prob:
         demand += f", ±{percent(scenario.shock_size)} in {percent(scenario.shock_prob)} of periods"
@@ -182,7 +193,7 @@ def _outcome(run: dict[str, Any], daily_demand_m3: float) -> Rows:
         left = f"No figure includes such a day, and {count(run['days_asked'] - run['days'], 'day')} did not run."
         yield "BROKE DOWN", f"That was on day {broke['day']} at {broke['time']}: {broke['reason']}. {left}"
     if run["unmet_m3"]:
-        yield "Unmet demand", f"In all, {number(run['unmet_m3'])} m³ were not delivered."
+        yield "Unmet demand", f"In all, {VOLUME.text(run['unmet_m3'])} were not delivered."
     if run["curtailed_days"]:
         yield "Curtailed", f"On {count(run['curtailed_days'], 'day')} it departed from its plan to keep a limit."
     for subject, kind in (("Some tank was", "tank"), ("All tanks were", "storage")):
@@ -194,13 +205,13 @@ def _outcome(run: dict[str, Any], daily_demand_m3: float) -> Rows:
             yield "", f"Of that, {number(run['mean_demand_charge'])} is the charge on peak power."
         if abs(gain_m3 := run["mean_storage_gain_m3"]) > 0.01 * daily_demand_m3:
             change = "includes filling the tanks by" if gain_m3 > 0 else "leaves out drawing the tanks down by"
-            yield "", f"That {change} {number(abs(gain_m3))} m³ a day."
+            yield "", f"That {change} {VOLUME.text(abs(gain_m3))} a day."
         energy, peak = number(run["mean_energy_kwh"]), number(run["peak_kw"])
         yield "Energy", f"A day took {energy} kWh, and the peak was {peak} kW."
     if at := run["lowest_pressure_at"]:
         vacuum = " That is a vacuum, so the main drains." if run["min_pressure_m"] <= VACUUM_M else ""
         place = f"junction {at['node']}, on day {at['day']} in the period from {at['period_from']}"
-        yield "Lowest pressure", f"It was {run['min_pressure_m']:.1f} m at {place}.{vacuum}"
+        yield "Lowest pressure", f"It was {PRESSURE.text(run['min_pressure_m'], '.1f')} at {place}.{vacuum}"
     if run["max_starts"] is not None:
         starts = f"There were {run['mean_starts']:.1f} a day in all, and at most {run['max_starts']} for one pump."
         flipping = run["max_starts"] > CHATTER and "tank_full" in events

@@ -20,6 +20,7 @@ from anytown.reports.charts import (
     time_axis,
     time_ticks,
 )
+from networks.display import FLOW, VOLUME
 from networks.profile import Array
 from networks.words import percent
 from synthesis.policy import Policy
@@ -71,13 +72,18 @@ def gains(policy: Policy) -> Chart | None:
             axes.set_xlabel("Extra demand at" if place + columns >= len(shown) else "")
         extend = "both" if sizes.max() > 1.001 * most else "neither"
         figure.colorbar(
-            image, ax=grid, label="m³ pumped for a m³ more", extend=extend, shrink=min(1, 2 / rows), pad=0.02
+            image,
+            ax=grid,
+            label=f"{VOLUME.unit} pumped for a {VOLUME.unit} more",
+            extend=extend,
+            shrink=min(1, 2 / rows),
+            pad=0.02,
         )
 
     caption = (
-        "Read down a column: a m³ more demand at that time is made up by pumping at the times in blue; orange is less "
-        "pumping. The strip on the left is for a m³ that is missing from storage at the start. Above the diagonal "
-        "all is blank, as no period knows a later demand."
+        f"Read down a column: a {VOLUME.unit} more demand at that time is made up by pumping at the times in blue; "
+        f"orange is less pumping. The strip on the left is for a {VOLUME.unit} that is missing from storage at the "
+        "start. Above the diagonal all is blank, as no period knows a later demand."
     )
     caption += method_of(policy).rule_role
     if len(shown) < len(every):
@@ -93,20 +99,20 @@ def guarantee(policy: Policy) -> Chart:
     edges = np.linspace(0.0, model.horizon_hours, model.periods + 1)
 
     def paint(figure: FigureBase) -> None:
-        grid = panels(figure, len(controls) + len(stores), "m³")
+        grid = panels(figure, len(controls) + len(stores), VOLUME.unit)
         for axes, at in zip(grid, controls, strict=False):
             parts = (flows.low, flows.nominal, flows.high, model.control_min, model.control_max)
-            _envelope(axes, edges.repeat(2)[1:-1], *(part[:, at].repeat(2) for part in parts))
-            axes.set(title=f"Flow of {short(model.controls[at], 16)}", ylabel="m³/h")
+            _envelope(axes, edges.repeat(2)[1:-1], *(FLOW(part[:, at].repeat(2)) for part in parts))
+            axes.set(title=f"Flow of {short(model.controls[at], 16)}", ylabel=FLOW.unit)
         starts = (opening.low_m3, opening.centre_m3, opening.high_m3, model.volume_min_m3[-1], model.volume_max_m3[-1])
         ends = (volumes.low, volumes.nominal, volumes.high, model.volume_min_m3, model.volume_max_m3)
         for axes, at in zip(grid[len(controls) :], stores, strict=True):
-            _envelope(axes, edges, *(np.append(a[at], b[:, at]) for a, b in zip(starts, ends, strict=True)))
+            _envelope(axes, edges, *(VOLUME(np.append(a[at], b[:, at])) for a, b in zip(starts, ends, strict=True)))
             theta = policy.guaranteed_theta[at]
             holds = "no guarantee" if theta is None else f"±{percent(theta)}"
             axes.set_title(f"{short(model.stores[at], 14)}: {holds}" if policy.tolerance else "Storage")
             if controls:
-                axes.set_ylabel("m³")
+                axes.set_ylabel(VOLUME.unit)
         for axes in grid:
             time_axis(axes, model.clock_start_h, model.horizon_hours)
         legend(figure)

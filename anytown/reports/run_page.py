@@ -16,6 +16,7 @@ from anytown.reports.overview import sections
 from anytown.reports.page import Block, Command, Facts, Page, Part
 from anytown.reports.setpoint_part import level_controls, setpoint_blocks, setpoint_chart
 from anytown.reports.tables import Table
+from networks.display import PRESSURE, VOLUME
 from networks.inp.reader import bundled_networks
 from networks.words import count, number
 
@@ -106,8 +107,12 @@ def _worst_days(run: Validation) -> Iterator[Block]:
     rows = []
     for day, texts in why.items():
         row, kinds = days.loc[day], set(faults.loc[faults["day"] == day, "kind"])
-        named = FAILURES | {"unmet_demand": f"{number(row['unmet_m3'])} m³ unmet"}
-        shown = [number(row["cost"]), f"{row['min_pressure_m']:.1f}", f"anytown export . --day {day} -o day-{day}.inp"]
+        named = FAILURES | {"unmet_demand": f"{VOLUME.text(row['unmet_m3'])} unmet"}
+        shown = [
+            number(row["cost"]),
+            f"{PRESSURE(row['min_pressure_m']):.1f}",
+            f"anytown export . --day {day} -o day-{day}.inp",
+        ]
         if row["broke_down"]:
             shown, texts = ["", "", ""], ["so it cannot be exported"]
         rows.append([str(day), ", ".join([text for kind, text in named.items() if kind in kinds] + texts), *shown])
@@ -117,7 +122,7 @@ def _worst_days(run: Validation) -> Iterator[Block]:
             f" Of {len(failed)} failed days, the first five here had the most unmet demand, then the longest faults."
         )
     yield text
-    columns = ["Day", "Why", "Cost", "Pressure, m", "Command"]
+    columns = ["Day", "Why", "Cost", f"Pressure, {PRESSURE.unit}", "Command"]
     yield Table(columns, rows, ["number", "text", "number", "number", "command"])
 
 
@@ -142,5 +147,12 @@ def _repeat(result: Outcome) -> Iterator[Block]:
 def _events(run: Validation) -> Iterator[Block]:
     if len(faults := _faults(run)):
         shown = f"The first {_MOST_EVENTS} of {len(faults):,} faults" if len(faults) > _MOST_EVENTS else "All faults"
-        yield f"{shown}; events.csv has every event. Sizes are in m or m³, or a warning's code."
-        yield Table.of(faults.head(_MOST_EVENTS)).headed()
+        units = f"{PRESSURE.unit} or {VOLUME.unit}"
+        yield f"{shown}; events.csv has every event. Sizes are in {units}, or a warning's code."
+        scales = {"epanet_warning": 1.0, "breakdown": 1.0} | dict.fromkeys(
+            ("negative_pressure", "low_pressure"), PRESSURE(1.0)
+        )
+        first = faults.head(_MOST_EVENTS)
+        yield Table.of(
+            first.assign(size=first["size"] * [scales.get(kind, VOLUME(1.0)) for kind in first["kind"]])
+        ).headed()

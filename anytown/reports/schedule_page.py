@@ -21,6 +21,7 @@ from anytown.reports.charts import (
 from anytown.reports.page import Command, Facts, Page, Part, Tone
 from anytown.reports.schedule_text import finding, sections
 from anytown.schedule_outcome import ScheduleOutcome
+from networks.display import LENGTH
 from networks.profile import HOUR_S
 
 _MOST_TANKS = 24
@@ -69,11 +70,11 @@ def _pumps(found: ScheduleOutcome, figure: FigureBase) -> None:
 
 def _levels(found: ScheduleOutcome, shown: int, figure: FigureBase) -> None:
     replay, network = found.replay, found.network
-    for at, (tank, axes) in enumerate(zip(network.tanks, panels(figure, shown, "Level, m"), strict=False)):
-        axes.plot(replay.moments.times_s / HOUR_S, replay.levels_m[:, at], color=BLUE, label="level")
-        axes.hlines([tank.levels_m[0], tank.levels_m[-1]], 0, 24, label="limits", **LIMIT)
+    for at, (tank, axes) in enumerate(zip(network.tanks, panels(figure, shown, f"Level, {LENGTH.unit}"), strict=False)):
+        axes.plot(replay.moments.times_s / HOUR_S, LENGTH(replay.levels_m[:, at]), color=BLUE, label="level")
+        axes.hlines([LENGTH(tank.levels_m[0]), LENGTH(tank.levels_m[-1])], 0, 24, label="limits", **LIMIT)
         closing_m = tank.level_m(replay.problem.closing_m3[at])
-        axes.plot([24], [closing_m], "<", color=ORANGE, clip_on=False, label="least closing level")
+        axes.plot([24], [LENGTH(closing_m)], "<", color=ORANGE, clip_on=False, label="least closing level")
         axes.set(title=titled("Tank", tank.name))
         time_axis(axes, network.clock_start_s / HOUR_S)
     legend(figure)

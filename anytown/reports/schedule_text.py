@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from anytown.reports.sections import Section, as_text
 from anytown.schedule_outcome import ScheduleOutcome, clock_times
+from networks.display import LENGTH, PRESSURE
 from networks.profile import clock
 from networks.schedule import PumpSchedule
 from networks.words import count, number, some
@@ -37,9 +38,10 @@ def sections(found: ScheduleOutcome) -> list[Section]:
     replay, network = found.replay, found.network
     pumps = [(name, f"It {times_of(replay.schedule, name, network.clock_start_s)}.") for name in replay.schedule.runs]
     pumps += [(name, "It keeps the INP's own controls.") for name in found.settings.keep_controls]
+    unit = LENGTH.unit
     tanks = [
-        (tank.name, f"It goes from {m[0]:.2f} to {m[-1]:.2f} m, and stays within {m.min():.2f} to {m.max():.2f} m.")
-        for tank, m in zip(network.tanks, replay.levels_m.T, strict=True)
+        (tank.name, f"It goes from {x[0]:.2f} to {x[-1]:.2f} {unit}, and stays within {x.min():.2f} to {x.max():.2f}.")
+        for tank, x in zip(network.tanks, LENGTH(replay.levels_m.T), strict=True)
     ]
     day = f"The day in EPANET: {network.name}, from {clock(network.clock_start_s)}"
     listed = [(day, list(_day(found))), ("Pumps", pumps), ("Tanks", tanks), ("Rules", list(_rules(found)))]
@@ -101,9 +103,10 @@ def _day(found: ScheduleOutcome) -> Iterator[tuple[str, str]]:
         f"It takes {number(replay.energy_kwh.sum())} kWh, and the peak is {number(replay.total_kw.max())} kW.",
     )
     name, pressure_m, least_m, when = replay.tightest_pressure
+    least, pressure = PRESSURE.text(least_m, ".4g"), PRESSURE.text(pressure_m, ".2f")
     yield (
         "Pressure",
-        f"Junction {name} comes nearest to its minimum of {least_m:g} m, with {pressure_m:.2f} m at {when}.",
+        f"Junction {name} comes nearest to its minimum of {least}, with {pressure} at {when}.",
     )
     if finer:
         verdict = f"breaks {count(len(finer.breaches), 'rule')}" if finer.breaches else "keeps every rule"
@@ -119,7 +122,7 @@ def _rules(found: ScheduleOutcome) -> Iterator[tuple[str, str]]:
         f"Each pump has {count(settings.max_starts, 'start')}, runs for {settings.min_run_minutes} min or more, "
         f"and rests for {settings.min_off_minutes} min or more. The grid is {settings.grid_minutes} min.",
     )
-    others = some(f"{name} at {level_m:g} m" for name, level_m in settings.closing_level.items())
+    others = some(f"{name} at {LENGTH.text(level_m, '.4g')}" for name, level_m in settings.closing_level.items())
     closing = "Each ends the day no lower than it began" + (f", or than you set: {others}." if others else ".")
     yield "Tanks", closing + " None may reach its top or its bottom." * settings.no_full_tanks
     yield "Supply", "Every minimum pressure is kept, all demand is met, and EPANET gives no warning."

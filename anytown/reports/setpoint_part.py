@@ -11,9 +11,11 @@ from anytown.reports.charts import BLUE, GREEN, LIMIT, RED, Chart, grid_height_i
 from anytown.reports.day_charts import shade_dear_hours
 from anytown.reports.page import Block
 from anytown.reports.tables import Table
+from networks.display import LENGTH
 from networks.network import Network
 from networks.profile import HOUR_S
 from networks.setpoints import PumpControls
+from networks.units import FOOT_M
 from synthesis.setpoints.levels import LAST_MINUTES
 
 _MOST_PANELS = 24
@@ -26,15 +28,15 @@ def setpoint_chart(controls: PumpControls, network: Network) -> Chart | None:
     shown, tanks = cases[:_MOST_PANELS], {tank.name: tank for tank in network.tanks}
 
     def paint(figure: FigureBase) -> None:
-        for axes, (pump, tank, kind) in zip(panels(figure, len(shown), "m"), shown, strict=True):
+        for axes, (pump, tank, kind) in zip(panels(figure, len(shown), LENGTH.unit), shown, strict=True):
             parts = [each for each in controls.setpoints if (each.pump, each.day_kind) == (pump, kind)]
             edges = np.array([0, *(each.end_s for each in parts)])
-            on_m, off_m = np.transpose([(each.on_below_m, each.off_above_m) for each in parts])
-            axes.stairs(off_m, edges / HOUR_S, baseline=on_m, fill=True, color=BLUE, alpha=0.12)
-            axes.stairs(off_m, edges / HOUR_S, baseline=None, color=RED, linestyle="--", lw=1.5, label="stops above")
-            axes.stairs(on_m, edges / HOUR_S, baseline=None, color=GREEN, lw=1.8, label="starts below")
+            on, off = LENGTH(np.transpose([(each.on_below_m, each.off_above_m) for each in parts]))
+            axes.stairs(off, edges / HOUR_S, baseline=on, fill=True, color=BLUE, alpha=0.12)
+            axes.stairs(off, edges / HOUR_S, baseline=None, color=RED, linestyle="--", lw=1.5, label="stops above")
+            axes.stairs(on, edges / HOUR_S, baseline=None, color=GREEN, lw=1.8, label="starts below")
             for level_m in (tanks[tank].levels_m[0], tanks[tank].levels_m[-1]):
-                axes.axhline(level_m, label="empty and full", **LIMIT)
+                axes.axhline(LENGTH(level_m), label="empty and full", **LIMIT)
             named = [before if each.part == LAST_MINUTES else each for before, each in pairwise([parts[-1], *parts])]
             shade_dear_hours(axes, np.repeat([_DEARNESS.get(each.part, 0.0) for each in named], np.diff(edges) // 60))
             days = f"\n{short(controls.calendar.label(kind), 34)}" if controls.calendar.kind_count > 1 else ""
@@ -58,8 +60,12 @@ def setpoint_blocks(result: Outcome) -> list[Block]:
     controls, network = level_controls(result), result.network
     if not (controls and network and controls.pumps):
         return []
-    table, unit = setpoint_table(controls, network), "ft" if network.units.customary else "m"
-    levels = {f"{key}_{unit}": f"{text}, {unit}" for key, text in _HEADINGS.items()}
+    table = setpoint_table(controls, network)
+    units = dict.fromkeys([LENGTH.unit, "ft" if network.units.customary else "m"])  # the PLC will have the INP's
+    table = table.assign(
+        **{f"{key}_ft": (table[f"{key}_m"] / FOOT_M).round(2) for key in _HEADINGS if f"{key}_ft" not in table}
+    )
+    levels = {f"{key}_{unit}": f"{text}, {unit}" for unit in units for key, text in _HEADINGS.items()}
     shown = Table.of(table[[*table.columns[:6], *levels]]).headed()
     text = (
         "Levels are above the tank's floor. setpoints.csv has this table, and controls.inp is your INP with these "

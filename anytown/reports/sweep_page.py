@@ -11,10 +11,22 @@ from anytown.reports.overview import IDEAL_PUMPS, demand_scenario
 from anytown.reports.page import Block, Facts, Page, Part, Tone
 from anytown.reports.tables import Table
 from anytown.sweeps.grid import Grid
+from networks.units import PSI_M
 from networks.words import count, number, some, span
 
 _MOST_LINES = 16
-_SCENARIO = {"theta", "temporal", "spatial", "shock_prob", "shock_size", "seed", "uncertainty", "district", "replay"}
+_SCENARIO = {
+    "theta",
+    "temporal",
+    "spatial",
+    "shock_prob",
+    "shock_size",
+    "seed",
+    "uncertainty",
+    "district",
+    "replay",
+    "forecast",
+}
 _COLUMNS = ["status", "mean_cost", "mean_cost_low", "mean_cost_high", "failed_days", "curtailed_days", "min_pressure_m"]
 
 
@@ -27,7 +39,10 @@ def sweep_page(
     caption += " Combinations without a result are left out." if table["days"].isna().any() else ""
     height_in = 4.8 if table["days"].notna().any() else 1.0
     chart = Chart("sweep", "Cost and failed days", caption, partial(_plot, table, keys), height_in)
-    cells: list[Block] = [Table.of(table[[*keys, *(column for column in _COLUMNS if column in table)]]).headed()]
+    shown = table[[*keys, *(column for column in _COLUMNS if column in table)]]
+    if grid.cells[0].settings.units == "us" and "min_pressure_m" in shown:
+        shown = shown.assign(min_pressure_psi=shown["min_pressure_m"] / PSI_M).drop(columns="min_pressure_m")
+    cells: list[Block] = [Table.of(shown).headed()]
     if reasons := [(_name(row, keys), row["reason"]) for _, row in table.dropna(subset="reason").iterrows()]:
         cells.append(Facts(reasons[:_MOST_LINES], "Why some have no result, or broke down"))
     repeat = "sweep.csv has more figures, and run.json every setting and each network's SHA-256."

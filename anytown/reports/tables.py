@@ -15,6 +15,7 @@ _HEADINGS = {
     "mean_cost_low": "95 % from",
     "mean_cost_high": "to",
     "min_pressure_m": "Lowest pressure, m",
+    "min_pressure_psi": "Lowest pressure, psi",
     "duration_h": "Hours",
     "difference_percent": "Difference, %",
     "epanet_warning_days": "EPANET warning days",

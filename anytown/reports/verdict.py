@@ -10,6 +10,7 @@ from analysis.simulation.validation import Validation
 from anytown.methods import policy_summary
 from anytown.outcome import RIVALS, Outcome
 from anytown.reports import advice_text, causes
+from networks.display import PRESSURE
 from networks.words import count, fine_percent, number, some
 
 
@@ -161,7 +162,7 @@ def _service(against: Comparison, rival: str) -> Iterator[str]:
         yield (
             f"The service is not the same: pressure is lower at {count(len(consumers), 'consumer')} "
             f"({some((each.name for each in consumers), 4)}), "
-            f"down to {ours_m:.1f} m at {name} against {theirs_m:.1f} m."
+            f"down to {PRESSURE.text(ours_m, '.1f')} at {name} against {PRESSURE.text(theirs_m, '.1f')}."
         )
     if tanks:
         falls = some((f"{name} to {100 * ours:.0f} % against {100 * theirs:.0f} %" for name, ours, theirs in tanks), 4)

@@ -72,7 +72,7 @@ def _outcome(result: Result, row: dict[str, Any], costs: Any, serial: bool) -> C
     demands = [result.network.sha256, repr(settings.scenario()), settings.period_s, len(costs)]
     demands.append(zone_scales(result.network, settings))
     if settings.uncertainty is not None and settings.temporal is None:
-        demands += [settings.table()["uncertainty"], settings.replay]
+        demands += [settings.table()["uncertainty"], settings.replay, *settings.zone_district.items()]
     planned = {key: policy[key] for key in ("worst_cost", "expected_cost", "ideal_cost")}
     row = {"status": "ok", **planned, **row, "mode_used": result.mode}
     return {"row": row, "costs": costs, "serial": serial, "demands": fingerprint(demands), "notes": result.notes}

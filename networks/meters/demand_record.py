@@ -73,11 +73,17 @@ def is_register(times_s: Seconds, values: Array) -> bool:
 
 
 def demand_record(
-    name: str, times_s: Seconds, values: Array, worth: Array | float, quantity: Quantity, ends: bool
+    name: str,
+    times_s: Seconds,
+    values: Array,
+    worth: Array | float,
+    quantity: Quantity,
+    ends: bool,
+    causal: bool = False,
 ) -> DemandRecord:
     """`worth` turns the values, NaN where there is none, into m³/h or m³. A time starts its interval or `ends` it.
 
-    Times are of the local clock, from 1970.
+    Times are of the local clock, from 1970. With `causal`, each reading is judged by those up to its own day alone.
     Raises InputError, with the reason alone, if these are no readings from which hours can be had.
     """
     log, known = _Log(), np.isfinite(values)
@@ -85,7 +91,7 @@ def demand_record(
         raise InputError("it has no readings" if not known.any() else "all its readings are for one time")
     step_s = int(np.median(np.diff(distinct_s)))
     stray = known & (np.abs(times_s - np.median(distinct_s)) > _FURTHEST_YEARS * 365 * DAY_S)
-    coded = _error_codes(values) & ~stray & (quantity != "register")
+    coded = _error_codes(values, times_s if causal else None) & ~stray & (quantity != "register")
     log.add(times_s[~known], step_s, "readings", "empty or not a number")
     log.add(times_s[stray], step_s, "readings", f"dated over {_FURTHEST_YEARS} years from the rest")
     log.add(times_s[coded], step_s, "readings", "a logger's error code")
@@ -111,14 +117,17 @@ def demand_record(
         usable, flows_m3h = ~coarse, (low + high) / 2 * (HOUR_S / steps_s if quantity == "volume" else 1)
         times_s = times_s - lengths_s if ends else times_s
 
-    negative, absurd = usable & (flows_m3h < 0), usable & (flows_m3h > _ABSURD * _high(flows_m3h[usable]))
+    negative, absurd = (
+        usable & (flows_m3h < 0),
+        usable & (flows_m3h > _ABSURD * _high(flows_m3h * usable, times_s if causal else None)),
+    )
     log.add(times_s[negative], step_s, "readings", "the register fell" if quantity == "register" else "negative")
     log.add(times_s[absurd], step_s, "readings", f"over {_ABSURD} times the meter's high readings")
     good = usable & ~negative & ~absurd
     hours_s = np.arange(times_s[0] // DAY_S * DAY_S, (times_s[-1] // DAY_S + 1) * DAY_S, HOUR_S)
     hourly_m3h = _hourly(hours_s, times_s[good], lengths_s[good], flows_m3h[good], log)
-    _drop_stalls(hours_s, hourly_m3h, quantity, log)
-    _bridge(hours_s, hourly_m3h, log)
+    _drop_stalls(hours_s, hourly_m3h, quantity, causal, log)
+    _bridge(hours_s, hourly_m3h, causal, log)
     by_day, days_s = hourly_m3h.reshape(-1, 24), hours_s[::24]
     whole, empty = np.isfinite(by_day).all(axis=1), np.isnan(by_day).all(axis=1)
     log.add(days_s[empty], DAY_S, "days", "no usable reading")
@@ -130,15 +139,21 @@ def demand_record(
     return DemandRecord(name, (days_s[whole] // DAY_S).astype("datetime64[D]"), by_day[whole], findings, reading)
 
 
-def _high(values: Array) -> float:
-    positive = values[values > 0]
-    return float(np.quantile(positive, 0.9)) if len(positive) else np.inf
+def _high(values: Array, times_s: Seconds | None) -> Array | float:
+    """Of the positive values. With their times, of the earlier days for each, brought up to date as those double."""
+    if times_s is None:
+        return float(np.quantile(values[values > 0], 0.9)) if (values > 0).any() else np.inf
+    days = np.unique(times_s // DAY_S, return_inverse=True)[1]
+    known = 2 ** np.log2(days.clip(min=1)).astype(int)
+    return np.array([_high(values[days < each], None) for each in np.unique(known)])[
+        np.unique(known, return_inverse=True)[1]
+    ]
 
 
-def _error_codes(values: Array) -> Mask:
+def _error_codes(values: Array, times_s: Seconds | None) -> Mask:
     """What loggers write for no value, where that is also far above what the meter reads otherwise."""
     coded = np.isin(values, _ERROR_CODES)
-    return coded & (values > 3 * _high(values[~coded]))
+    return np.asarray(coded & (values > 3 * _high(np.where(coded, 0, values), times_s)))
 
 
 class _Log:
@@ -192,25 +207,38 @@ def _hourly(hours_s: Seconds, starts_s: Seconds, lengths_s: Seconds, flows_m3h: 
     return np.asarray(np.divide(sums, covered_s, out=np.full(len(hours_s), np.nan), where=enough))
 
 
-def _drop_stalls(hours_s: Seconds, hourly_m3h: Array, quantity: Quantity, log: _Log) -> None:
+def _drop_stalls(hours_s: Seconds, hourly_m3h: Array, quantity: Quantity, causal: bool, log: _Log) -> None:
     """A coarse meter repeats itself every night, and a factory's reads zero. So each is held to its own habits."""
     weekend = weekdays((hours_s // DAY_S).astype("datetime64[D]")) >= 5
     slots = hours_s % DAY_S // HOUR_S + 24 * weekend
 
     def habit(happens: Mask, counted: Mask, but: int = 0) -> Array:
         """For each hour, how often this happens at that time of day, `but` for so many times."""
+        if causal:
+            kinds = weekend[::24, None] == np.array([False, True])
+            so_far = (
+                (each.reshape(-1, 1, 24) * kinds[..., None]).cumsum(axis=0)[kinds].ravel()
+                for each in (happens & counted, counted)
+            )
+            return np.asarray((next(so_far) - but) / next(so_far).clip(min=1))
         return np.asarray(
             ((np.bincount(slots, happens & counted) - but) / np.bincount(slots, counted).clip(min=1))[slots]
         )
 
     repeats = np.append(False, np.isclose(hourly_m3h[1:], hourly_m3h[:-1], rtol=1e-9, atol=0))
-    runs = [(start - 1, end) for start, end in stretches(repeats) if end - start + 1 >= _STUCK_HOURS]
+    # A run is held to what it had been by the end of each day, if later days must not count.
+    runs = [
+        (start - 1, max(start - 1, (until - 1) // 24 * 24) if causal else start - 1, until)
+        for start, end in stretches(repeats)
+        for until in [*(range(start // 24 * 24 + 24, end, 24) if causal else ()), end]
+        if until - start + 1 >= _STUCK_HOURS
+    ]
     stuck = np.zeros(len(hours_s), dtype=bool)
-    for start, end in runs:
-        stuck[start:end] |= end - start >= _SURELY_STUCK_HOURS
+    for start, first, end in runs:
+        stuck[first:end] |= end - start >= _SURELY_STUCK_HOURS
     chances = habit(repeats, np.isfinite(hourly_m3h) & ~stuck)
-    for start, end in runs:
-        stuck[start:end] |= chances[start + 1 : end].prod() < _STUCK_CHANCE
+    for start, first, end in runs:
+        stuck[first:end] |= chances[start + 1 : end].prod() < _STUCK_CHANCE
     zero = hourly_m3h == 0
     outage = zero & ~stuck & (habit(zero, np.isfinite(hourly_m3h) & ~stuck, but=1) < _RARE_ZERO)
     log.add(hours_s[stuck], HOUR_S, "hours", "stuck meter")
@@ -223,12 +251,13 @@ def _drop_stalls(hours_s: Seconds, hourly_m3h: Array, quantity: Quantity, log: _
     hourly_m3h[dropped] = np.nan
 
 
-def _bridge(hours_s: Seconds, hourly_m3h: Array, log: _Log) -> None:
+def _bridge(hours_s: Seconds, hourly_m3h: Array, causal: bool, log: _Log) -> None:
     """Fill short gaps, as when clocks go forward, on the days that this makes whole."""
     missing = np.isnan(hourly_m3h)
     short = np.zeros(len(missing), dtype=bool)
     for start, end in stretches(missing):
         short[start:end] = start > 0 and end < len(missing) and end - start <= _MOST_BRIDGED_HOURS
+        short[start : end // 24 * 24] &= not causal  # that would take the next day's first reading
     missing_by_day, short_by_day = missing.reshape(-1, 24).sum(axis=1), short.reshape(-1, 24).sum(axis=1)
     short &= np.repeat((missing_by_day == short_by_day) & (missing_by_day <= _MOST_BRIDGED_HOURS), 24)
     if short.any():

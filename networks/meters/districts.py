@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 from networks.errors import InputError
 from networks.limits import MAX_DISTRICTS, check_limit
 from networks.meters.demand_record import DemandRecord, Quantity, demand_record, is_register
+from networks.meters.quality import flagged
 from networks.meters.units import EXAMPLES, MeterUnit, parse_unit, split_unit
 from networks.profile import DAY_S, Array, Seconds
 from networks.tables.numerals import read_numbers
@@ -30,11 +32,13 @@ _DISTRICT = (
 _NO_DEMAND = re.compile(
     r"(?<![a-z])(pressure|temp|temperature|rain|rainfall|humidity|level|chlorine|quality|status|flag|battery)(?![a-z])"
     r"|[(\[](bar|kpa|psi|m|mm|mh2o|ft|%|°?[cf]|v|kwh?|mg/l)[)\]]|^(|#|no\.?|row|index|unnamed: \d+)$"
-    r"|^(year|month|week|day|weekday|hour|minute|holiday)$",
+    r"|^(year|month|week|day|weekday|hour|minute|holiday)$"
+    r"|(?<![a-z])(costs?|price|charges?|bill|billed|tariff|kosten|eur|gbp|usd|qual|flags|valid|validity)(?![a-z])|[$€£]",
     re.IGNORECASE,
 )
 _ENDS = re.compile(r"(?<![a-z])(end|ending|until)(?![a-z])|^to$|[ _]to$", re.IGNORECASE)
 _NO_READING = re.compile(r"\D*|#?(e|err|error|fault|fail|bad|alarm)[ :#_-]*\d+", re.IGNORECASE)
+_unit_of = lru_cache(64)(parse_unit)
 _CUMULATIVE = re.compile(r"cumulative|register|totali[sz]er", re.IGNORECASE)
 
 
@@ -63,14 +67,19 @@ def read_meters(
     day_first: bool | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    ending: bool | None = None,
+    causal: bool = False,
 ) -> Meters:
-    """Whole days of hourly demand, from a column for each district or from a column that names the districts."""
+    """Whole days of hourly demand, from a column for each district or from a column that names the districts.
+
+    `ending` says whether a time ends its interval. With `causal`, no day is screened or mended by a later one.
+    """
     told = None if unit is None else parse_unit(unit)
     if unit is not None and told is None:
         raise InputError(f"The unit {unit!r} is not known. Use one such as {EXAMPLES}.")
     table = read_table(path, sheet=sheet, encoding=encoding, form=_FORM)
     notes = list(table.notes)
-    times_s, ends, used = _times(table, day_first, notes)
+    times_s, ends, used = _times(table, day_first, ending, notes)
     records: list[DemandRecord] = []
     left_out: dict[str, str] = {}
     for series in _series(table, times_s, used, told, notes):
@@ -81,7 +90,7 @@ def read_meters(
         if copies > 1:
             notes.append(f"{series.name} has several columns. Each counts as a district, this one as {name!r}.")
         try:
-            records.append(_record(replace(series, name=name), times_s[series.rows], ends))
+            records.append(_record(replace(series, name=name), times_s[series.rows], ends, causal))
         except InputError as error:
             left_out[name] = str(error)
     data, names = read_bytes(Path(path)), "".join([*left_out, *(record.name for record in records)])
@@ -104,7 +113,9 @@ def _holds_numbers(cells: list[str]) -> bool:
     return _mostly(is_value(cell) and ":" not in cell and not is_date(cell) for cell in cells)
 
 
-def _times(table: Table, day_first: bool | None, notes: list[str]) -> tuple[Seconds, bool, set[int]]:
+def _times(
+    table: Table, day_first: bool | None, ending: bool | None, notes: list[str]
+) -> tuple[Seconds, bool, set[int]]:
     """Each row's clock time, whether it ends its interval, and all the columns that tell the time."""
     samples = {at: _sample(table, at) for at, name in enumerate(table.names) if split_unit(name)[1] is None}
     dated = [at for at, cells in samples.items() if _mostly(map(is_date, cells))]
@@ -138,7 +149,7 @@ def _times(table: Table, day_first: bool | None, notes: list[str]) -> tuple[Seco
     texts = set(table.text(told_by))
     to_24 = any(re.search(r"(^|[ T])24(:00|00$|$)", text) for text in texts)
     from_0 = any(re.search(r"(^|[ T])0?0(:00|00$|$)", text) for text in texts)
-    ends = bool(_ENDS.search(table.names[told_by])) or (to_24 and not from_0)
+    ends = bool(_ENDS.search(table.names[told_by])) or (to_24 and not from_0) if ending is None else ending
     if ends:
         notes.append(f"The times in {table.names[told_by]!r} are taken as the ends of their intervals.")
     if (stamps.offset_s == 0).all() or rank(told_by)[2]:
@@ -152,7 +163,7 @@ def _district_column(table: Table, times_s: Seconds, free: list[int]) -> int | N
     for at in sorted(free, key=lambda at: at not in named):
         if len(free) < 2 or split_unit(table.names[at])[1] or _NO_DEMAND.search(table.names[at] or "unnamed"):
             continue
-        numbered = _mostly(map(is_value, _sample(table, at)))
+        numbered = _mostly(map(_is_reading, _sample(table, at)))
         if numbered and at not in named:
             continue
         cells = table.text(at)
@@ -173,25 +184,50 @@ def _series(
     groups = {"": list(range(len(table)))} if key is None else _groups(table.text(key))
     check_limit(len(groups) * len(columns), MAX_DISTRICTS, "districts", table.source, "Give a part of them.")
 
+    bad, beside = flagged(table, columns, notes), {}
+    for at in columns:
+        table, beside[at] = _without_units(table, at)
     stated = {at: split_unit(table.names[at])[1] for at in columns}
     cells = [""] * len(table) if unit_column is None else table.text(unit_column)
     in_cells = {cell: parse_unit(cell) for cell in set(cells) if cell}
-    for unit in filter(None, [*stated.values(), *in_cells.values()]):
-        if told and unit != told and (unit_column is not None or None not in stated.values()):
+    in_numbers = {unit for each in beside.values() for unit in each if unit}
+    for unit in filter(None, [*stated.values(), *in_cells.values(), *in_numbers]):
+        if told and unit != told and (unit_column is not None or in_numbers or None not in stated.values()):
             raise InputError(f"{table.source}: the file says {unit.text}, and --unit says {told.text}. Drop --unit.")
     fallback = told or _title_unit(table)
-    if not (fallback or any(stated.values()) or any(in_cells.values())):
+    if not (fallback or any(stated.values()) or any(in_cells.values()) or in_numbers):
         name = table.names[columns[0]]
         raise InputError(
             f"{table.source}: the column {name!r} has no unit that is known. Write it in the header, as "
             f"'{name} (L/s)', or give --unit: {EXAMPLES}."
         )
     for at in columns:
-        values, title = _numbers(table, at), split_unit(table.names[at])[0] or table.names[at]
+        values, title = (
+            np.where(bad[at], np.nan, _numbers(table, at)),
+            split_unit(table.names[at])[0] or table.names[at],
+        )
         for district, rows in groups.items():
             name = title if key is None else (district or "unnamed") + (f": {title}" if len(columns) > 1 else "")
-            units = [stated[at] or in_cells.get(cells[row], fallback) for row in rows]
+            units = [beside[at][row] or stated[at] or in_cells.get(cells[row], fallback) for row in rows]
             yield _Series(name, table.names[at], np.array(rows), values[rows], units)
+
+
+def _without_units(table: Table, column: int) -> tuple[Table, list[MeterUnit | None]]:
+    """Part '27.4 L/s' into the number and its unit."""
+    cells, units = list(table.columns[column]), list[MeterUnit | None]([None] * len(table))
+    for row, cell in enumerate(cells):
+        if isinstance(cell, str) and (parts := _with_unit(cell)):
+            cells[row], units[row] = parts
+    return table.with_column(column, cells), units
+
+
+def _with_unit(cell: str) -> tuple[str, MeterUnit] | None:
+    parts = re.fullmatch(r"([-+]?[\d.,']*\d) ?([^\W\d].{0,30})", cell)
+    return (parts[1], unit) if parts and (unit := _unit_of(parts[2])) else None
+
+
+def _is_reading(cell: str) -> bool:
+    return is_value(cell) or bool(_with_unit(cell))
 
 
 def _groups(names: list[str]) -> dict[str, list[int]]:
@@ -208,7 +244,7 @@ def _value_columns(table: Table, free: list[int], long: bool, notes: list[str]) 
         if split_unit(name)[1]:
             return True
         label = long and at in table.find(_DISTRICT) and len(free) > 1
-        return not (_NO_DEMAND.search(name) or label) and (not cells or _mostly(map(is_value, cells)))
+        return not (_NO_DEMAND.search(name) or label) and (not cells or _mostly(map(_is_reading, cells)))
 
     columns = [at for at in free if holds_demand(at)]
     if not columns:
@@ -231,7 +267,7 @@ def _numbers(table: Table, column: int) -> Array:
     return read_numbers(table.with_column(column, blanked), column)
 
 
-def _record(series: _Series, times_s: Seconds, ends: bool) -> DemandRecord:
+def _record(series: _Series, times_s: Seconds, ends: bool, causal: bool) -> DemandRecord:
     units = [unit for unit in dict.fromkeys(series.units) if unit]
     if not units:
         raise InputError("it has no unit of flow or volume; write one in the file, or give --unit")
@@ -243,5 +279,5 @@ def _record(series: _Series, times_s: Seconds, ends: bool) -> DemandRecord:
     if climbs and units[0].is_flow:
         raise InputError(f"it climbs as a register does, but {units[0].text} is a flow; give its unit of volume")
     quantity: Quantity = "register" if climbs or _CUMULATIVE.search(series.header) else "volume"
-    record = demand_record(series.name, times_s, values, worth, "flow" if units[0].is_flow else quantity, ends)
+    record = demand_record(series.name, times_s, values, worth, "flow" if units[0].is_flow else quantity, ends, causal)
     return replace(record, reading=f"{record.reading}, in {' and '.join(unit.text for unit in units)}")

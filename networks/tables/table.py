@@ -10,6 +10,7 @@ from pathlib import Path
 
 from networks.errors import InputError
 from networks.limits import MAX_TABLE_CELLS, check_limit
+from networks.tables.serials import from_serials
 from networks.tables.sheets import Cell, Row, Sheet, is_value, read_sheets
 
 HeaderTest = Callable[[list[str]], bool]
@@ -22,6 +23,8 @@ _HEADER_WITHIN = 200  # rows
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.{1,12}(/| per ).{1,16}|m[3³]?|cm|mm|ft|m?l|gal|gpm|mgd|lps|cmh|[%$€£]|[km]wh?|hh:mm", re.I
 )
+_DATED = re.compile(r"dat[eu]|time|zeit|mtu|^(from|to|start|end|day|period|interval)|^$", re.I)
+_MEASURED = re.compile(r"[_(\[ /](s|sec|seconds|min|minutes|h|m3|m³|l|gal|kwh)[)\]]?$", re.I)
 _TOTAL = re.compile(r"(grand |sub)?totals?\b|(sum|summe|gesamt|average|avg|mean|min|max|minimum|maximum)\b|合计", re.I)
 
 
@@ -176,6 +179,14 @@ def _table(sheet: Sheet, at: int, source: str, form: str) -> Table:
             raise InputError(f"{source}, line {line}: {_shown(cells)!r} does not fit the header's columns. {form}")
     check_limit(len(names) * len(body), MAX_TABLE_CELLS, "cells", source, "Keep only the columns that are needed.")
     columns = [tuple(cells[at] if at < len(cells) else "" for _, cells in body) for at in range(len(names))]
+    for at, name in enumerate(names):
+        if _DATED.search(name) and not _MEASURED.search(name) and (name or not at):
+            texts = list(map(as_text, columns[at]))
+            if (dates := from_serials(texts)) != texts:
+                columns[at] = tuple(dates)
+                notes.append(
+                    f"{source}: column {name!r} was read as serial dates, from {min(filter(None, dates))[:10]}."
+                )
     kept = [at for at, name in enumerate(names) if name or any(cell != "" for cell in columns[at])]
     return Table(
         source,

@@ -16,6 +16,7 @@ from networks.tariffs.band_times import ENDS, FORM, STARTS, clock_hour, read_hou
 from networks.tariffs.price_columns import Prices, price_columns, read_prices
 from networks.tariffs.prices import EVERY_DAY, EVERY_MONTH, Band, BandError, BandTariff, PeakCharge, Tariff, price_grid
 
+_PLAIN = r"^(price|rate|tariff)( \([$€£]\))?$"
 _KINDS = {"energy": "energy|usage|consumption", "demand": "demand|capacity|power"}
 _KINDS |= {"fixed": "customer|fixed|standing|service|meter", "export": "export|feed"}
 
@@ -30,7 +31,7 @@ def read_bands(table: Table, unit: str | None, chosen: str | None, notes: list[s
     months = read_months(table, notes)
     daily = {*weekdays} == {EVERY_DAY} and {*months} == {EVERY_MONTH} and not peak_columns and "demand" not in kinds
     # The first form that anytown read, whose prices are for a kWh.
-    plain = daily and bool(table.find("^(start|from|time|hour)$")) and column in table.find("^(price|rate|tariff)$")
+    plain = daily and bool(table.find(r"^(start|from|time|hour)( \((hh:mm|h)\))?$")) and column in table.find(_PLAIN)
     prices = read_prices(table, column, unit, plain=plain, required=not peak_columns)
     hours = read_hours(table, [column, *peak_columns], list(zip(kinds, weekdays, months, strict=True)), notes)
     energy, peaks, units = {}, [], list(prices.units)

@@ -105,11 +105,29 @@ def _split(text: str) -> tuple[str, str]:
 
 def _seconds(table: Table, row: int, text: str) -> int:
     seconds = time_of_day_s(text)
-    if seconds is None and text.endswith(".0"):
-        seconds = time_of_day_s(text[:-2])
+    if seconds is None and (decimal := re.fullmatch(r"(\d\d?)[.,](\d+)", text, re.ASCII)):
+        seconds = _decimal_s(table, row, decimal[1], decimal[2])
     if seconds is None or seconds % 60 not in (0, 59):
         raise table.refuse(row, f"{text[:40]!r} is not a time of day. Write it as 07:00, from 00:00 to 24:00.")
     return seconds + seconds % 60 // 59
+
+
+def _decimal_s(table: Table, row: int, hours: str, decimals: str) -> int | None:
+    """6.5 is half past six, and so is 6.30. What could be either, or a fraction of a day, is refused."""
+    times = (
+        text
+        for at in table.find(f"{STARTS}|{ENDS}|hour|time")
+        if at not in table.find("month|day")
+        for text in table.text(at)
+    )
+    if int(decimals) and all(re.match(r"0?[01]?([.,]|$)", text) for text in times):
+        raise table.refuse(row, "these times may be hours or fractions of a day. Write them as 07:30.")
+    minutes = 60 * float(f"{hours}.{decimals}")
+    if decimals == "30":
+        return time_of_day_s(f"{hours}:30")
+    if decimals in ("0", "00", "5", "25", "75") or (len(decimals) > 2 and abs(minutes - round(minutes)) < 0.05):
+        return 60 * round(minutes) if minutes <= 24 * 60 else None
+    raise table.refuse(row, f"{hours}.{decimals} may be a decimal hour, or hours and minutes. Write it as 07:30.")
 
 
 def _spans(table: Table, pairs: list[tuple[str, str]]) -> list[tuple[float, float]]:

@@ -19,7 +19,13 @@ _HELD_S = 2 * HOUR_S  # in a gap up to this long the last price holds; a longer 
 
 
 def read_dated(
-    table: Table, unit: str | None, chosen: str | None, day_first: bool | None, timezone: str | None, notes: list[str]
+    table: Table,
+    unit: str | None,
+    chosen: str | None,
+    day_first: bool | None,
+    timezone: str | None,
+    ending: bool | None,
+    notes: list[str],
 ) -> DatedTariff:
     column, peaks = price_columns(table, chosen)
     prices = read_prices(table, column, unit)
@@ -27,7 +33,7 @@ def read_dated(
     for row, per in [*others, *((0, "kW") for _ in peaks)]:
         raise table.refuse(row, f"a price for a {per} cannot go with dated prices. Give prices for energy alone.")
     currency = prices.currency(table)
-    given = read_intervals(table, column, day_first, timezone, notes)
+    given = read_intervals(table, column, day_first, timezone, ending, notes)
     rows = np.flatnonzero(~np.isnan(prices.values))
     if not len(rows):
         raise InputError(f"{table.source}: there are no prices in {table.names[column]!r}. Fill them in.")

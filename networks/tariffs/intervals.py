@@ -15,6 +15,7 @@ from networks.tables.timestamps import EPOCH, Timestamps, is_date, read_timestam
 from networks.tariffs.band_times import ENDS, STARTS, TIMES
 
 _UTC = r"utc(?![-+]?\d)|(?<![a-z])gmt(?![-+]?\d|/)"
+_ENDING = r"^settlement_?date$|^interval_datetime$"  # as the Australian market names the end of an interval
 _ZONES = {"CET.CEST": "Europe/Brussels", "EET.EEST": "Europe/Athens", "WET.WEST": "Europe/Lisbon"}
 
 
@@ -39,7 +40,7 @@ def date_columns(table: Table) -> list[int]:
 
 
 def read_intervals(
-    table: Table, price: int, day_first: bool | None, timezone: str | None, notes: list[str]
+    table: Table, price: int, day_first: bool | None, timezone: str | None, told_ending: bool | None, notes: list[str]
 ) -> Intervals:
     dates = date_columns(table)
     # Of a local and a UTC column, the first needs no zone and the second is never in doubt.
@@ -61,7 +62,8 @@ def read_intervals(
         stamps, until, ending = reader.stamps(None if reader.has_times else end_clock, notes), None, True
     else:
         stamps, until = reader.stamps(start_clock, notes), reader.until(end_date, end_clock)
-        ending = until is None and reader.looks_ending
+        ending = until is None and (reader.looks_ending or (reader.has_times and column in table.find(_ENDING)))
+    ending = ending if told_ending is None else told_ending
     offset_s = _offsets(table.names[column], stamps, convert=timezone is not None)
     start_s = stamps.clock_s
     if until is None:
@@ -69,12 +71,12 @@ def read_intervals(
         if ending and not reader.counted:
             start_s = start_s - length_s
             notes.append("Each time in the tariff is taken as the end of its interval.")
-        elif start_s.max() % DAY_S == 0 and start_s.min() % DAY_S == length_s[start_s.argmin()]:
+        elif told_ending is None and start_s.max() % DAY_S == 0 and start_s.min() % DAY_S == length_s[start_s.argmin()]:
             notes.append(
-                "Each time in the tariff is taken as its interval's start. If it is the end, name the column 'end'."
+                "Each time in the tariff is taken as its interval's start. If it is the end, give --interval-ending."
             )
     else:
-        length_s = _lengths(table, stamps, until)
+        length_s = _lengths(table, stamps, until, notes)
     return _on_clock(Intervals(start_s, length_s, offset_s), timezone, notes)
 
 
@@ -179,12 +181,17 @@ def _steps(times_s: Seconds) -> Seconds:
     return lengths_s
 
 
-def _lengths(table: Table, stamps: Timestamps, until: Timestamps) -> Seconds:
+def _lengths(table: Table, stamps: Timestamps, until: Timestamps, notes: list[str]) -> Seconds:
     length_s = until.clock_s - stamps.clock_s - np.nan_to_num(until.offset_s - stamps.offset_s).astype(np.int64)
     length_s += HOUR_S * ((length_s <= 0) & (length_s > -HOUR_S) & may_change_clock(stamps.clock_s))
     length_s += DAY_S * ((length_s < 0) & (until.clock_s % DAY_S == 0))  # an end of 00:00, with no date of its own
     length_s += (length_s % 60 == 59) + 60 * (length_s % 300 == 240)  # an end of 00:29:59 or 00:29
-    for row in np.flatnonzero((length_s <= 0) | (length_s > DAY_S)).tolist():
+    wrong = (length_s <= 0) | (length_s > DAY_S)
+    if (changing := wrong & may_change_clock(stamps.clock_s)).any():  # where exports get the end's date wrong
+        length_s, wrong = np.where(changing, _steps(stamps.clock_s), length_s), wrong & ~changing
+        line = table.lines[int(changing.argmax())]
+        notes.append(f"The tariff's end in row {line}, at a clock change, is wrong. It is read by the start times.")
+    for row in np.flatnonzero(wrong).tolist():
         raise table.refuse(row, "a dated price must end after its start, within a day. For seasons, give months.")
     return np.asarray(length_s)
 

@@ -18,7 +18,7 @@ class Mpc(PumpSwitcher):
         super().__init__(design, first_period)
         model = design.model
         self._lp, self.estimator = design.horizon_lp(), Estimator(design)
-        self._logics = [SwitchingLogic(design, at, self.estimator) for at in range(len(model.groups))]
+        self._logics = [SwitchingLogic(design, at, self.estimator, self._foreseen) for at in range(len(model.groups))]
         self._levels = [LevelControl(design, at) for at in range(len(model.groups))]
         self._group_of = np.repeat(np.arange(len(model.groups)), [span.stop - span.start for span in model.spans])
         self._ring = np.arange(model.per_day)
@@ -37,7 +37,7 @@ class Mpc(PumpSwitcher):
         volumes_m3 = estimator.volumes_m3(readings_m3, self.period)
         modelled_m3 = model.rates_m3(volumes_m3, self.period)
         demand_m3 = model.demand_m3[self.period % len(model.demand_m3)]
-        unpumped_m3 = modelled_m3[:, 0] - estimator.demand_bias * demand_m3
+        unpumped_m3 = modelled_m3[:, 0] - (estimator.demand_bias + self._foreseen[t]) * demand_m3
         rates_m3 = modelled_m3[:, 1:] * (1 + estimator.output_bias[self._group_of])
         held_m3 = volumes_m3 + unpumped_m3 + rates_m3 @ self._duties
         self._fallback, self._excess = self._falls_back(), estimator.excess
@@ -81,7 +81,8 @@ class Mpc(PumpSwitcher):
         rows, estimator = (self.period + ahead) % len(linear.c), self.estimator
         # The matrix stays as it is, so the pumps' bias is reckoned on the duty fractions of the last plan.
         missed = self._planned_duties * estimator.output_bias[self._group_of]
-        c = linear.c[rows] - estimator.demand_bias * model.demand_m3[rows] + (linear.B @ missed[..., None])[..., 0]
+        more = estimator.demand_bias + self._foreseen  # today's forecast stands for tomorrow's early hours too
+        c = linear.c[rows] - more * model.demand_m3[rows] + (linear.B @ missed[..., None])[..., 0]
         # The coming period's balance is the full model's, for the pumps as they run now.
         running = self._running()
         c[t] = volumes_m3 - linear.A[t] @ volumes_m3 + unpumped_m3 + (rates_m3 - linear.B[t])[:, running].sum(axis=1)

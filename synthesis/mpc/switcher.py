@@ -9,6 +9,7 @@ from networks.profile import Array
 from synthesis.identification.speeds import Speeds
 from synthesis.mpc.design import MpcDesign
 from synthesis.mpc.duty_rotation import DutyRotation
+from synthesis.uncertainty.forecasts import DayForecast
 
 TICK_S = 60
 
@@ -35,6 +36,7 @@ class PumpSwitcher(ABC):
         self.design, self.model, self.period = design, design.model, first_period
         self.rotations = [DutyRotation(group, design.max_starts) for group in design.model.groups]
         self._replanned, self._fallback, self._excess = False, False, np.zeros(len(self.model.stores))
+        self._foreseen = np.zeros((self.model.per_day, len(self.model.stores)))  # demand beyond the nominal, as a share
 
     def decide(self, readings_m3: Array) -> Decision:
         """A reading that is NaN is replaced by what the model expects."""
@@ -55,6 +57,15 @@ class PumpSwitcher(ABC):
     @abstractmethod
     def correct(self, change: Array) -> None:
         """In the last period each combination ran for this much more of it than was decided."""
+
+    def foresee(self, forecast: DayForecast) -> None:
+        """Of the day that begins. Only a controller that plans has a use for it."""
+        stores = self.model.stores
+        factors = [
+            next((forecast.by_tank[t.name] for t in s.tanks if t.name in forecast.by_tank), forecast.factors)
+            for s in stores
+        ]
+        self._foreseen[:] = np.transpose(factors) - 1
 
     def learnt(self) -> str:
         """A clause on how the network has turned out to differ from its model, or nothing."""

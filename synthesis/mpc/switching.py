@@ -10,7 +10,9 @@ from synthesis.mpc.switch_times import Legs, Outlook, choose_legs
 
 
 class SwitchingLogic:
-    def __init__(self, design: MpcDesign, at: int, estimator: Estimator) -> None:
+    def __init__(self, design: MpcDesign, at: int, estimator: Estimator, foreseen: Array | None = None) -> None:
+        """`foreseen` is kept up to date by the caller: periods × stores, the forecast over the nominal, less 1."""
+        self._foreseen = 0 * design.min_m3 if foreseen is None else foreseen
         model, self._parameters, self._estimator = design.model, design.parameters, estimator
         self._design, self._period_s, self._per_day = design, model.period_s, model.per_day
         self.span = model.spans[at]
@@ -75,7 +77,8 @@ class SwitchingLogic:
 
     def _gains_m3(self, t: int) -> Array:
         """The rest of the day from period `t` × combinations."""
-        return np.asarray(self._unbiased_m3[t:] - self._estimator.demand_bias[self._main] * self._demand_m3[t:])
+        more = self._estimator.demand_bias[self._main] + self._foreseen[t:, self._main, None]
+        return np.asarray(self._unbiased_m3[t:] - more * self._demand_m3[t:])
 
     def _needed_m3(self, rotation: DutyRotation, t: int) -> Array:
         """A pump that stops with no start left cannot come back today, so the store must last without it."""

@@ -23,7 +23,7 @@ class AffineController:
     the safeguard changes them as little as keeps the tank within its limits, then makes up the difference.
     Plain floats throughout: this runs in every period of a validation.
 
-    `repriced` gives the policy for each horizon (the first is 0) at that horizon's prices, as `Repricer.policy` does.
+    `repriced` gives the policy for each horizon (the first is 0) at that horizon's prices and forecast.
     """
 
     def __init__(
@@ -40,9 +40,7 @@ class AffineController:
         self._safeguard = safeguard and policy.lag is not None
         self._sources = len(model.controls)
         self._effect = model.B[:, 0].tolist()
-        self._nominal_m3 = model.demand_m3[:, 0].tolist()
         self._inflow_m3 = model.c[:, 0].tolist()
-        self._radius_m3 = policy.spread.radius_m3[:, 0].tolist()
         self._least, self._most = model.control_min.tolist(), model.control_max.tolist()
         self._floor_m3, self._ceiling_m3 = model.volume_min_m3[:, 0].tolist(), model.volume_max_m3[:, 0].tolist()
         self._limits = [(limit.span, limit.weights.tolist(), limit.bounds.tolist()) for limit in model.limits]
@@ -52,6 +50,7 @@ class AffineController:
         self._step = self._seen = 0  # periods decided, and periods whose demand the lag has let through
         self._unseen: deque[float] = deque()
         self._added_m3: deque[float] = deque()  # by each period that is not seen yet
+        self._foreseen_m3: deque[tuple[float, float]] = deque()  # and its nominal demand and radius
         self._known_m3 = float(model.initial_m3[0]) if opening_m3 is None else opening_m3
         self._expected_m3, self._doubt_m3 = self._known_m3, 0.0
         self._terms = np.ones(2 + self._periods)  # the deviation of the opening volume and of each demand, then 1
@@ -59,6 +58,8 @@ class AffineController:
         self._owed_m3 = 0.0
         self._adopted: tuple[AffinePolicy, Rule] | None = None
 
+        self.policy = policy
+        """That of the present horizon."""
         self.departure_m3 = 0.0
         """By how much the last decision departed from the rule; 0 if it did not."""
 
@@ -94,6 +95,7 @@ class AffineController:
             self.departure_m3 = departure_m3 if departure_m3 > self._noise_m3 else 0.0
         self._expected_m3 += pumped_m3
         self._added_m3.append(pumped_m3 + self._inflow_m3[t])
+        self._foreseen_m3.append((self._nominal_m3[t], self._radius_m3[t]))
         self._step += 1
         return flows
 
@@ -114,6 +116,9 @@ class AffineController:
 
     def _adopt(self, policy: AffinePolicy, rule: Rule) -> None:
         self._adopted, self._rule, self._table = (policy, rule), rule, _table(rule, policy.model)
+        self.policy = policy
+        self._nominal_m3: list[float] = policy.model.demand_m3[:, 0].tolist()
+        self._radius_m3: list[float] = policy.spread.radius_m3[:, 0].tolist()
         self._cheapest = np.argsort(policy.model.cost / policy.model.B[:, 0], kind="stable").tolist()
         self._lowest_m3, self._highest_m3 = _expected_range(policy, rule)
 
@@ -130,11 +135,12 @@ class AffineController:
             if lag is None or self._seen > self._step - lag:
                 return
             t, demand_m3 = self._seen % self._periods, self._unseen.popleft()
+            nominal_m3, radius_m3 = self._foreseen_m3.popleft()
             self._known_m3 += self._added_m3.popleft() - demand_m3
-            self._expected_m3 += self._nominal_m3[t] - demand_m3
-            self._doubt_m3 -= self._radius_m3[t]
+            self._expected_m3 += nominal_m3 - demand_m3
+            self._doubt_m3 -= radius_m3
             if self._seen >= horizon_start:
-                self._terms[1 + t] = demand_m3 - self._nominal_m3[t]
+                self._terms[1 + t] = demand_m3 - nominal_m3
             self._seen += 1
 
     def _within_limits(self, t: int, planned: list[float], wanted_m3: float | None) -> list[float]:

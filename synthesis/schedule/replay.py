@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from networks.display import LENGTH, PRESSURE, VOLUME
 from networks.epanet.codes import WARNINGS
 from networks.epanet.known_day import KnownDay, Moments
 from networks.inp.text import sections_of, text_of
 from networks.profile import HOUR_S, Array, Mask, clock
 from networks.schedule import PumpSchedule
-from networks.words import number, some
+from networks.words import some
 from synthesis.schedule.problem import Problem
 
 _ROUNDING_MM = 1e-3
@@ -103,14 +104,14 @@ class Replay:
         for at, tank in enumerate(problem.network.tanks):
             if short[at]:
                 least_m = float(tank.level_m(problem.closing_m3[at]))
-                ends = f"ends {number(least_m - self.levels_m[-1, at])} m under its closing level of {least_m:.2f} m"
-                yield Breach("closing_level", f"Tank {tank.name} {ends}.")
+                ends = f"ends {LENGTH.text(least_m - self.levels_m[-1, at])} under its closing level"
+                yield Breach("closing_level", f"Tank {tank.name} {ends} of {LENGTH.text(least_m, '.2f')}.")
             for state, moments in self.at_limit.items():
                 if problem.no_full_tanks and moments[:, at].any():
                     yield Breach("tank_limit", f"Tank {tank.name} is {state} at {self._first(moments[:, at])}.")
             if (wrong_m3 := imbalance_m3[:, at]).any():
                 what = "gains water from nowhere" if wrong_m3.sum() > 0 else "overflows or loses water"
-                extent = f"{number(abs(wrong_m3.sum()))} m³ from {self._first(wrong_m3 != 0)} on"
+                extent = f"{VOLUME.text(abs(wrong_m3.sum()))} from {self._first(wrong_m3 != 0)} on"
                 yield Breach("water_balance", f"Tank {tank.name} {what} in EPANET, {extent}.")
 
     def _of_supply(self) -> Iterator[Breach]:
@@ -118,10 +119,13 @@ class Replay:
         low = moments.pressures_m.min(axis=0) < np.array(list(minimums_m.values()))
         if low.any():
             name, pressure_m, least_m, when = self.tightest_pressure
-            found = f"{pressure_m:.2f} m" if pressure_m > 0 else "no pressure"
+            found = PRESSURE.text(pressure_m, ".2f") if pressure_m > 0 else "no pressure"
             others = [each for each, is_low in zip(minimums_m, low, strict=True) if is_low and each != name]
             also = f" The pressure is too low at {some(others)} as well." if others else ""
-            yield Breach("min_pressure", f"Junction {name} has {found} at {when}, and needs {least_m:g} m.{also}")
+            yield Breach(
+                "min_pressure",
+                f"Junction {name} has {found} at {when}, and needs {PRESSURE.text(least_m, '.4g')}.{also}",
+            )
         for code in np.unique(moments.warnings[moments.warnings > 0]).tolist():
             when = self._first(moments.warnings == code)
             yield Breach("epanet_warning", f'EPANET gives the warning "{WARNINGS.get(code, code)}" at {when}.')

@@ -1,5 +1,6 @@
 """Whether a network is laid out as the paper's: sources, pumping stations, and one zone with tanks."""
 
+from networks.display import VOLUME
 from networks.network import Network
 from networks.stations import find_zones
 from networks.words import some
@@ -15,7 +16,8 @@ def require_pump_and_tank(network: Network) -> None:
     if not network.stores_water:
         lacks.append("it has no tank with room to store water, so pumping cannot move to cheaper hours")
         lacks += [
-            f"tank {tank.name} holds only {tank.usable_m3:.3g} m³, against {network.daily_demand_m3:,.0f} m³ a day"
+            f"tank {tank.name} holds only {VOLUME.text(tank.usable_m3, '.3g')}, against "
+            f"{VOLUME.text(network.daily_demand_m3, ',.0f')} a day"
             for tank in network.tanks[:6]
         ]
         lacks += [

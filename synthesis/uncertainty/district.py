@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from networks.errors import InputError
 from networks.meters.demand_record import Dates, DemandRecord
 from networks.profile import HOUR_S, Array, clock
 from synthesis.model import frozen_array
+from synthesis.uncertainty.daily_sets import PeriodBox
 from synthesis.uncertainty.draws import ErrorProcess
 from synthesis.uncertainty.estimation import (
     DAY_KINDS,
@@ -20,10 +22,12 @@ from synthesis.uncertainty.estimation import (
     fit_set,
     nominal_demand,
 )
+from synthesis.uncertainty.forecasts import WARM_UP_DAYS, Forecasts
 
 LEAST_DAYS = 20
 _HELD_OUT_SHARE = 0.25
 _LEAST_GRID_DAYS = 9
+_WIDEST = 0.99  # of days
 
 
 def set_kind(kind: str) -> SetKind:
@@ -45,6 +49,9 @@ class FittedDistrict:
     fitted_days: int
     nominal_m3h: Array  # DAY_KINDS × hours
     sets: Mapping[SetKind, FittedSet]  # for the hours from midnight
+    holidays: tuple[date, ...] | None = None  # None if it was fitted without forecasts
+    parts: tuple[str, ...] = ()  # the districts of which it is the total, where it has forecasts
+    _forecasts: dict[DayGrid, Forecasts] = field(default_factory=dict, init=False)
     _views: dict[DayGrid, tuple[Array, ErrorProcess]] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
@@ -85,6 +92,26 @@ class FittedDistrict:
             return self.sets[chosen]
         self._earlier(grid)  # refuses too few days
         return fit_set(self.dates[: self.fitted_days], self.demand_m3h[: self.fitted_days], chosen, self.coverage, grid)
+
+    def forecasts(self, period_s: int = HOUR_S, clock_start_s: int = 0) -> Forecasts:
+        """For days that start at this clock time, each made at that day's start from the days before it."""
+        if (grid := DayGrid(period_s, clock_start_s)) not in self._forecasts:
+            self._earlier(grid)  # refuses too few days
+            record = self.dates, self.demand_m3h, self.nominal_m3h
+            self._forecasts[grid] = Forecasts(*record, self.holidays or (), self.coverage, grid)
+        return self._forecasts[grid]
+
+    def forecast_set(self, period_s: int = HOUR_S, clock_start_s: int = 0, closing_periods: int = 0) -> PeriodBox:
+        """The usual band about a forecast, on the fitted days.
+
+        The last `closing_periods` are as wide as nearly any day's are in water, since no later period can answer them.
+        """
+        forecasts = self.forecasts(period_s, clock_start_s)
+        fitted = np.flatnonzero(forecasts.dates < self.dates[self.fitted_days])
+        rows = fitted[min(WARM_UP_DAYS, len(fitted) // 2) :]
+        widths = np.median(forecasts.widths[rows], axis=0)
+        in_water = np.quantile([(day := forecasts.of_row(row)).factors * day.widths for row in rows], _WIDEST, axis=0)
+        return PeriodBox(np.where(np.arange(len(widths))[::-1] < closing_periods, in_water, widths))
 
     def held_out(self, kind: str | None = None, period_s: int = HOUR_S, clock_start_s: int = 0) -> tuple[int, int]:
         """How many of the later days lie in that set, and how many there are."""

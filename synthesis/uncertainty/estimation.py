@@ -48,16 +48,24 @@ class DayGrid:
             raise InputError(f"Periods of {self.period_s} s cannot be used. Take a minute or more that divides a day.")
         object.__setattr__(self, "clock_start_s", self.clock_start_s % DAY_S)
 
+    @property
+    def shares(self) -> Array:
+        """The 48 hours of two days × periods: each hour's weight in each period's mean."""
+        edges_h = (self.clock_start_s + np.arange(0, DAY_S + 1, self.period_s)) / HOUR_S
+        return np.asarray(np.diff((edges_h - np.arange(48)[:, None]).clip(0, 1)) * HOUR_S / self.period_s)
+
+    def whole_days(self, dates: Dates) -> NDArray[np.intp]:
+        """The rows of the record in which such a day starts, and is held whole."""
+        return np.flatnonzero(np.diff(dates).astype(int) == 1) if self.clock_start_s else np.arange(len(dates))
+
+    def of(self, hourly: Array, rows: NDArray[np.intp]) -> Array:
+        """Those days × periods."""
+        return np.asarray(np.hstack([hourly[rows], hourly[rows + int(self.clock_start_s > 0)]]) @ self.shares)
+
     def errors(self, dates: Dates, demand_m3h: Array, nominal_m3h: Array) -> tuple[NDArray[np.intp], Array]:
         """For every such day that the record holds whole: the row in which it starts, and its relative errors."""
-        straddles = int(self.clock_start_s > 0)
-        rows = np.flatnonzero(np.diff(dates).astype(int) == 1) if straddles else np.arange(len(dates))
-        edges_h = (self.clock_start_s + np.arange(0, DAY_S + 1, self.period_s)) / HOUR_S
-        shares = np.diff((edges_h - np.arange(48)[:, None]).clip(0, 1)) * HOUR_S / self.period_s
-        actual, expected = (
-            np.hstack([flows[rows], flows[rows + straddles]]) @ shares
-            for flows in (demand_m3h, nominal_m3h[day_kinds(dates)])
-        )
+        rows = self.whole_days(dates)
+        actual, expected = self.of(demand_m3h, rows), self.of(nominal_m3h[day_kinds(dates)], rows)
         return rows, (actual - expected) / np.maximum(expected, _TINY * nominal_m3h.mean() or _TINY)
 
 

@@ -1,6 +1,6 @@
 """Uncertainty learnt from meter readings, for all districts of a file."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -49,9 +49,15 @@ class FittedUncertainty:
             raise InputError(f"{problem}. Name one with --district: {', '.join(self.names)}.")
         return found[0]
 
-    def only(self, name: str | None = None) -> "FittedUncertainty":
-        """That district alone, which is all that a run needs to keep."""
-        return FittedUncertainty((self.district(name),))
+    @property
+    def has_forecasts(self) -> bool:
+        return self.districts[0].holidays is not None
+
+    def only(self, name: str | None = None, others: Iterable[str] = ()) -> "FittedUncertainty":
+        """That district and these others, which is all that a run needs to keep. The first stays the default."""
+        main = self.district(name)
+        rest = tuple(each for each in dict.fromkeys(map(self.district, others)) if each is not main)
+        return FittedUncertainty(rest, main) if rest else FittedUncertainty((main,))
 
     def coverage(self) -> dict[str, float]:
         return coverage_of(self.districts)

@@ -1,8 +1,9 @@
 """Fitted uncertainty as a plain table, and the checks on one that is read back."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -20,6 +21,12 @@ _Count = Annotated[int, Field(ge=0)]
 _Hours = Annotated[tuple[Annotated[Amount, Field(le=1e15)], ...], Field(min_length=24, max_length=24)]
 
 
+class _Forecast(Schema):
+    method: Literal[1]  # forecasts are made again from the recorded days, so another method needs another number
+    holidays: tuple[date, ...]
+    parts: tuple[str, ...]
+
+
 class _District(Schema):
     name: Annotated[str, Field(min_length=1)]
     nominal_m3h: dict[str, _Hours]
@@ -27,6 +34,7 @@ class _District(Schema):
     fitted_days: Annotated[_Count, Field(ge=1)]
     later_days_inside: dict[SetKind, _Count]
     recorded_m3h: dict[str, _Hours]
+    forecast: _Forecast | None = None
 
 
 class _Coverage(Schema):
@@ -52,6 +60,7 @@ def districts_table(districts: tuple[FittedDistrict, ...], total: FittedDistrict
 
 
 def _district_table(district: FittedDistrict) -> dict[str, Any]:
+    forecast = {"method": 1, "holidays": list(map(str, district.holidays or ())), "parts": list(district.parts)}
     return {
         "name": district.name,
         "nominal_m3h": dict(zip(DAY_KINDS, plain(district.nominal_m3h), strict=True)),
@@ -59,6 +68,7 @@ def _district_table(district: FittedDistrict) -> dict[str, Any]:
         "fitted_days": district.fitted_days,
         "later_days_inside": {kind: district.held_out(kind)[0] for kind in SET_KINDS},
         "recorded_m3h": dict(zip(map(str, district.dates), plain(district.demand_m3h), strict=True)),
+        **({} if district.holidays is None else {"forecast": forecast}),
     }
 
 
@@ -104,6 +114,8 @@ def _district(entry: _District, saved: _Fitted, source: str) -> FittedDistrict:
     if not nominal_m3h.any() or not np.allclose(nominal_m3h, nominal_demand(dates[:days], demand_m3h[:days]), 1e-7):
         raise damaged("nominal_m3h is not the mean of the fitted days")
     district = FittedDistrict(entry.name, saved.coverage.asked, saved.set, dates, demand_m3h, days, nominal_m3h, sets)
+    if entry.forecast:
+        district = replace(district, holidays=entry.forecast.holidays, parts=entry.forecast.parts)
     for kind in SET_KINDS:
         if district.held_out(kind)[0] != entry.later_days_inside.get(kind):
             raise damaged(f"the {kind} does not hold as many of the later days as later_days_inside says")
