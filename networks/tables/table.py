@@ -179,11 +179,11 @@ def _table(sheet: Sheet, at: int, source: str, form: str) -> Table:
             raise InputError(f"{source}, line {line}: {_shown(cells)!r} does not fit the header's columns. {form}")
     check_limit(len(names) * len(body), MAX_TABLE_CELLS, "cells", source, "Keep only the columns that are needed.")
     columns = [tuple(cells[at] if at < len(cells) else "" for _, cells in body) for at in range(len(names))]
-    for at, name in enumerate(names):
-        if _DATED.search(name) and not _MEASURED.search(name) and (name or not at):
-            texts = list(map(as_text, columns[at]))
+    for column, name in enumerate(names):
+        if _DATED.search(name) and not _MEASURED.search(name) and (name or not column):
+            texts = list(map(as_text, columns[column]))
             if (dates := from_serials(texts)) != texts:
-                columns[at] = tuple(dates)
+                columns[column] = tuple(dates)
                 notes.append(
                     f"{source}: column {name!r} was read as serial dates, from {min(filter(None, dates))[:10]}."
                 )

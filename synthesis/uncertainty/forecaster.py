@@ -19,6 +19,7 @@ _FAR_OUT = 8  # usual errors, beyond which an hour widens the band no more
 _KEPT, _RIDGE = 0.995, 50  # of the regression's evidence from day to day; and the hours of evidence for no correction
 _FADING = np.exp(-np.arange(24) / 8)  # of last evening's error through the day
 _WEEKS = 4
+_LEARNING_DAYS = 14  # in which each kind of day is new. Their errors are later forgotten, or they would set the scale
 _BAND_DAYS = 365
 _BLEND = 0.1  # of the whole day's error in each period's scale. That and its neighbours' errors even out chance
 _FIRST_ERROR, _LEAST_ERROR = 0.2, 1e-3
@@ -72,11 +73,11 @@ def band_widths(errors: Array, coverage: float) -> Array:
     for day in range(days + 1):
         squares = usual**2 / 2 + (np.roll(usual, 1) ** 2 + np.roll(usual, -1) ** 2) / 4
         scale = np.sqrt((1 - _BLEND) * squares + _BLEND * squares.mean())
-        recent = np.sort(sizes[max(day - window, 0) : day])
+        recent = np.sort(sizes[max(day - window, min(_LEARNING_DAYS, day // 2)) : day])
         rank = min(math.ceil(coverage * (len(recent) + 1) - 1e-9), len(recent))
         widths[day] = scale * (recent[rank - 1] if day else 1)
         if day < days:
-            sizes[day], usual = np.abs(errors[day] / scale).max(), _updated(usual, errors[day], day)
+            sizes[day], usual = np.abs(errors[day] / scale).max(), _updated(usual, errors[day], day - _LEARNING_DAYS * (day >= _LEARNING_DAYS))
     return widths
 
 

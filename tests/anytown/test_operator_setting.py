@@ -139,7 +139,7 @@ def test_a_policy_that_does_not_know_its_tanks_takes_the_storage_or_the_network(
         ("time,65,165,265\n0,2,2,68.5", "line 2: tank 265 holds from 1 to 6 m above its floor"),
         ("time,65,165,265 (furlongs)\n0,2,2,2", "unit of"),
         ("time,65,165,265 (%)\n0,2,2,3", "unit of"),
-        ("time,65,165,265\n46083.25,2,2,2", "Write dates as"),
+        ("time,65,165,265\n146083.25,2,2,2", "Write dates as"),
         ("time,65,165,265\n2026-03-02T05:00Z,2,2,2", "--timezone"),
         ("time,65,165,265\n01/02/2026 00:00,2,2,2", "--day-first"),
         ("time,65,165,265\n00:30,2,2,2", "start of a period"),

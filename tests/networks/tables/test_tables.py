@@ -144,7 +144,7 @@ def test_day_or_month_first():
         (["2024-12-01", "13/01/2024"], "line 3.*swapped"),
         (["2024-02-30"], "not a date"),
         (["2024-02-01 25:00"], "not a time"),
-        (["45322.5"], "serial"),
+        (["45322.5", "2024-02-01"], "serial"),
     ]:
         with pytest.raises(InputError, match=words):
             month(cells)

@@ -26,7 +26,7 @@ def test_forms(text, encoding):
         ("a,b\n1,2", "no line names"),
         ("start,price\n", "no prices"),
         ("start,price\n25:00,1", "line 2: '25:00'"),
-        ("start,price\n7.30,1", "line 2: '7.30'"),
+        ("start,price\n7.45,1", "line 2: 7.45"),
         ("start,price\n7,0,35", "line 2.*does not fit"),
         ("start;price\n7;1,234", "decimals or thousands"),
         ("start,price\n7,nan", "not a price"),
