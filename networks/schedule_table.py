@@ -12,6 +12,7 @@ from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, clock
 from networks.schedule import PumpSchedule, Run, joined
 from networks.tables.numerals import read_numbers
+from networks.tables.sheets import is_value
 from networks.tables.table import Table, as_text, is_missing, read_table
 from networks.tables.timestamps import time_of_day_s
 from networks.words import some
@@ -39,6 +40,7 @@ def read_schedule(
 
     def is_header(cells: list[str]) -> bool:
         timed = any(re.search(f"{_TIME}|{_PERIOD}", cell, re.IGNORECASE) for cell in cells)
+        timed |= not (is_value(cells[0]) or _pump(network, cells[0]))  # in any language
         return any(re.search(_PUMP, cell, re.IGNORECASE) or (timed and _pump(network, cell)) for cell in cells)
 
     table = read_table(path, encoding=encoding, is_header=is_header, form=_FORM)
@@ -56,6 +58,8 @@ def read_schedule(
 
 def _pump(network: Network, text: str) -> str | None:
     names, text = [pump.name for pump in network.pumps], text.removeprefix("'")
+    if text not in names and re.fullmatch(r"\d+(\.\d+)?([eE]\+\d\d)?", text, re.ASCII):  # a spreadsheet's 111.0
+        text = f"{float(text):.15g}"
     bare = re.sub(r"^pump[ _]*", "", text, flags=re.IGNORECASE)
     alike = [name for name in names if name.casefold() in (text.casefold(), bare.casefold())]
     return text if text in names else alike[0] if len(alike) == 1 else None
@@ -79,7 +83,7 @@ def _listed(table: Table, pumps: int, network: Network, notes: list[str]) -> dic
         if name := _pump(network, note.rpartition(": ")[2]):
             runs.setdefault(name, [])
             notes.remove(note)
-    starts, stops = table.find(_START), table.find(_STOP)
+    starts, stops = (sorted(table.find(name), key=lambda at: ":" in table.text(at)[0]) for name in (_START, _STOP))
     timed = [row for row in range(len(table)) if not all(is_missing(table.columns[at][row]) for at in starts + stops)]
     table, names = table.only(timed), [names[row] for row in timed]
     first_s, last_s = ([_times_s(table, at, network, notes) for at in columns] for columns in (starts, stops))
@@ -111,9 +115,17 @@ def _grid(table: Table, network: Network, notes: list[str]) -> dict[str, list[Ru
     pumps = {at: name for at, text in enumerate(table.names) if (name := _pump(network, text))}
     if len(set(pumps.values())) < len(pumps):
         raise InputError(f"{table.source}: a pump has two columns. Keep one for each.")
-    time = next((at for at in (*table.find(_TIME), *table.find(_PERIOD)) if at not in pumps), None)
+    clocks = [0] * all(":" in text for text in table.text(0))
+    time = next((at for at in (*table.find(_TIME), *table.find(_PERIOD), *clocks) if at not in pumps), None)
     if time is None or not pumps:
         raise InputError(f"{table.source}: its columns are {some(table.names)}. {_FORM}")
+    for at in (at for at in range(len(table.names)) if at != time and at not in pumps):
+        if all(text.lower() in _STATES for text in table.text(at)) and not re.search(
+            r"peak|tariff|price", table.names[at], re.IGNORECASE
+        ):
+            known = some((pump.name for pump in network.pumps), 20)
+            problem = f"the column {table.names[at]!r} is on and off, but names no pump"
+            raise InputError(f"{table.source}: {problem}. The pumps are: {known}.")
     if unread := [name for at, name in enumerate(table.names) if name and at != time and at not in pumps]:
         notes.append(f"{table.source}: column {some(unread)} was left out, as {network.name} has no pump of that name.")
     times_s = _row_times_s(table, time, network, notes)
@@ -121,7 +133,7 @@ def _grid(table: Table, network: Network, notes: list[str]) -> dict[str, list[Ru
     for at, name in pumps.items():
         for row, (start_s, stop_s) in enumerate(pairwise([*times_s, times_s[0] + DAY_S])):
             text = as_text(table.columns[at][row])
-            if (on := _STATES.get(re.sub(r"[.,]0+$", "", text.lower()))) is None:
+            if (on := _STATES.get(re.sub(r"([.,]0+)?(e\+00)?$", "", text.lower()))) is None:
                 raise table.refuse(row, f"{text[:40]!r} does not say whether pump {name} runs. Write 1 or 0.")
             runs[name] += _within_day(start_s, stop_s) if on and start_s < stop_s else []
     return runs
@@ -154,7 +166,7 @@ def _times_s(table: Table, column: int, network: Network, notes: list[str]) -> l
     """From the start of the simulation. A time of day goes by the INP's clock, and a number counts hours."""
     texts, start_s = table.text(column), network.clock_start_s
     unit_s = next((seconds for name, seconds in _UNITS_S.items() if column in table.find(name)), None)
-    if any(re.search(r"[:a-z]", text, re.IGNORECASE) for text in texts):
+    if any(re.search(r"[:a-df-z]", text.removesuffix(" h"), re.IGNORECASE) for text in texts):
         times_s = []
         for row, text in enumerate(texts):
             if (time_s := time_of_day_s(re.split(r" ?[-\u2013] ?(?=\d)", text)[0])) is None:

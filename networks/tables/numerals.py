@@ -25,7 +25,9 @@ _INFINITE = re.compile(r"[-+]?(inf|infinity|∞|1\.#inf)", re.IGNORECASE)
 
 def read_numbers(table: Table, column: int, *, what: str = "number", required: bool = False) -> Array:
     """Finite numbers, and NaN where a cell is empty or marked as missing, unless one is `required` in each row."""
-    cells = [_signed(cell) for cell in table.columns[column]]
+    header = re.search(r"[(\[_]([^\W_][^()\[\]_]*)[)\]]?$", table.names[column])
+    unit = f" {header[1]}" if header else ""  # which a cell may repeat
+    cells = [_signed(cell.removesuffix(unit) if isinstance(cell, str) else cell) for cell in table.columns[column]]
     values = np.empty(len(cells))
     decimal = None
     for row, cell in enumerate(cells):

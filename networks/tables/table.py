@@ -21,7 +21,7 @@ MISSING = frozenset(
 )
 _HEADER_WITHIN = 200  # rows
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|.{1,12}(/| per ).{1,16}|m[3³]?|cm|mm|ft|m?l|gal|gpm|mgd|lps|cmh|[%$€£]|[km]wh?|hh:mm", re.I
+    r"[(\[].*[)\]]|.{1,12}(/| per ).{1,16}|m[3³]?|cm|mm|ft|m?l|gal|gpm|mgd|lps|cmh|[%$€£]|[km]wh?|hh:mm|h|min", re.I
 )
 _DATED = re.compile(r"dat[eu]|time|zeit|mtu|^(from|to|start|end|day|period|interval)|^$", re.I)
 _MEASURED = re.compile(r"[_(\[ /](s|sec|seconds|min|minutes|h|m3|m³|l|gal|kwh)[)\]]?$", re.I)

@@ -104,6 +104,7 @@ def _split(text: str) -> tuple[str, str]:
 
 
 def _seconds(table: Table, row: int, text: str) -> int:
+    text = f"{float(text):g}" if re.fullmatch(r"\d(\.\d+)?[eE][-+]\d+", text, re.ASCII) else text
     seconds = time_of_day_s(text)
     if seconds is None and (decimal := re.fullmatch(r"(\d\d?)[.,](\d+)", text, re.ASCII)):
         seconds = _decimal_s(table, row, decimal[1], decimal[2])

@@ -77,7 +77,10 @@ def band_widths(errors: Array, coverage: float) -> Array:
         rank = min(math.ceil(coverage * (len(recent) + 1) - 1e-9), len(recent))
         widths[day] = scale * (recent[rank - 1] if day else 1)
         if day < days:
-            sizes[day], usual = np.abs(errors[day] / scale).max(), _updated(usual, errors[day], day - _LEARNING_DAYS * (day >= _LEARNING_DAYS))
+            sizes[day], usual = (
+                np.abs(errors[day] / scale).max(),
+                _updated(usual, errors[day], day - _LEARNING_DAYS * (day >= _LEARNING_DAYS)),
+            )
     return widths
 
 

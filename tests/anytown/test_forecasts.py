@@ -120,7 +120,9 @@ def test_with_forecasts_the_rule_costs_less_and_each_day_closes_in_the_band():
     fit = fitted(flows(season=0.15))
     options = {"uncertainty": fit, "district": "North", "mode": "injection", "days": 80, "baseline": False}
     told, blind = anytown.run(**options), anytown.run(forecast=False, **options)
-    assert told.validation.periods["demand_m3"].tolist() == pytest.approx(blind.validation.periods["demand_m3"].tolist())
+    assert told.validation.periods["demand_m3"].tolist() == pytest.approx(
+        blind.validation.periods["demand_m3"].tolist()
+    )
     assert told.validation.mean_cost < 0.99 * blind.validation.mean_cost
     assert told.validation.failed_days == 0
     low_m3, high_m3 = told.summary()["policy"]["opening_m3"]

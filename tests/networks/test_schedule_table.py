@@ -27,11 +27,13 @@ def by_hour(first):
     "text",
     [
         "pump,start_h,stop_h,from,to\npump,0,6,00:00,06:00\npump,18,24,18:00,24:00\nbooster,0,0,00:00,00:00\n",
+        "to,from,stop_h,start_h,pump\n06:00,18:00,6 h,1.8E+01,pump\n00:00,00:00,0,0,booster\n",
         "Pump,From,To\npump,18:00,06:00\nbooster,,\n",
         "Pump ID;On;Off\nbooster;;\nPump pump;6 pm;midnight\nPump pump;0:00;3:30\nPump PUMP;3:00;6:00\n",
         "id,start (min),end (min)\npump,1080,360\nbooster,0,0\n",
         "time,pump,Pump booster\n06:00,off,OFF\n18:00,on,closed\n",
         "time,pump,booster\n00:00-06:00,1.0,0\n06:00-18:00,0,0\n18:00-24:00,1,0\n",
+        "Uhrzeit,Pump pump,booster\n06:00,0E+00,0\n18:00,1,0\n",
         "period,pump,booster\n1,1,0\n2,0,0\n3,0,0\n4,1,0\n",
         "pump,0:00,6:00,18:00,24:00\npump,1,0,1,1\nbooster,0,0,0,0\n",
         "pump,1,2,3,4\npump,1,0,0,1\nbooster,0,0,0,0\n",
@@ -66,6 +68,7 @@ def test_times_of_day_go_by_the_clock_and_numbers_from_the_start_of_the_day():
         ("time,pump\n00:00,1\n06:00,0.8\n", "line 3: '0.8' does not say whether pump pump runs"),
         ("time,pump\n00:00,1\n12:00,0\n06:00,1\n", "line 4: this time does not follow the one before"),
         ("link,time,status\npump,00:00,1\n", "Write the columns pump, from and to"),
+        ("time,pump,boster\n00:00,1,0\n", "the column 'boster' is on and off, but names no pump"),
         ("a,b\n1,2\n", "Write the columns pump, from and to"),
     ],
 )
