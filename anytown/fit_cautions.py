@@ -85,5 +85,5 @@ def forecast_cautions(fitted: FittedUncertainty) -> Iterator[str]:
             )
     if few := [each for each in fitted.everything if each.fitted_days < days_needed(asked)]:
         yield f"{names_of(few)}: too few days to size a band for {100 * asked:g} %, which takes {days_needed(asked):,}."
-    if wide := [each for each in fitted.everything if each.forecasts().widths[later_days(each)].max() > 1]:
-        yield f"{names_of(wide)}: some bands are wider than ±100 %, so a policy also provides for negative demand."
+    if wide := [each for each in fitted.everything if each.forecasts().above[later_days(each)].max() > 1]:
+        yield f"{names_of(wide)}: some bands reach over twice the forecast, which few networks have a policy for."

@@ -120,14 +120,14 @@ def _forecast_coverage(fitted: FittedUncertainty) -> dict[str, float]:
 
 def _hours(district: FittedDistrict) -> dict[str, Any]:
     forecasts, later = district.forecasts(), later_days(district)
-    forecast_m3h, widths = forecasts.forecast_m3h[later].ravel(), forecasts.widths[later].ravel()
+    forecast_m3h = forecasts.forecast_m3h[later].ravel()
     return {
         "district": district.name,
         "time": (forecasts.dates[later, None] + np.arange(24).astype("timedelta64[h]")).ravel().astype("datetime64[s]"),
         "actual_m3h": forecasts.actual_m3h[later].ravel(),
         "forecast_m3h": forecast_m3h,
-        "low_m3h": np.maximum(forecast_m3h * (1 - widths), 0),
-        "high_m3h": forecast_m3h * (1 + widths),
+        "low_m3h": forecast_m3h * (1 - forecasts.below[later].ravel()),
+        "high_m3h": forecast_m3h * (1 + forecasts.above[later].ravel()),
     }
 
 

@@ -6,6 +6,7 @@ Both runs of a district replay the same recorded days. Only one of them gives th
 """
 
 import argparse
+from collections.abc import Sequence
 
 import anytown
 from anytown.reports.fit_text import forecasts
@@ -30,7 +31,7 @@ def main() -> None:
     row("District", "Cost without", "with forecasts", "Saving", "Failed days without", "with")
     row("---", *["--:"] * 5)
     districts = [each.name for each in fit.uncertainty.everything]
-    vary = {"district": districts, "forecast": [False, True]}
+    vary: dict[str, Sequence[object]] = {"district": districts, "forecast": [False, True]}
     cells = anytown.sweep("anytown", vary, uncertainty=fit, mode=given.mode, days=given.days)
     for name, pair in cells.groupby("district", sort=False):
         ran, costs = (pair["status"] == "ok").tolist(), pair["mean_cost"].tolist()

@@ -51,7 +51,11 @@ def advice(result: Outcome, recommendation: Recommendation) -> Iterator[str]:
     elif result.health and result.health.reference:
         yield "No controls were found that hold and that save against ordinary tank-level controls."
         flaw = result.health.own_flaw
-        yield f"The INP's own controls are no working system: under them, {flaw}." if flaw else "The INP has none."
+        yield (
+            f"The INP's own controls are no working system: under them, {flaw}."
+            if flaw
+            else "The INP has no pump controls."
+        )
         yield "The details list ordinary levels that work, which you can put in their place."
     else:
         yield "Keep the present controls: nothing that was tried both holds and saves."

@@ -30,9 +30,12 @@ def _last_days(district: FittedDistrict, figure: FigureBase) -> None:
     last = forecasts.dates > forecasts.dates[-1] - _SHOWN_DAYS
     rows = (forecasts.dates[last] - forecasts.dates[last][0]).astype(int)
     times = forecasts.dates[last][0] + np.arange(30, (rows[-1] + 1) * 1440, 60).astype("timedelta64[m]")
-    actual, forecast, width = series = np.full((3, rows[-1] + 1, 24), np.nan)
-    series[:, rows] = FLOW(forecasts.actual_m3h[last]), FLOW(forecasts.forecast_m3h[last]), forecasts.widths[last]
-    low, high = np.maximum(forecast * (1 - width), 0).ravel(), (forecast * (1 + width)).ravel()
+    actual, forecast, below, above = series = np.full((4, rows[-1] + 1, 24), np.nan)
+    series[:, rows] = [
+        each[last]
+        for each in (FLOW(forecasts.actual_m3h), FLOW(forecasts.forecast_m3h), forecasts.below, forecasts.above)
+    ]
+    low, high = (forecast * (1 - below)).ravel(), (forecast * (1 + above)).ravel()
     axes.fill_between(times, low, high, color=BLUE, alpha=0.18, linewidth=0, label="band")
     axes.plot(times, forecast.ravel(), color=BLUE, linewidth=1, label="forecast")
     axes.plot(times, actual.ravel(), ".", color=INK, markersize=2, label="demand")

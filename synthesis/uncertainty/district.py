@@ -109,8 +109,9 @@ class FittedDistrict:
         forecasts = self.forecasts(period_s, clock_start_s)
         fitted = np.flatnonzero(forecasts.dates < self.dates[self.fitted_days])
         rows = fitted[min(WARM_UP_DAYS, len(fitted) // 2) :]
-        widths = np.median(forecasts.widths[rows], axis=0)
-        in_water = np.quantile([(day := forecasts.of_row(row)).factors * day.widths for row in rows], _WIDEST, axis=0)
+        days = [forecasts.of_row(row) for row in rows]
+        widths = np.median([day.widths for day in days], axis=0)
+        in_water = np.quantile([day.factors * day.widths for day in days], _WIDEST, axis=0)
         return PeriodBox(np.where(np.arange(len(widths))[::-1] < closing_periods, in_water, widths))
 
     def held_out(self, kind: str | None = None, period_s: int = HOUR_S, clock_start_s: int = 0) -> tuple[int, int]:

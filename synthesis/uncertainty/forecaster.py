@@ -20,6 +20,8 @@ _KEPT, _RIDGE = 0.995, 50  # of the regression's evidence from day to day; and t
 _FADING = np.exp(-np.arange(24) / 8)  # of last evening's error through the day
 _WEEKS = 4
 _LEARNING_DAYS = 14  # in which each kind of day is new. Their errors are later forgotten, or they would set the scale
+_UNREST_WEIGHT = 0.15  # of the newest day, in how large the errors have lately been for their scale
+_SIDE_QUANTILE, _LEAST_SIDE = 0.9, 0.3
 _BAND_DAYS = 365
 _BLEND = 0.1  # of the whole day's error in each period's scale. That and its neighbours' errors even out chance
 _FIRST_ERROR, _LEAST_ERROR = 0.2, 1e-3
@@ -62,26 +64,36 @@ def forecasts_m3h(dates: Dates, demand_m3h: Array, holidays: Collection[date], d
     return found
 
 
-def band_widths(errors: Array, coverage: float) -> Array:
-    """The band for each day and for the one after the last, from the relative errors (days × periods) before it.
+def bands(errors: Array, coverage: float) -> Array:
+    """Below and above × days × periods: how far the band reaches, as a share of the forecast.
 
-    A period's scale is its recent root mean square error. The size is the conformal quantile of the sizes that
-    the recent days would have needed to lie wholly inside, each at the scale that it was given in advance.
+    Each day's band, and that of the day after the last, comes from the relative errors (days × periods) before it.
+    A period's scale is its recent root mean square error. The size is the conformal quantile of the sizes that the
+    recent days would have needed to lie wholly inside, each at the scale that it was given in advance.
     """
     days, window = len(errors), max(_BAND_DAYS, round(5 / (1 - coverage)))
-    widths, sizes, usual = np.zeros((days + 1, errors.shape[1])), np.zeros(days), np.full(errors.shape[1], _FIRST_ERROR)
+    found, needed = np.zeros((2, days + 1, errors.shape[1])), np.ones((2, days + 1))
+    usual, unrest = np.full(errors.shape[1], _FIRST_ERROR), 1.0
     for day in range(days + 1):
         squares = usual**2 / 2 + (np.roll(usual, 1) ** 2 + np.roll(usual, -1) ** 2) / 4
-        scale = np.sqrt((1 - _BLEND) * squares + _BLEND * squares.mean())
-        recent = np.sort(sizes[max(day - window, min(_LEARNING_DAYS, day // 2)) : day])
-        rank = min(math.ceil(coverage * (len(recent) + 1) - 1e-9), len(recent))
-        widths[day] = scale * (recent[rank - 1] if day else 1)
+        slow = np.sqrt((1 - _BLEND) * squares + _BLEND * squares.mean())
+        scale, recent = (
+            slow * np.sqrt(unrest),
+            needed[:, max(day - window, min(_LEARNING_DAYS, day // 2)) : max(day, 1)],
+        )
+        # Demand leaps up more readily than down, so each side has its own share of the size.
+        sides = np.sort(recent)[:, int(_SIDE_QUANTILE * (recent.shape[1] - 1))].clip(min=_LEAST_ERROR)
+        sides = np.maximum(sides / sides.max(), _LEAST_SIDE)[:, None]
+        sizes = np.sort((recent / sides).max(axis=0))
+        found[:, day] = (
+            sides * scale * max(sizes[min(math.ceil(coverage * (len(sizes) + 1) - 1e-9), len(sizes)) - 1], 0)
+        )
         if day < days:
-            sizes[day], usual = (
-                np.abs(errors[day] / scale).max(),
-                _updated(usual, errors[day], day - _LEARNING_DAYS * (day >= _LEARNING_DAYS)),
-            )
-    return widths
+            needed[:, day] = (-errors[day] / scale).max(), (errors[day] / scale).max()
+            unrest += _UNREST_WEIGHT * (np.clip(np.sqrt(((errors[day] / slow) ** 2).mean()), 0.1, _OUTLYING) - unrest)
+            usual = _updated(usual, errors[day], day - _LEARNING_DAYS * (day >= _LEARNING_DAYS))
+    found[0] = np.minimum(found[0], 1)
+    return found
 
 
 def _updated(usual: Array, error: Array, days_seen: int) -> Array:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from networks.meters.demand_record import Dates
 from networks.profile import Array, Mask
 from synthesis.uncertainty.estimation import DayGrid, day_kinds
-from synthesis.uncertainty.forecaster import band_widths, forecasts_m3h
+from synthesis.uncertainty.forecaster import bands, forecasts_m3h
 from synthesis.uncertainty.sets import ROUNDING
 
 WARM_UP_DAYS = 10  # of errors, before a band is worth using
@@ -22,7 +22,7 @@ class DayForecast:
     """What is known of a day's demand at its start, for each period."""
 
     factors: Array  # the forecast over the INP's demand
-    widths: Array  # of the band, as a share of the forecast
+    widths: Array  # of the band's further side, as a share of the forecast
     by_tank: Mapping[str, Array] = field(default_factory=dict)  # other factors, for zones with a district of their own
     weekday_m3: Array | float = 0.0  # the INP's demand on that day of its cycle, less that of its mean day
 
@@ -55,24 +55,37 @@ class Forecasts:
         return self.actual_m3h / self.forecast_m3h - 1
 
     @property
+    def below(self) -> Array:
+        """How far the band reaches under the forecast, as a share of it."""
+        return self._bands[0, :-1]
+
+    @property
+    def above(self) -> Array:
+        return self._bands[1, :-1]
+
+    @property
     def widths(self) -> Array:
-        return self._widths[:-1]
+        """Half of the whole band."""
+        return (self.below + self.above) / 2
 
     @property
     def inside(self) -> Mask:
         """For each day, whether all of it lay in its band."""
-        return np.asarray((np.abs(self.errors) <= self.widths + ROUNDING).all(axis=1))
+        return np.asarray(
+            ((-self.errors <= self.below + ROUNDING) & (self.errors <= self.above + ROUNDING)).all(axis=1)
+        )
 
     def actual_factors(self, row: int) -> Array:
         return np.asarray(self.actual_m3h[row] / self._nominal_m3h(self.dates[row]))
 
     def of_row(self, row: int) -> DayForecast:
-        return DayForecast(self.forecast_m3h[row] / self._nominal_m3h(self.dates[row]), self.widths[row])
+        return DayForecast(self.forecast_m3h[row] / self._nominal_m3h(self.dates[row]), self._bands[:, row].max(axis=0))
 
     def on(self, day: np.datetime64) -> DayForecast:
         """Of any day after the first, recorded or not."""
         forecast_m3h = self._hourly_m3h(np.array([day]))[0] @ self.grid.shares
-        return DayForecast(forecast_m3h / self._nominal_m3h(day), self._widths[np.searchsorted(self.dates, day)])
+        band = self._bands[:, np.searchsorted(self.dates, day)]
+        return DayForecast(forecast_m3h / self._nominal_m3h(day), band.max(axis=0))
 
     def _nominal_m3h(self, day: np.datetime64) -> Array:
         nominal_m3h = self.usual_m3h[day_kinds(day + np.arange(2))].ravel() @ self.grid.shares
@@ -98,5 +111,5 @@ class Forecasts:
         return rows[rows > 0]
 
     @cached_property
-    def _widths(self) -> Array:
-        return band_widths(self.errors, self.coverage)
+    def _bands(self) -> Array:
+        return bands(self.errors, self.coverage)
