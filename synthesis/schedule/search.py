@@ -12,6 +12,7 @@ from networks.errors import EpanetError
 from networks.profile import DAY_S, HOUR_S
 from synthesis.schedule.annealing import Arrival, Chain, Found, Leg, Setup, anneal
 from synthesis.schedule.problem import Problem
+from synthesis.schedule.switching import Days
 
 CHAINS = 8  # whatever the cores, so that the result does not depend on the machine
 _ROUNDS = 24
@@ -39,9 +40,9 @@ class Search:
         setup, scale = _set_up(self.problem)
         width = min(2 * max(self.effort // (2 * _FEWEST_ROUNDS * _SHORTEST_LEG), 1), CHAINS)
         rounds = min(max(self.effort // (width * _SHORTEST_LEG), 1), _ROUNDS)
-        effort, all_on = self.effort / (rounds * width), (self.problem.rules.all_day,) * len(self.problem.pumps)
+        effort, starts = self.effort / (rounds * width), _starts(self.problem)
         kinds = [self.problem.no_full_tanks or at % 2 == 0 for at in range(width)]
-        chains = [Chain(all_on, np.ones(len(setup.weights)), avoids_full) for avoids_full in kinds]
+        chains = [Chain(starts[at // 2 % len(starts)], np.ones(len(setup.weights)), kinds[at]) for at in range(width)]
         for number, temperature in enumerate(np.geomspace(_COLDEST, _HOTTEST, rounds)[::-1] * scale):
             best = min((each for each in self.found if not each.miss), default=None)
             if best and number >= _APART * rounds:
@@ -64,6 +65,20 @@ def _survivors(ranked: list[Chain], apart: bool) -> list[Chain]:
     """The worst quarter of each kind become copies of its best."""
     kinds = [[each for each in ranked if each.avoids_full == kind] for kind in (True, False)] if apart else [ranked]
     return [chain for kind in kinds for chain in (*kind[: len(kind) - len(kind) // 4], *kind[: len(kind) // 4])]
+
+
+def _starts(problem: Problem) -> list[Days]:
+    """What the INP's own controls do on this day, as nearly as the rules allow; and all pumps on."""
+    network, rules = problem.network, problem.rules
+    starts = [(rules.all_day,) * len(problem.pumps)]
+    if any(pump.controlled for pump in network.pumps):
+        with replace(problem, pumps=()).open() as day, suppress(EpanetError):
+            own = day.run()
+            steps = np.searchsorted(own.times_s, (np.arange(rules.cells) + 0.5) * rules.grid_s) - 1
+            running = dict(zip((pump.name for pump in network.pumps), own.power_kw[steps].T > 0, strict=True))
+            days = (sum(1 << cell for cell in np.flatnonzero(running[name]).tolist()) for name in problem.pumps)
+            starts.insert(0, tuple(map(rules.nearest, days)))
+    return starts
 
 
 def _set_up(problem: Problem) -> tuple[Setup, float]:

@@ -48,6 +48,15 @@ class SwitchingRules:
             before = cell
         return True
 
+    def nearest(self, day: int) -> int:
+        """An allowed day like this one: its shortest stretches are turned over until it keeps the rules."""
+        while not self.allows(day):
+            cells = list(set_bits(self.changes(day)))
+            length, first = min(((b - a) % self.cells, a) for a, b in zip(cells, [*cells[1:], cells[0]], strict=True))
+            bits = (1 << length) - 1 << first
+            day ^= (bits | bits >> self.cells) & self.all_day
+        return day
+
     def switches(self, days: Days) -> Switches:
         changes = 1
         for day in days:

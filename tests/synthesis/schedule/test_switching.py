@@ -34,6 +34,11 @@ def test_a_run_over_midnight_is_one_start_and_two_rows():
     assert rules.switches((0b1001, 0b0011)) == [(0, 0b11), (21600, 0b10), (43200, 0), (64800, 0b01)]
 
 
+def test_the_nearest_allowed_day_loses_the_shortest_stretches():
+    assert SwitchingRules(2 * HOUR_S, 1, 0, 0).nearest(0b000100011111) == 0b000000011111
+    assert SwitchingRules(2 * HOUR_S, 1, 0, 0).nearest(0b011100000111) == 0b111100000111
+
+
 def test_the_moves_reach_every_allowed_schedule_and_no_other():
     rules = SwitchingRules(4 * HOUR_S, 2, 8 * HOUR_S, 0)
     moves, seen, waiting = Moves(rules, Random(0).random), {None, (0, 0)}, [(0, 0)]
