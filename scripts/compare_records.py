@@ -20,6 +20,7 @@ from wntr.epanet.toolkit import ENepanet
 from wntr.epanet.util import EN
 
 import anytown
+from networks.words import count
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,12 @@ _POORMOND = {"grid_minutes": 30, "max_starts": 6, "min_run_minutes": 60, "min_of
 RECORDS = [
     *(
         Record(
-            f"AnyTown, hourly, {starts} start{'s' * (starts > 1)}", "anytown", cost, _HOURLY | {"max_starts": starts}
+            f"AnyTown, hourly, {count(starts, 'start')}{title}",
+            "anytown",
+            cost,
+            _HOURLY | rules | {"max_starts": starts},
         )
+        for title, rules in (("", {}), (", tanks may fill", {"no_full_tanks": False}))
         for starts, cost in ((1, 3900.25), (2, 3606.83), (3, 3575.54))
     ),
     Record("AnyTown, any minute, 3 starts", "anytown", 3575.54, _ANYTOWN),
