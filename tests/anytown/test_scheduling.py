@@ -246,3 +246,11 @@ def test_the_command_writes_its_files_or_exits_3_and_writes_none(cli, inp):
 
 def test_a_setting_without_a_part_in_the_day_is_named():
     assert "The setting theta was not used" in " ".join(schedule(village(), effort=100, theta=0.1).notes)
+
+
+def test_the_search_starts_from_what_the_inps_own_controls_do():
+    """So even the least effort gives a schedule that is no dearer than those."""
+    timers = "LINK pump CLOSED AT CLOCKTIME 7 AM\nLINK pump OPEN AT CLOCKTIME 8 PM"
+    text = village(CONTROLS=timers, JUNCTIONS="outlet 5 0\ntown 20 90", TIMES="Duration 24")
+    Path("own.inp").write_text(text)
+    assert schedule(text, effort=1).cost <= plain_day("own.inp", prices=[1] * 12 + [3] * 12)[0] * (1 + 1e-5)

@@ -150,3 +150,12 @@ def test_weekends_and_seasons_get_parts_of_their_own(inp):
     result.export(6, "monday.inp")  # the first in June
     levels_m = result.validation.tank_levels_m["tower"][120:143.5].tolist()
     assert plain_epanet(Path("monday.inp").read_text(), 24)[1] == pytest.approx(levels_m, abs=0.01)
+
+
+@pytest.mark.parametrize(("reserve", "further"), [(0.05, False), (0.49, True)])
+def test_a_further_stage_follows_if_every_trial_drew_the_tank_too_low(inp, short_trials, caplog, reserve, further):
+    """A town that takes nearly all that the pump gives cannot keep its tower half full on harsh days."""
+    path = inp(CONTROLS=LEVEL_CONTROLS, JUNCTIONS=f"outlet 5 0\ntown 20 {290 if further else 100}")
+    with caplog.at_level("INFO", "anytown.progress"):
+        anytown.solve(path, method="setpoints", effort=48, tank={"reserve": reserve}, theta=0.5 if further else 0.1)
+    assert ("a further stage" in caplog.text) == further

@@ -8,6 +8,7 @@ import pytest
 import anytown
 from analysis.switching_controller import SwitchingController
 from anytown import DemandSurge, FireFlow, PumpWear
+from networks.profile import Profile
 from synthesis.mpc.controller import Mpc
 from tests.support import CALM, LEVEL_CONTROLS, village
 
@@ -105,3 +106,20 @@ def test_a_bar_holds_under_the_floor_and_gives_way_before_the_tower_runs_out(pol
     design = replace(policy.design, avoided=avoided)
     least_m3 = design.min_m3[13]
     assert [Mpc(design, 13).decide(least_m3 + m3).duties[1] > 0 for m3 in (300, 50)] == [False, True]
+
+
+def test_a_new_price_alone_makes_it_plan_again(path, policy):
+    """The pump rests from noon until evening, whatever the price does at 16:00."""
+    model = replace(policy.design.model, prices=(Profile((0.1,) * 12 + (0.3,) * 4 + (0.31,) * 8, 3600),))
+    _, calm, _ = run(path, replace(policy.design, model=model), days=2, **CALM)
+    assert [each.replanned for each in calm[24 + 15 : 24 + 18]] == [False, True, False]
+
+
+def test_a_pump_on_its_last_start_stops_only_once_the_tower_will_last_until_midnight(policy):
+    """At 14:00 ten hours of 108 m³ are still to come, so 600 m³ above the floor are too few."""
+    runs_on = []
+    for starts in (1, 4):
+        mpc = Mpc(replace(policy.design, max_starts=starts), 14)
+        mpc.rotations[0].change(1, 0)
+        runs_on.append(mpc.decide(policy.design.floors_m3[14] + 600).duties[1] > 0.9)
+    assert runs_on == [True, False]
