@@ -1,7 +1,7 @@
 """From a network and its settings to a schedule that EPANET's replay has confirmed, or to the nearest miss."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 
 from analysis.simulation.pressures import required_pressures_m
@@ -80,15 +80,12 @@ def problem_of(network: Network, settings: Settings) -> Problem:
 
 def _confirmed(search: Search, interrupted: bool) -> Replay:
     problem, misses, errors = search.problem, [], list[str]()
-
-    def replays() -> Iterator[Replay]:
-        for found in sorted(set(search.found))[:_REPLAYED]:
-            try:
-                yield Replay.of(problem, problem.rules.schedule(problem.pumps, found.days))
-            except EpanetError as error:
-                errors.append(str(error))
-
-    for replay in replays():
+    for found in sorted(set(search.found))[:_REPLAYED]:
+        try:
+            replay = Replay.of(problem, problem.rules.schedule(problem.pumps, found.days))
+        except EpanetError as error:
+            errors.append(str(error))
+            continue
         if not replay.breaches:
             return replay
         misses.append(replay)

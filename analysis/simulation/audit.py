@@ -14,18 +14,17 @@ from analysis.simulation.events import Event, episodes
 from analysis.simulation.plant import Plant
 from analysis.simulation.scenario import DayDemand
 from networks.epanet.codes import UNBALANCED, WARNINGS
+from networks.epanet.tolerances import ROUNDING_S, TRICKLE_M3H
 from networks.profile import DAY_S, HOUR_S, Array, Mask, Profile
 from networks.stations import MAX_LIFT_M
 from networks.units import KWH_PER_M3_PER_M
 
 VACUUM_M = -10.0  # water boils at about this pressure; what EPANET reports below it is arithmetic
 _BALANCE_TOLERANCE = 1e-3  # of the water that passes in a period
-_TRICKLE_M3H = 0.02  # EPANET takes 0.01 m³/h as no flow, and lets that much into a full tank
 _SLACK_BY_ACCURACY = 10
 _RUNNING_M3H = 1e-3
 _LIFTS_M = np.geomspace(0.1, MAX_LIFT_M, 200)  # at which a pump's curve is read
 _CURVE_MARGIN = 1.1
-_ROUNDING_S = 2  # EPANET moves a tank within a second of its limit onto it
 
 
 @dataclass
@@ -93,7 +92,7 @@ class Audit:
             used_m3h = read["outflow"].sum(axis=1) + self._injected_m3h(plant.into_junction)
         supplied_m3h = self._injected_m3h(plant.from_reservoir) - read["intake"].sum(axis=1)
 
-        trickle_m3 = _TRICKLE_M3H * self._period_s / HOUR_S
+        trickle_m3 = TRICKLE_M3H * self._period_s / HOUR_S
 
         # The system: EPANET reports a demand as met even where no water reaches it.
         lost_m3 = self._volumes(supplied_m3h - used_m3h - read["inflow"].sum(axis=1))
@@ -113,7 +112,7 @@ class Audit:
 
         # Each tank: inflow × time against the change of its volume.
         gap_m3 = self._volumes(read["inflow"]) - (closing - opening)
-        rounding_m3 = np.add.reduceat(np.abs(read["inflow"]), self._firsts) * _ROUNDING_S / HOUR_S
+        rounding_m3 = np.add.reduceat(np.abs(read["inflow"]), self._firsts) * ROUNDING_S / HOUR_S
         clear = np.abs(gap_m3) > rounding_m3 + _BALANCE_TOLERANCE * self._volumes(np.abs(read["inflow"])) + trickle_m3
         names, spills = [tank.name for tank in tanks], np.array([tank.can_overflow for tank in tanks], dtype=bool)
         self._period_events("overflow", gap_m3 * (clear & spills), names)

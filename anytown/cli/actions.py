@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from itertools import count
@@ -69,8 +69,7 @@ def study(
 
 def schedule(network: str, settings: dict[str, Any], output: Output, cluster: Cluster) -> None:
     job = Study(network, **settings)
-    if output.out is not None:
-        check_folder(output.out, job.fingerprint("schedule"), SCHEDULE_FILES, output.overwrite)
+    _check_output(output, job.fingerprint("schedule"), SCHEDULE_FILES)
     with show_progress("Searching", "simulations") as progress:
         result = schedule_of(job, progress, *cluster)
     _deliver(result, "schedule", output)
@@ -141,10 +140,10 @@ def export(run: Path, day: int, path: Path, overwrite: bool) -> None:
     print(f"Day {day} is in {path}.", file=sys.stderr)
 
 
-def _check_output(output: Output, fingerprint: str) -> None:
+def _check_output(output: Output, fingerprint: str, files: Sequence[str] = ("summary.json", "settings.toml")) -> None:
     """Before the work, not after it."""
     if output.out is not None:
-        check_folder(output.out, fingerprint, ["summary.json", "settings.toml"], output.overwrite)
+        check_folder(output.out, fingerprint, files, output.overwrite)
 
 
 def _new_folder(command: str) -> Path:

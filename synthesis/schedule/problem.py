@@ -7,14 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from networks.epanet.known_day import KnownDay, Moments
+from networks.epanet.tolerances import ROUNDING_S, TRICKLE_M3H
 from networks.inp.export import Day, day_as_inp
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array, Mask, Seconds
 from networks.schedule import PumpSchedule
 from synthesis.schedule.switching import SwitchingRules
 
-_TRICKLE_M3H = 0.02  # EPANET takes 0.01 m³/h as no flow, and lets that much into a full tank
-_ROUNDING_S = 2  # EPANET moves a tank within a second of its limit onto it
 _ROUNDED_SHARE = 1e-4  # of the day's demand
 
 
@@ -83,10 +82,10 @@ class Problem:
         """Steps × tanks: the water that a tank gained from nowhere, or lost if negative, where that is no rounding."""
         hours, inflows_m3h = np.diff(day.times_s)[:, None] / HOUR_S, day.inflows_m3h[:-1]
         gap_m3 = np.diff(day.volumes_m3, axis=0) - inflows_m3h * hours
-        allowed_m3 = np.abs(inflows_m3h) * _ROUNDING_S / HOUR_S + _TRICKLE_M3H * hours + self.millimetre_m3 / 10
+        allowed_m3 = np.abs(inflows_m3h) * ROUNDING_S / HOUR_S + TRICKLE_M3H * hours + self.millimetre_m3 / 10
         # A tank that opens and shuts each second could be filled by rounding alone.
         adds_up = gap_m3.sum(axis=0) > self.millimetre_m3 + _ROUNDED_SHARE * self.network.daily_demand_m3
         return np.asarray(gap_m3 * ((np.abs(gap_m3) > allowed_m3) | (adds_up & (gap_m3 > 0))))
 
     def unmet(self, moments: Moments) -> Mask:
-        return moments.unmet_m3h > _TRICKLE_M3H
+        return moments.unmet_m3h > TRICKLE_M3H
