@@ -3,12 +3,10 @@
 from synthesis.errors import InfeasibleError, NoPolicyError, UnfitNetworkError
 from synthesis.model import Limit, LinearModel, PeakCharge, Source, one_tank_model
 from synthesis.model_file import read_model
-from synthesis.mpc import policy as _mpc_policy  # noqa: F401  (so that `Policy.load` knows its kind)
 from synthesis.policy import Policy
 from synthesis.robust.relaxed import solve_tolerant
 from synthesis.robust.reprice import Repricer
 from synthesis.robust.solve import ideal_cost, solve_policy
-from synthesis.setpoints import policy as _setpoint_policy  # noqa: F401
 from synthesis.uncertainty.daily_sets import Budget, Ellipsoid, PeriodBox
 from synthesis.uncertainty.sets import Box
 

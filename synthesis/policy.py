@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -15,6 +16,13 @@ from synthesis.policy_file import policy_from_table, policy_table
 from synthesis.robust.affine_policy import AffinePolicy
 from synthesis.robust.controller import AffineController
 
+# Where the class of each kind lives. These modules import this one, so each is imported when a file needs it.
+_HOMES = {
+    "pump policy": "synthesis.mpc.policy",
+    "affine pump policy": "synthesis.affine.policy",
+    "set points": "synthesis.setpoints.policy",
+    "schedule": "synthesis.schedule.policy",
+}
 _KINDS: dict[str, type["AnyPolicy"]] = {}
 
 
@@ -66,7 +74,10 @@ class AnyPolicy:
     def load(path: str | PathLike[str]) -> Any:
         """Read a saved policy of any kind, and check it again."""
         table = read_json(Path(path))
-        return _KINDS.get(str(table.get("kind")), Policy).from_table(table, path)
+        kind = str(table.get("kind"))
+        if kind in _HOMES:
+            import_module(_HOMES[kind])
+        return _KINDS.get(kind, Policy).from_table(table, path)
 
 
 class Policy(AffinePolicy, AnyPolicy):

@@ -16,6 +16,7 @@ from tests.support import plain_epanet
 
 SAVED = Path(__file__).with_name("format_1")
 VILLAGE = SAVED / "village.inp"
+INTERFACES = ["interface.json", "9670108/interface.json"]
 
 
 def saved(name):
@@ -28,9 +29,10 @@ def keys(table, path=()):
         yield from keys(value, (*path, key)) if key != "days_by_event" else ()
 
 
-def test_every_call_takes_the_arguments_that_it_took():
+@pytest.mark.parametrize("pinned", INTERFACES)
+def test_every_call_takes_the_arguments_that_it_took(pinned):
     now = interface()["calls"]
-    for name, old in saved("interface.json")["calls"].items():
+    for name, old in saved(pinned)["calls"].items():
         assert name in now
         if old is None:
             continue
@@ -41,8 +43,9 @@ def test_every_call_takes_the_arguments_that_it_took():
         assert all(each[2] != "required" for each in new.values()), name
 
 
-def test_every_flag_and_default_stays():
-    old, now = saved("interface.json"), interface()
+@pytest.mark.parametrize("pinned", INTERFACES)
+def test_every_flag_and_default_stays(pinned):
+    old, now = saved(pinned), interface()
     assert all(set(flags) <= set(now["flags"][command]) for command, flags in old["flags"].items())
     assert old["defaults"].items() <= now["defaults"].items()
 
@@ -87,9 +90,12 @@ def test_the_folder_gives_its_days_and_the_next_setting(cli):
     setting = anytown.next_setting("run", "readings.csv")
     # The release switched at other minutes. The flows show that, so demand is not blamed for it.
     assert setting.start == "day 2 21:00"
-    assert all(each.startswith("Pump pump did not run as set") for each in setting.warnings)
-    # The dear hours end at midnight, and the tower's 2.5 m need little or no water before then.
-    assert all(on >= "23:30" for on, _ in setting.runs["pump"])
+    assert [each[:28] for each in setting.warnings] == ["Pump pump did not run as set"]
+    # The dear hours end at midnight, and the tower's 2.5 m need no water before then.
+    assert setting.runs == {"pump": []}
+    readings[:12].to_csv("readings.csv", index=False)
+    setting = anytown.next_setting("run", "readings.csv")
+    assert (setting.runs, setting.warnings) == ({"pump": [("09:00", "12:00")]}, ())  # the last cheap hours
 
 
 def test_the_fitted_set_gives_the_policy_that_it_gave():
