@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from analysis.simulation.scenario import Demands
+from analysis.scenarios.demands import Demands
 from analysis.simulation.validation import Validation
 from networks.epanet.hydraulics import Drive
-from networks.errors import InputError
 from networks.inp.replacement import with_controls
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array
 from networks.setpoints import PumpControls
-from networks.words import count, percent
+from networks.support.errors import InputError
+from networks.support.words import count, percent
 from synthesis.policy import Policy
 from synthesis.robust.controller import AffineController
 from synthesis.single_tank.daily_prices import DailyPolicies, DailyPrices

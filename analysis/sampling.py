@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.simulation.scenario import Scenario
+from analysis.scenarios.demands import Scenario
 from networks.profile import Array
 from synthesis.policy import Policy
 from synthesis.robust.controller import AffineController

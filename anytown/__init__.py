@@ -17,24 +17,24 @@ if TYPE_CHECKING:
         PumpController as PumpController,
         Validation as Validation,
     )
-    from analysis.simulation.disturbances import (
+    from analysis.scenarios.disturbances import (
         DemandSurge as DemandSurge,
         FireFlow as FireFlow,
         PumpOutage as PumpOutage,
         PumpWear as PumpWear,
         StuckSensor as StuckSensor,
     )
+    from anytown.commands.fit.meter_fit import Fit as Fit, fit as fit
+    from anytown.commands.next.setting import NextSetting as NextSetting, next_setting as next_setting
+    from anytown.commands.paper.experiments import Reproduction as Reproduction, paper as paper
+    from anytown.commands.schedule.command import Schedule as Schedule, schedule as schedule
+    from anytown.commands.sweep.breaking import BreakingPoint as BreakingPoint, breaking_point as breaking_point
+    from anytown.commands.sweep.sweep import sweep as sweep
     from anytown.decisions import recommend as recommend, stress as stress
-    from anytown.meter_fit import Fit as Fit, fit as fit
-    from anytown.operator_setting import NextSetting as NextSetting, next_setting as next_setting
     from anytown.output.day_export import export as export
-    from anytown.reproduction.experiments import Reproduction as Reproduction, paper as paper
     from anytown.result import Result as Result
-    from anytown.scheduling import Schedule as Schedule, schedule as schedule
-    from anytown.settings import Settings as Settings
+    from anytown.settings.model import Settings as Settings
     from anytown.study import Study as Study, inspect as inspect, run as run, solve as solve, validate as validate
-    from anytown.sweeps.breaking import BreakingPoint as BreakingPoint, breaking_point as breaking_point
-    from anytown.sweeps.sweep import sweep as sweep
     from networks import InputError as InputError, Network as Network, Tariff as Tariff, read_network as read_network
     from synthesis import (
         InfeasibleError as InfeasibleError,
@@ -46,18 +46,18 @@ if TYPE_CHECKING:
 # Each is imported when first used: all together take longer than `anytown --help` may.
 _HOMES = {
     "analysis": "Comparison Controller Observation OwnControls PumpController Validation",
-    "analysis.simulation.disturbances": "DemandSurge FireFlow PumpOutage PumpWear StuckSensor",
+    "analysis.scenarios.disturbances": "DemandSurge FireFlow PumpOutage PumpWear StuckSensor",
     "anytown.decisions": "recommend stress",
     "anytown.output.day_export": "export",
-    "anytown.meter_fit": "Fit fit",
-    "anytown.operator_setting": "NextSetting next_setting",
-    "anytown.reproduction.experiments": "Reproduction paper",
+    "anytown.commands.fit.meter_fit": "Fit fit",
+    "anytown.commands.next.setting": "NextSetting next_setting",
+    "anytown.commands.paper.experiments": "Reproduction paper",
     "anytown.result": "Result",
-    "anytown.scheduling": "Schedule schedule",
-    "anytown.settings": "Settings",
+    "anytown.commands.schedule.command": "Schedule schedule",
+    "anytown.settings.model": "Settings",
     "anytown.study": "Study inspect run solve validate",
-    "anytown.sweeps.breaking": "BreakingPoint breaking_point",
-    "anytown.sweeps.sweep": "sweep",
+    "anytown.commands.sweep.breaking": "BreakingPoint breaking_point",
+    "anytown.commands.sweep.sweep": "sweep",
     "networks": "InputError Network Tariff read_network",
     "synthesis": "InfeasibleError NoPolicyError Policy UnfitNetworkError",
 }

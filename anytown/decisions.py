@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Any
 
+from anytown.commands.validate import Progress
 from anytown.output.saved_run import saved_network
 from anytown.result import Result
-from anytown.settings import PathArgument, Settings, load_settings
+from anytown.settings.model import PathArgument, Settings, load_settings
 from anytown.study import Config, Study
-from anytown.validation_runs import Progress
-from networks.errors import InputError
 from networks.inp.reader import NetworkSource
+from networks.support.errors import InputError
 
 
 def recommend(

@@ -8,14 +8,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from analysis.simulation.replay import Replay
-from analysis.simulation.scenario import Demands, Scenario
+from analysis.scenarios.demands import Demands, Scenario
+from analysis.scenarios.recorded_days import Replay
 from analysis.tuning.trials import Trials
-from anytown.settings import Settings
-from networks.errors import InputError
+from anytown.settings.model import Settings
 from networks.network import Network
 from networks.profile import DAY_S
 from networks.stations import find_zones
+from networks.support.errors import InputError
 from networks.tariff import ANYTOWN_TARIFF
 from networks.tariffs.prices import DEFAULT_START
 from synthesis.single_tank.aggregate import initial_storage_m3

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
-from analysis.comparison import Comparison, water_price
 from analysis.health.check import Health
 from analysis.health.symptoms import flaw
+from analysis.judging.comparison import Comparison, water_price
 from analysis.simulation.validation import Validation
-from analysis.water_age import WaterAge
-from anytown.advice import Recommendation, StressResult
-from anytown.settings import Settings
+from analysis.simulation.water_age import WaterAge
+from anytown.commands.recommend.advice import Recommendation, StressResult
+from anytown.settings.model import Settings
 from networks.network import Network
 from synthesis.model import LinearModel
 from synthesis.policy import AnyPolicy, Policy

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from anytown.outcome import Outcome
-from anytown.reports.overview import describe
-from anytown.reports.summary import summarise
-from anytown.reports.verdict import verdict
-from anytown.settings import PathArgument
-from networks.display import shown_in
+from anytown.reports.text.overview import describe
+from anytown.reports.text.summary import summarise
+from anytown.reports.text.verdict import verdict
+from anytown.settings.model import PathArgument
+from networks.support.display import shown_in
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,7 +26,7 @@ class Result(Outcome):
         return f"<Result of {self.command} on {self.name}: {self.validation or self.policy or self.network}>"
 
     def _repr_html_(self) -> str:
-        from anytown.reports.run_page import notebook_page
+        from anytown.reports.pages.run_page import notebook_page
 
         with shown_in(self.settings.units):
             return notebook_page(self).html(whole=False)
@@ -44,7 +44,7 @@ class Result(Outcome):
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's charts as new Matplotlib figures, by the names of their files. pyplot knows none of them."""
-        from anytown.reports.run_page import run_charts
+        from anytown.reports.pages.run_page import run_charts
 
         with shown_in(self.settings.units):
             return {name: chart.figure() for name, chart in run_charts(self).items()}

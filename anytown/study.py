@@ -12,28 +12,28 @@ from typing import Any, Concatenate, ParamSpec, TypeAlias
 
 from analysis.controllers import ControlFunction, Controller, FlowController, OwnControls
 from analysis.health.check import HealthCheck
-from analysis.simulation.disturbances import check_names
+from analysis.scenarios.disturbances import check_names
 from analysis.simulation.pressures import required_pressures_m
-from anytown import unused_settings
+from anytown.commands.recommend.choice import recommended
+from anytown.commands.schedule.outcome import ScheduleOutcome
+from anytown.commands.stress import stressed
+from anytown.commands.validate import Progress, validated
 from anytown.inputs import priced, units_hint
 from anytown.methods import choice, method_of
+from anytown.methods.pump_notes import pump_notes
 from anytown.methods.saved_policy import fit_policy, origin_of
 from anytown.methods.single_tank import SingleTankMethod
 from anytown.outcome import Outcome
 from anytown.output.provenance import engine, fingerprint
-from anytown.pump_notes import pump_notes
-from anytown.recommending import recommended
+from anytown.parallel.workers import cluster
 from anytown.result import Result
-from anytown.schedule_outcome import ScheduleOutcome
-from anytown.settings import PathArgument, Settings, load_settings
-from anytown.stress_runs import stressed
-from anytown.validation_runs import Progress, validated
-from anytown.workers import cluster
-from networks.display import shown_in
-from networks.errors import InputError
+from anytown.settings import unused as unused_settings
+from anytown.settings.model import PathArgument, Settings, load_settings
 from networks.inp.reader import NetworkSource, read_network
 from networks.network import Network
 from networks.schedule_table import TABLE_SUFFIXES
+from networks.support.display import shown_in
+from networks.support.errors import InputError
 from synthesis.errors import NoPolicyError
 from synthesis.identification.identify import require_pumps
 from synthesis.model import LinearModel

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from networks.errors import InputError
 from networks.profile import DAY_S, Array, Profile
+from networks.support.errors import InputError
 from networks.tariffs.charges import DemandCharge
 from networks.tariffs.prices import AnyTariff
 from networks.units import KWH_PER_M3_PER_M, Units

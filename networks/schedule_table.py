@@ -7,15 +7,15 @@ from os import PathLike
 
 import numpy as np
 
-from networks.errors import InputError
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, clock
 from networks.schedule import PumpSchedule, Run, joined
+from networks.support.errors import InputError
+from networks.support.words import some
 from networks.tables.numerals import read_numbers
 from networks.tables.sheets import is_value
 from networks.tables.table import Table, as_text, is_missing, read_table
 from networks.tables.timestamps import time_of_day_s
-from networks.words import some
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 

@@ -12,7 +12,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainSerializer, TypeAdapter
 
-from networks.errors import InputError
+from networks.support.errors import InputError
+from networks.support.words import some
 from networks.tables.sheets import is_value
 from networks.tables.table import Table, read_table
 from networks.tariffs.band_table import read_bands
@@ -22,7 +23,6 @@ from networks.tariffs.intervals import date_columns, find_zone
 from networks.tariffs.price_columns import is_price_name, parse_unit
 from networks.tariffs.prices import AnyTariff, BandTariff, DatedTariff, Tariff as Tariff
 from networks.tariffs.unsupported import unsupported
-from networks.words import some
 
 ANYTOWN_TARIFF = Tariff((0, 7, 17, 21), (0.1814, 0.3528, 0.8097, 0.1814))
 _KINDS: dict[str, type[AnyTariff]] = {"bands": BandTariff, "step_minutes": DatedTariff, "prices": Tariff}  # by a key

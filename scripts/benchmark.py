@@ -23,8 +23,8 @@ import tomli_w
 import wntr
 
 import anytown
-from analysis.simulation.scenario import Demands
-from anytown.reproduction.printed import SETTINGS
+from analysis.scenarios.demands import Demands
+from anytown.commands.paper.printed import SETTINGS
 from networks.epanet.binding import Project
 from networks.epanet.codes import Time
 from networks.inp.reader import bundled_networks

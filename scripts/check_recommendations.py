@@ -13,9 +13,9 @@ from pathlib import Path
 import anytown
 from analysis.simulation.faults import failed_days
 from anytown.inputs import is_flat
-from anytown.processes import cores, pool
+from anytown.parallel.processes import cores, pool
+from networks.support.words import fine_percent
 from networks.tariff import ANYTOWN_TARIFF
-from networks.words import fine_percent
 
 METHODS = {"setpoints": "Set points", "affine": "Affine", "mpc": "MPC"}
 COLUMNS = ("Network", "Advice", "Rival", *METHODS.values(), "Further seed", "Failed days", "Same service", "Seconds")

@@ -9,8 +9,8 @@ import argparse
 from collections.abc import Sequence
 
 import anytown
-from anytown.reports.fit_text import forecasts
-from networks.words import fine_percent, number
+from anytown.reports.text.fit import forecasts
+from networks.support.words import fine_percent, number
 
 
 def row(*cells: object) -> None:

@@ -16,10 +16,10 @@ from pathlib import Path
 import anytown
 from analysis.simulation.faults import failed_days
 from anytown.inputs import is_flat
-from anytown.processes import cores, pool
-from anytown.reports.verdict import reasons
+from anytown.parallel.processes import cores, pool
+from anytown.reports.text.verdict import reasons
+from networks.support.words import fine_percent, number
 from networks.tariff import ANYTOWN_TARIFF
-from networks.words import fine_percent, number
 from synthesis.errors import SolverError
 
 COLUMNS = (

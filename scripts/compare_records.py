@@ -20,7 +20,7 @@ from wntr.epanet.toolkit import ENepanet
 from wntr.epanet.util import EN
 
 import anytown
-from networks.words import count
+from networks.support.words import count
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ import argparse
 from collections.abc import Iterable, Sequence
 
 import anytown
-from anytown.meter_fit import fit
-from networks.errors import InputError
-from networks.words import fine_percent
+from anytown.commands.fit.meter_fit import fit
+from networks.support.errors import InputError
+from networks.support.words import fine_percent
 from synthesis import InfeasibleError, LinearModel, ideal_cost, solve_policy
 from synthesis.uncertainty.district import FittedDistrict
 from synthesis.uncertainty.estimation import SET_KINDS, FittedSet

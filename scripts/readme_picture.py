@@ -5,9 +5,9 @@ from pathlib import Path
 from matplotlib.figure import FigureBase
 
 import anytown
-from anytown.reports.charts import Chart
-from anytown.reports.day_charts import flows
-from anytown.reports.outcome_charts import cost_distribution
+from anytown.reports.charts.chart import Chart
+from anytown.reports.charts.day_charts import flows
+from anytown.reports.charts.outcome_charts import cost_distribution
 
 if __name__ == "__main__":
     result = anytown.run(mode="pumps")

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from networks.errors import InputError
 from networks.profile import HOUR_S, Array, clock
+from networks.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from networks.schema import Amount, Amounts, Number, Numbers, Schema
-from networks.text import read_toml
+from networks.support.schema import Amount, Amounts, Number, Numbers, Schema
+from networks.support.text import read_toml
 from synthesis.model import LinearModel, Source, one_tank_model
 
 

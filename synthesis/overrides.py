@@ -4,11 +4,11 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from networks.display import FLOW, LENGTH, VOLUME
-from networks.errors import InputError
 from networks.profile import DAY_S, HOUR_S
-from networks.schema import Amount, Amounts, Number, Schema, listed
 from networks.stations import Station
+from networks.support.display import FLOW, LENGTH, VOLUME
+from networks.support.errors import InputError
+from networks.support.schema import Amount, Amounts, Number, Schema, listed
 
 _Volume = Annotated[Amount, BeforeValidator(VOLUME.read)]
 _Volumes = Annotated[tuple[_Volume, ...], BeforeValidator(listed)]

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from networks.errors import InputError
-from networks.files import read_json, write_json
 from networks.setpoints import PumpControls
+from networks.support.errors import InputError
+from networks.support.files import read_json, write_json
 from synthesis.policy_file import policy_from_table, policy_table
 from synthesis.robust.affine_policy import AffinePolicy
 from synthesis.robust.controller import AffineController

@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from networks.errors import InputError
 from networks.profile import Array
+from networks.support.errors import InputError
 from synthesis.model import Limit, LinearModel, PeakCharge, frozen_array
 from synthesis.robust.affine_policy import AffinePolicy
 from synthesis.robust.relaxation import Relaxation

@@ -7,16 +7,16 @@ from typing import Any
 from analysis.controllers import Controller, OwnControls, PumpController
 from analysis.health.reference import Reference, candidates
 from analysis.health.symptoms import MATERIAL, Symptom, places, symptoms, unserved_m3, volumes_m3
+from analysis.scenarios.demands import Demands, Scenario
 from analysis.simulation.faults import Fault, days_by_fault, failed_days
 from analysis.simulation.loop import simulate_trial
-from analysis.simulation.scenario import Demands, Scenario
 from analysis.simulation.validation import Validation
-from networks import progress
-from networks.display import VOLUME
 from networks.epanet.codes import PUMP_WARNING, VALVE_WARNING, WARNINGS
 from networks.network import Network
 from networks.profile import HOUR_S
-from networks.words import percent, some
+from networks.support import progress
+from networks.support.display import VOLUME
+from networks.support.words import percent, some
 
 _DAYS = 7
 _SEARCH_WORK = 15_000_000  # hydraulic steps × junctions, after which no further reference controls are tried

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.simulation.validation import Validation
-from networks.display import VOLUME
 from networks.profile import HOUR_S
-from networks.words import percent, some
+from networks.support.display import VOLUME
+from networks.support.words import percent, some
 
 MATERIAL = 0.01  # of the demand: less water than this, short or lost, does not distort a cost
 _AGAINST_FULL = 0.1  # of all energy

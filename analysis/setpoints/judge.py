@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from analysis import service
+from analysis.judging import service
 from analysis.setpoints.trials import Tally
 from analysis.setpoints.zones import Zone
 from analysis.simulation.faults import Fault

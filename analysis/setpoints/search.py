@@ -12,10 +12,10 @@ from analysis.setpoints.judge import Judge, Requirements, Shortfall
 from analysis.setpoints.trials import Run, State, Tally, Task
 from analysis.setpoints.zones import Zone
 from analysis.simulation.loop import ordinary_steps
-from networks import progress
 from networks.network import Network
 from networks.profile import DAY_S, Array
 from networks.setpoints import PumpControls
+from networks.support import progress
 from synthesis.setpoints.levels import LevelSpace
 
 SEARCH, ACCEPTANCE = 0, 1  # the demands of each

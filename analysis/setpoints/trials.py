@@ -8,9 +8,9 @@ from functools import lru_cache
 import numpy as np
 
 from analysis.controllers import SetpointController
+from analysis.scenarios.demands import Demands
 from analysis.simulation.faults import Fault, days_by_fault
 from analysis.simulation.loop import simulate_trial
-from analysis.simulation.scenario import Demands
 from analysis.simulation.validation import Validation
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array

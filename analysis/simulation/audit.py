@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from analysis.scenarios.demands import DayDemand
 from analysis.simulation.events import Event, episodes
 from analysis.simulation.plant import Plant
-from analysis.simulation.scenario import DayDemand
 from networks.epanet.codes import UNBALANCED, WARNINGS
 from networks.epanet.tolerances import ROUNDING_S, TRICKLE_M3H
 from networks.profile import DAY_S, HOUR_S, Array, Mask, Profile

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 
 from analysis.controllers import Controller, Meters, Observation, checked_setting
+from analysis.scenarios.demands import Demands
+from analysis.scenarios.disturbances import DemandSurge
 from analysis.simulation.audit import DayLog
-from analysis.simulation.disturbances import DemandSurge
 from analysis.simulation.plant import Plant
 from analysis.simulation.pressures import required_pressures_m
 from analysis.simulation.recorder import Recorder
-from analysis.simulation.scenario import Demands
 from analysis.simulation.validation import Validation
-from networks import progress as progress_log
 from networks.epanet.codes import PUMP_WARNING, UNBALANCED, VALVE_WARNING
 from networks.epanet.disturbed import DisturbedHydraulics
 from networks.epanet.hydraulics import Hydraulics
-from networks.errors import EpanetError, InputError
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S
+from networks.support import progress as progress_log
+from networks.support.errors import EpanetError, InputError
 from synthesis.single_tank.aggregate import Injector
 
 _ORDINARY_STEPS = 600

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from analysis.simulation.disturbances import Disturbance
+from analysis.scenarios.disturbances import Disturbance
 from analysis.simulation.timeline import Timeline
 from networks.epanet.codes import UNBALANCED, Node
 from networks.epanet.disturbed import DisturbedHydraulics

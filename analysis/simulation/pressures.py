@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from networks.errors import InputError
 from networks.network import Network
+from networks.support.errors import InputError
 
 EVERYWHERE = "*"  # in place of a node's name: every consumer that has no minimum pressure of its own
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from analysis.simulation.disturbances import Disturbance, FireFlow, PumpOutage, PumpWear, StuckSensor
+from analysis.scenarios.disturbances import Disturbance, FireFlow, PumpOutage, PumpWear, StuckSensor
 from networks.epanet.disturbed import DisturbedHydraulics
 from networks.profile import DAY_S, Array, Seconds
 

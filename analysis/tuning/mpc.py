@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.simulation.validation import Validation
-from analysis.switching_controller import SwitchingController
 from analysis.tuning.pressure_limits import PressureLimits
 from analysis.tuning.tightening import Tightening
 from analysis.tuning.trials import Trials
-from networks import progress
+from networks.support import progress
+from synthesis.controllers.switching import SwitchingController
 from synthesis.identification.identify import Identification
 from synthesis.mpc.design import MpcDesign
 from synthesis.mpc.peak_power import Charge, halfway, with_charges

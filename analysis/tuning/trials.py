@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from analysis.controllers import Controller
+from analysis.scenarios.demands import Demands
 from analysis.simulation.faults import failed_days
 from analysis.simulation.loop import simulate_trial
 from analysis.simulation.pressures import required_pressures_m
-from analysis.simulation.scenario import Demands
 from analysis.simulation.validation import Validation
 from networks.network import Network, Tank
 from networks.profile import DAY_S, Array, Mask

@@ -230,7 +230,7 @@ def main() -> None:
     try:
         app(prog_name="anytown")
     except Exception as error:
-        from networks.errors import InputError
+        from networks.support.errors import InputError
         from synthesis.errors import NoPolicyError, SolverError
 
         if not isinstance(error, InputError | NoPolicyError | SolverError):

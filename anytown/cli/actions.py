@@ -11,30 +11,30 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from anytown import meter_fit
 from anytown.cli.flags import Cluster, Output, parse_vary
 from anytown.cli.progress import show_progress
+from anytown.commands.fit import meter_fit
+from anytown.commands.next.setting import next_setting
+from anytown.commands.paper.experiments import Experiments
+from anytown.commands.paper.tables import CAPTIONS, GLANCE
+from anytown.commands.schedule.command import SCHEDULE_FILES, Schedule, schedule_of
+from anytown.commands.sweep.batch import Batch
+from anytown.commands.sweep.breaking import Search
+from anytown.commands.sweep.grid import Grid
+from anytown.commands.sweep.sweep import Sweep, brief
+from anytown.commands.validate import Progress
 from anytown.decisions import stress_study
-from anytown.operator_setting import next_setting
 from anytown.output import day_export
 from anytown.output.folder import check_folder
-from anytown.processes import cores
-from anytown.reports.advice_text import age_cautions
-from anytown.reports.tables import Table
-from anytown.reproduction.experiments import Experiments
-from anytown.reproduction.tables import CAPTIONS, GLANCE
+from anytown.parallel.processes import cores
+from anytown.parallel.workers import Workers
+from anytown.reports.text.advice import age_cautions
+from anytown.reports.text.tables import Table
 from anytown.result import Result
-from anytown.scheduling import SCHEDULE_FILES, Schedule, schedule_of
-from anytown.settings import load_settings
+from anytown.settings.model import load_settings
 from anytown.study import Study
-from anytown.sweeps.batch import Batch
-from anytown.sweeps.breaking import Search
-from anytown.sweeps.grid import Grid
-from anytown.sweeps.sweep import Sweep, brief
-from anytown.validation_runs import Progress
-from anytown.workers import Workers
-from networks.errors import InputError
-from networks.files import to_json
+from networks.support.errors import InputError
+from networks.support.files import to_json
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -155,8 +155,8 @@ def _parameter(flag: _Flag, group: str) -> inspect.Parameter:
 
 def _by_name(key: str, texts: Iterable[str], form: str) -> dict[str, Any]:
     from analysis.simulation.pressures import EVERYWHERE
-    from networks.display import FLOW, LENGTH, PRESSURE
-    from networks.errors import InputError
+    from networks.support.display import FLOW, LENGTH, PRESSURE
+    from networks.support.errors import InputError
 
     quantities = {"min_pressure": PRESSURE, "fire_flow": FLOW, "closing_level": LENGTH}
     values: dict[str, Any] = {}
@@ -179,7 +179,7 @@ def _by_name(key: str, texts: Iterable[str], form: str) -> dict[str, Any]:
 
 
 def parse_vary(texts: Iterable[str]) -> dict[str, list[Any]]:
-    from networks.errors import InputError
+    from networks.support.errors import InputError
 
     vary: dict[str, list[Any]] = {}
     for text in texts:

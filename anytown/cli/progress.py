@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from networks.progress import LOGGER
+from networks.support.progress import LOGGER
 
 _EVERY_S = 10.0
 

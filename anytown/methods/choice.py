@@ -6,8 +6,8 @@ from typing import Any
 from anytown.methods import METHODS
 from anytown.methods.protocol import Method
 from anytown.outcome import Outcome
-from anytown.settings import Settings
-from networks.errors import InputError
+from anytown.settings.model import Settings
+from networks.support.errors import InputError
 from synthesis.errors import InfeasibleError, NoPolicyError, UnfitNetworkError
 from synthesis.single_tank.layout import require_pump_and_tank
 

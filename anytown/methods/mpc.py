@@ -8,22 +8,22 @@ from typing import Any, ClassVar
 import numpy as np
 
 from analysis.controllers import Controller
-from analysis.fixed_schedule import timetable
-from analysis.from_readings import History, When, switching_from_readings
+from analysis.readings.planned import History, When, switching_from_readings
 from analysis.simulation.faults import failed_days
 from analysis.simulation.pressures import required_pressures_m
-from analysis.switching_controller import SwitchingController
+from analysis.tuning.fixed_schedule import timetable
 from analysis.tuning.mpc import cap_power, tune
 from anytown import inputs
 from anytown.methods.protocol import AffineMethod, check_elements
 from anytown.methods.todays_service import service_trials
 from anytown.outcome import Outcome
-from networks import progress
-from networks.errors import InputError
-from networks.limits import MAX_PUMP_PERIODS, check_limit
 from networks.network import Network, Tank
 from networks.profile import DAY_S, Array, Profile, clock
-from networks.words import count, percent, some
+from networks.support import progress
+from networks.support.errors import InputError
+from networks.support.sizes import MAX_PUMP_PERIODS, check_limit
+from networks.support.words import count, percent, some
+from synthesis.controllers.switching import SwitchingController
 from synthesis.identification.identify import Identification, identify
 from synthesis.mpc.controller import Mpc
 from synthesis.mpc.design import MpcDesign

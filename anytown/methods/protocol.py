@@ -8,12 +8,12 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from analysis.controllers import Controller
-from analysis.from_readings import History, When
+from analysis.readings.planned import History, When
 from anytown.outcome import Outcome
-from networks.errors import InputError
 from networks.network import Network, Tank
 from networks.profile import Profile
-from networks.words import number, percent, some
+from networks.support.errors import InputError
+from networks.support.words import number, percent, some
 from synthesis.errors import SolverError
 from synthesis.policy import AnyPolicy, Policy
 from synthesis.robust.solve import ideal_cost

@@ -6,12 +6,12 @@ from typing import Any
 from anytown import inputs
 from anytown.methods import method_of
 from anytown.outcome import Outcome
-from anytown.settings import Settings, load_settings, merged
-from networks.display import VOLUME
-from networks.errors import InputError
-from networks.files import plain
+from anytown.settings.model import Settings, load_settings, merged
 from networks.network import Network
 from networks.profile import HOUR_S, clock
+from networks.support.display import VOLUME
+from networks.support.errors import InputError
+from networks.support.files import plain
 from synthesis.mpc.policy_file import tank_table
 from synthesis.overrides import Overrides
 from synthesis.policy import AnyPolicy

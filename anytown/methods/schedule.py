@@ -5,16 +5,16 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from analysis.controllers import Controller, Timetable
-from analysis.from_readings import History, When
+from analysis.readings.planned import History, When
+from anytown.commands.schedule.outcome import runs_table
+from anytown.commands.schedule.search import find_schedule
 from anytown.methods.protocol import Method, check_elements
 from anytown.outcome import Outcome
-from anytown.reports.schedule_text import times_of
-from anytown.schedule_outcome import runs_table
-from anytown.schedule_search import find_schedule
-from networks.errors import InputError
+from anytown.reports.text.schedule import times_of
 from networks.network import Network, Tank
 from networks.profile import Profile, clock
-from networks.words import number
+from networks.support.errors import InputError
+from networks.support.words import number
 from synthesis.schedule.policy import SchedulePolicy
 
 if TYPE_CHECKING:

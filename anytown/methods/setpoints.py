@@ -7,9 +7,9 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from analysis.controllers import Controller, SetpointController
-from analysis.from_readings import History, When
 from analysis.health.check import Health
-from analysis.setpoints.from_readings import states_from_readings
+from analysis.readings.planned import History, When
+from analysis.readings.setpoints import states_from_readings
 from analysis.setpoints.judge import Requirements
 from analysis.setpoints.search import ACCEPTANCE, POPULATION, SEARCH, Search
 from analysis.setpoints.trials import Setup, State, run_task
@@ -19,12 +19,12 @@ from anytown import inputs
 from anytown.methods.protocol import Method, check_elements
 from anytown.outcome import Outcome
 from anytown.output.setpoint_files import controls_inp, setpoint_rows, setpoint_table
-from anytown.workers import Workers
+from anytown.parallel.workers import Workers
 from networks.inp.replacement import with_controls
 from networks.network import Network, Tank
 from networks.profile import DAY_S, Profile
 from networks.setpoints import PumpControls
-from networks.words import count, percent, some
+from networks.support.words import count, percent, some
 from synthesis.errors import NoPolicyError
 from synthesis.setpoints.day_parts import day_parts
 from synthesis.setpoints.policy import SetpointPolicy

@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 
 from analysis.controllers import Controller, OwnControls, SingleTankController
-from analysis.from_readings import History, When, flows_from_readings
+from analysis.readings.planned import History, When, flows_from_readings
 from analysis.tuning.single_tank import tighten
 from anytown import inputs
 from anytown.methods.protocol import AffineMethod
 from anytown.methods.todays_service import service_trials
 from anytown.outcome import Outcome
-from anytown.settings import Settings
-from networks import progress
-from networks.display import VOLUME
-from networks.errors import InputError
+from anytown.settings.model import Settings
 from networks.network import Network, Tank
 from networks.profile import Profile
 from networks.stations import find_stations
-from networks.words import number, span
+from networks.support import progress
+from networks.support.display import VOLUME
+from networks.support.errors import InputError
+from networks.support.words import number, span
 from synthesis.errors import InfeasibleError
 from synthesis.model import LinearModel
 from synthesis.mpc.policy_file import tank_from_table

@@ -3,13 +3,13 @@
 from dataclasses import replace
 from functools import partial
 
-from analysis import service
 from analysis.controllers import OwnControls
+from analysis.judging import service
 from analysis.simulation.pressures import EVERYWHERE
 from analysis.tuning.trials import Trials
 from anytown import inputs
 from anytown.outcome import Outcome
-from networks import progress
+from networks.support import progress
 
 _RIVAL_TRIALS = range(100, 104)  # other numbers than those of the policy's trials
 # Of the slack that the same service allows, the rest is left for days that no trial has met. Pressures scatter more.

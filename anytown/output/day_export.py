@@ -11,15 +11,15 @@ import numpy as np
 
 from anytown import inputs
 from anytown.outcome import Outcome
-from anytown.settings import PathArgument, Settings, load_settings
-from networks.errors import EpanetError, InputError
-from networks.files import read_json, write_atomically
+from anytown.settings.model import PathArgument, Settings, load_settings
 from networks.inp.export import Day, closing_levels_m, day_as_inp, map_rows, stand_ins, with_names
 from networks.inp.reader import read_inp_text
 from networks.inp.text import epanet_id, sections_of
 from networks.network import Network
 from networks.profile import DAY_S, Array
-from networks.words import number
+from networks.support.errors import EpanetError, InputError
+from networks.support.files import read_json, write_atomically
+from networks.support.words import number
 
 RECORD = "replay.json"
 _MARK = "Exported by anytown"

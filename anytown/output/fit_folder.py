@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from anytown.fit_outcome import FitOutcome
+from anytown.commands.fit.outcome import FitOutcome
 from anytown.output.folder import claim_folder, write_csv
 from anytown.output.provenance import engine, fingerprint
-from anytown.reports.fit_page import fit_page
-from networks.files import write_json
+from anytown.reports.pages.fit_page import fit_page
+from networks.support.files import write_json
 
 
 def save_fit(fit: FitOutcome, folder: Path, overwrite: bool) -> Path:

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from anytown.output.provenance import versions
-from networks.errors import InputError
-from networks.files import read_json, write_atomically, write_json
+from networks.support.errors import InputError
+from networks.support.files import read_json, write_atomically, write_json
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,7 +10,7 @@ from typing import Any
 
 from anytown._version import VERSION
 from networks.epanet.hydraulics import epanet_version
-from networks.files import plain
+from networks.support.files import plain
 
 
 def fingerprint(inputs: Any) -> str:

@@ -11,9 +11,9 @@ from anytown.outcome import RIVAL_KEYS, Outcome
 from anytown.output.day_export import RECORD, replay_record
 from anytown.output.folder import claim_folder, write_csv
 from anytown.output.provenance import fingerprint
-from anytown.reports.run_page import run_page
-from anytown.reports.summary import summarise
-from networks.files import to_json, write_atomically, write_json
+from anytown.reports.pages.run_page import run_page
+from anytown.reports.text.summary import summarise
+from networks.support.files import to_json, write_atomically, write_json
 
 
 def save_run(result: Outcome, folder: Path, overwrite: bool) -> Path:

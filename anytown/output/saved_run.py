@@ -5,11 +5,11 @@ from pathlib import Path
 
 from anytown.output.day_export import RECORD
 from anytown.output.folder import MANIFEST
-from networks.errors import InputError
-from networks.files import read_json
 from networks.inp.reader import read_inp_text
 from networks.inp.text import STAND_IN
 from networks.network import Network
+from networks.support.errors import InputError
+from networks.support.files import read_json
 
 
 def saved_network(folder: Path) -> Network:

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import tomli_w
 
+from anytown.commands.schedule.outcome import ScheduleOutcome
 from anytown.output.folder import claim_folder, write_csv
-from anytown.reports.schedule_page import schedule_page
-from anytown.schedule_outcome import ScheduleOutcome
-from networks.files import write_atomically, write_json
+from anytown.reports.pages.schedule_page import schedule_page
 from networks.inp.export import map_rows, stand_ins, with_names
-from networks.words import number
+from networks.support.files import write_atomically, write_json
+from networks.support.words import number
 
 
 def save_schedule(found: ScheduleOutcome, folder: Path, overwrite: bool) -> Path:

@@ -13,7 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Self
 
-from networks.errors import EpanetError, InputError
+from networks.support.errors import EpanetError, InputError
 
 LIBRARY_VARIABLE = "ANYTOWN_EPANET_LIBRARY"
 _SHIPPED = {

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from networks.epanet.binding import Project
 from networks.epanet.codes import Link, LinkType, Node, Option, State, Time
-from networks.errors import EpanetError
 from networks.inp.statements import LinkState, actions
 from networks.inp.text import epanet_id, sections_of
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array, Mask, Seconds
+from networks.support.errors import EpanetError
 
 Switches = Sequence[tuple[int, int]]
 """Each second at which pumps switch, and from then on a combination: bit i is set if scheduled pump i runs."""

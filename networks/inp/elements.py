@@ -9,14 +9,14 @@ import numpy as np
 from networks.epanet import codes
 from networks.epanet.binding import Project
 from networks.epanet.codes import Count, LinkType, Node, NodeType, Option, Time
-from networks.errors import EpanetError
 from networks.inp.pump_controls import with_pump_controls
 from networks.inp.statements import actions, split_rules, watched
 from networks.inp.text import LINKS, Inp, Row, c_number
 from networks.inp.timers import cycle_days
-from networks.limits import MAX_DAYS, MAX_PATTERN_VALUES, check_limit
 from networks.network import Demand, Junction, Link, Network, Point, Pump, Reservoir, Tank
 from networks.profile import DAY_S, Profile
+from networks.support.errors import EpanetError
+from networks.support.sizes import MAX_DAYS, MAX_PATTERN_VALUES, check_limit
 from networks.tariffs.charges import DemandCharge
 from networks.units import FLOW_M3H, HORSEPOWER_KW, Units
 

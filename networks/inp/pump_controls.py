@@ -8,7 +8,7 @@ from networks.inp.statements import Action, LinkState, Trigger, actions, link_st
 from networks.inp.text import Inp, Row
 from networks.network import MAX_SPEED, Link, LinkedValve, Network, Pump
 from networks.stations import find_zones
-from networks.words import some
+from networks.support.words import some
 
 States = Mapping[Trigger, LinkState]
 

@@ -13,7 +13,6 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, TypeAlias
 
 from networks.epanet.binding import Project, RejectedInp, wntr_folder
-from networks.errors import InputError
 from networks.inp.elements import read_elements
 from networks.inp.epanet23 import downgrade
 from networks.inp.pump_controls import start_by_pressure
@@ -21,7 +20,8 @@ from networks.inp.text import split_inp
 from networks.inp.timers import close_schedule
 from networks.inp.values import check_values
 from networks.network import Network
-from networks.text import decode, is_unicode, read_bytes
+from networks.support.errors import InputError
+from networks.support.text import decode, is_unicode, read_bytes
 
 if TYPE_CHECKING:
     from wntr.network import WaterNetworkModel

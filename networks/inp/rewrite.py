@@ -8,7 +8,7 @@ from networks.inp.replacement import Replacement
 from networks.inp.statements import Words, control_action, parts, split_rules
 from networks.inp.text import ELEMENTS, STAND_IN, Inp, Row, epanet_id, split_inp
 from networks.network import Network
-from networks.text import decode, marked_encoding
+from networks.support.text import decode, marked_encoding
 
 _LINE = re.compile(r"[^\r\n]*(?:\r\r\n|\r\n|\r|\n)|[^\r\n]+")
 _WORD = r'(?:"[^"]*"|[^ \t\r\n;]+)'

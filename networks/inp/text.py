@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from difflib import SequenceMatcher
 
-from networks.errors import InputError
+from networks.support.errors import InputError
 
 Sections = defaultdict[str, list[list[str]]]
 

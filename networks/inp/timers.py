@@ -5,7 +5,7 @@ from collections import defaultdict
 from networks.inp.statements import actions, control_action, is_timed, link_state, seconds
 from networks.inp.text import Inp, Row
 from networks.profile import DAY_S
-from networks.words import count, some
+from networks.support.words import count, some
 
 
 def close_schedule(inp: Inp) -> None:

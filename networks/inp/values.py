@@ -6,8 +6,8 @@ from itertools import dropwhile
 
 from networks.inp.statements import seconds
 from networks.inp.text import ELEMENTS, HYDRAULIC, LARGEST, Inp, Row, c_number
-from networks.limits import MAX_CURVES, MAX_DAYS, MAX_ELEMENTS, MAX_TRIALS, check_limit
 from networks.profile import DAY_S
+from networks.support.sizes import MAX_CURVES, MAX_DAYS, MAX_ELEMENTS, MAX_TRIALS, check_limit
 
 _TIME = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+|(?::\d+\.?\d*){0,2}))([ap]m)?", re.ASCII | re.IGNORECASE)
 _TIME_UNIT = re.compile("SEC|MIN|HOU|DAY|AM|PM", re.IGNORECASE)

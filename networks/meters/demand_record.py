@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
-from networks.errors import InputError
 from networks.profile import DAY_S, HOUR_S, Array, Mask, Seconds, stretches
+from networks.support.errors import InputError
 
 Dates = NDArray[np.datetime64]
 

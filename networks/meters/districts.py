@@ -12,17 +12,17 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from networks.errors import InputError
-from networks.limits import MAX_DISTRICTS, check_limit
 from networks.meters.demand_record import DemandRecord, Quantity, demand_record, is_register
 from networks.meters.quality import flagged
 from networks.meters.units import EXAMPLES, MeterUnit, parse_unit, split_unit
 from networks.profile import DAY_S, Array, Seconds
+from networks.support.errors import InputError
+from networks.support.sizes import MAX_DISTRICTS, check_limit
+from networks.support.text import is_unicode, read_bytes
 from networks.tables.numerals import read_numbers
 from networks.tables.sheets import is_value
 from networks.tables.table import Table, as_text, is_missing, read_table
 from networks.tables.timestamps import is_date, read_timestamps, time_of_day_s
-from networks.text import is_unicode, read_bytes
 
 _FORM = "Write a column of dates with times, and a column for each district, such as: time,North (L/s),South (L/s)."
 _DISTRICT = (

@@ -8,17 +8,17 @@ from os import PathLike
 
 import numpy as np
 
-from networks.errors import InputError
-from networks.limits import MAX_DAYS
 from networks.meters.units import parse_unit
 from networks.network import Tank
 from networks.profile import DAY_S, HOUR_S, Array, Seconds
+from networks.support.errors import InputError
+from networks.support.sizes import MAX_DAYS
+from networks.support.words import count, some
 from networks.tables.numerals import read_numbers
 from networks.tables.table import Table, read_table
 from networks.tables.timestamps import EPOCH, is_date, read_timestamps, time_of_day_s
 from networks.tariffs.intervals import find_zone
 from networks.units import FOOT_M
-from networks.words import count, some
 
 _TIME = r"^(date|time|timestamp|datetime|date.?time|time_\w+|hours?|elapsed.*|period)\b"
 _TIME_UNITS_S = {r"s|secs?|seconds?": 1, r"mins?|minutes?": 60, r"d|days?": DAY_S}

@@ -7,8 +7,8 @@ import numpy as np
 
 from networks.meters.units import split_unit
 from networks.profile import Mask
+from networks.support.words import count, some
 from networks.tables.table import Table, is_missing
-from networks.words import count, some
 
 QUALITY = r"(?<![a-z])(quality|qual|status|flags?|valid|validity)(?![a-z])"
 _BAD = re.compile(

@@ -6,7 +6,7 @@ from datetime import date, datetime
 from os import PathLike
 from pathlib import Path
 
-from networks.errors import InputError
+from networks.support.errors import InputError
 from networks.tables.serials import from_serials
 from networks.tables.sheets import read_sheets
 from networks.tables.table import Table, as_text

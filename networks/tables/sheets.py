@@ -13,9 +13,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from networks.errors import InputError
-from networks.limits import MAX_COLUMNS, MAX_ROWS, MAX_TABLE_CELLS, MAX_UNPACKED_BYTES, check_limit
-from networks.text import decode, read_bytes
+from networks.support.errors import InputError
+from networks.support.sizes import MAX_COLUMNS, MAX_ROWS, MAX_TABLE_CELLS, MAX_UNPACKED_BYTES, check_limit
+from networks.support.text import decode, read_bytes
 
 Cell = str | float
 """Trimmed text, or a workbook's number. A workbook's dates and times come as ISO text."""

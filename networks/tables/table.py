@@ -8,8 +8,8 @@ from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 
-from networks.errors import InputError
-from networks.limits import MAX_TABLE_CELLS, check_limit
+from networks.support.errors import InputError
+from networks.support.sizes import MAX_TABLE_CELLS, check_limit
 from networks.tables.serials import from_serials
 from networks.tables.sheets import Cell, Row, Sheet, is_value, read_sheets
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from networks.errors import InputError
-from networks.limits import MAX_BANDS, check_limit
+from networks.support.errors import InputError
+from networks.support.sizes import MAX_BANDS, check_limit
 from networks.tables.numerals import read_numbers
 from networks.tables.table import Table, is_missing
 from networks.tables.timestamps import is_date

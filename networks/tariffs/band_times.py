@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from networks.errors import InputError
 from networks.profile import DAY_S, HOUR_S, clock
+from networks.support.errors import InputError
 from networks.tables.table import Table
 from networks.tables.timestamps import MONTHS, WEEKDAYS, is_date, time_of_day_s
 from networks.tariffs.prices import EVERY_DAY, EVERY_MONTH

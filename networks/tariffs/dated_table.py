@@ -5,9 +5,9 @@ from datetime import timedelta
 
 import numpy as np
 
-from networks.errors import InputError
-from networks.limits import MAX_PATTERN_VALUES, check_limit
 from networks.profile import DAY_S, HOUR_S, Array, stretches
+from networks.support.errors import InputError
+from networks.support.sizes import MAX_PATTERN_VALUES, check_limit
 from networks.tables.table import Table
 from networks.tables.timestamps import EPOCH
 from networks.tariffs.intervals import Intervals, may_change_clock, read_intervals

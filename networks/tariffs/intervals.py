@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from networks.errors import InputError
 from networks.profile import DAY_S, HOUR_S, Array, Mask, Seconds
+from networks.support.errors import InputError
 from networks.tables.table import Table
 from networks.tables.timestamps import EPOCH, Timestamps, is_date, read_timestamps
 from networks.tariffs.band_times import ENDS, STARTS, TIMES

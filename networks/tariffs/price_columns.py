@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from networks.errors import InputError
-from networks.limits import MAX_PRICE
 from networks.profile import Array
+from networks.support.errors import InputError
+from networks.support.sizes import MAX_PRICE
 from networks.tables.numerals import read_numbers
 from networks.tables.table import Table
 

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import ConfigDict
 
-from networks.errors import InputError
-from networks.limits import MAX_BANDS, MAX_PATTERN_VALUES, MAX_PRICE, check_limit
 from networks.profile import DAY_S, HOUR_S, Array, Profile, clock
+from networks.support.errors import InputError
+from networks.support.sizes import MAX_BANDS, MAX_PATTERN_VALUES, MAX_PRICE, check_limit
 from networks.tables.timestamps import MONTHS, WEEKDAYS
 from networks.tariffs.charges import DemandCharge, calendar_cycle
 

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from networks.errors import InputError
+from networks.support.errors import InputError
 from networks.tables.sheets import read_sheets
 from networks.tables.table import as_text
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from networks.epanet.codes import PUMP_WARNING, UNBALANCED, Node, State
 from networks.epanet.hydraulics import Hydraulics
-from networks.errors import EpanetError, InputError
 from networks.network import Network
 from networks.profile import DAY_S, Array, Mask
 from networks.stations import MAX_LIFT_M
+from networks.support.errors import EpanetError, InputError
 
 AT_LIMIT = 2e-3  # of a tank's range
 _TRIES = 4

@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
-from networks import progress
 from networks.profile import DAY_S, HOUR_S, Array, Mask
+from networks.support import progress
 from synthesis.identification.bench import AT_LIMIT, TestBench, Usual
 from synthesis.identification.forecast import ZoneDemands
 from synthesis.identification.pump_groups import Grouping

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from networks import progress
-from networks.errors import InputError
-from networks.files import plain
 from networks.network import Network
 from networks.profile import DAY_S, Mask
 from networks.stations import find_zones
+from networks.support import progress
+from networks.support.errors import InputError
+from networks.support.files import plain
 from synthesis.errors import NoPolicyError
 from synthesis.identification.bench import open_bench, usual_state
 from synthesis.identification.estimation import HELD_OUT, ModelFit, fit_model

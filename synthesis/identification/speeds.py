@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from networks.errors import InputError
 from networks.network import Network
-from networks.words import some
+from networks.support.errors import InputError
+from networks.support.words import some
 
 SpeedRanges = Mapping[str, tuple[float, float]]
 """For each variable-speed pump, its lowest and highest speed, as multiples of that of its curve."""

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from networks.profile import Array
-from networks.words import percent, some
+from networks.support.words import percent, some
 from synthesis.mpc.design import MpcDesign
 
 _UNIFORM_VARIANCE = 1 / 3  # of an error between -1 and 1

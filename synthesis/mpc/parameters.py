@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from networks.schema import Number, Schema
+from networks.support.schema import Number, Schema
 
 Share = Annotated[Number, Field(gt=0, le=1)]
 Factor = Annotated[Number, Field(gt=0, le=1000)]

@@ -6,8 +6,8 @@ from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 
-from networks.errors import InputError
 from networks.profile import Array
+from networks.support.errors import InputError
 from synthesis.identification.estimation import ModelFit, error_bound_m3
 from synthesis.model import LinearModel, frozen_array
 from synthesis.mpc.controller import Mpc

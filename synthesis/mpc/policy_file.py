@@ -8,7 +8,7 @@ from pydantic import Field
 
 from networks.network import MAX_SPEED, Tank
 from networks.profile import DAY_S, Profile
-from networks.schema import Schema
+from networks.support.schema import Schema
 from synthesis.identification.forecast import Forecast
 from synthesis.identification.pump_groups import PumpGroup
 from synthesis.identification.regression import Regression

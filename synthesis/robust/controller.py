@@ -6,8 +6,8 @@ from operator import mul, sub
 
 import numpy as np
 
-from networks.errors import InputError
 from networks.profile import HOUR_S
+from networks.support.errors import InputError
 from synthesis.model import LinearModel
 from synthesis.robust.affine_policy import AffinePolicy
 from synthesis.robust.certificate import demand_slopes, volumes_of

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from networks.errors import InputError
 from networks.profile import Array, Mask
+from networks.support.errors import InputError
 from synthesis.robust.counterpart import Counterpart, Problem, Relaxation
 from synthesis.robust.expressions import Linear
 from synthesis.robust.lp import Status

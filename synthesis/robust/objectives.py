@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from networks.errors import InputError
+from networks.support.errors import InputError
 from synthesis.robust.affine import Affine
 from synthesis.robust.counterpart import Counterpart
 from synthesis.robust.expressions import Linear, blocks

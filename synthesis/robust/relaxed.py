@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from networks.errors import InputError
+from networks.support.errors import InputError
 from synthesis.errors import SolverError
 from synthesis.model import LinearModel, frozen_array
 from synthesis.policy import Policy

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from networks.errors import InputError
+from networks.support.errors import InputError
 from synthesis.errors import SolverError
 from synthesis.model import LinearModel
 from synthesis.policy import Policy

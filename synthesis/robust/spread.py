@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from networks.errors import InputError
 from networks.profile import Array
+from networks.support.errors import InputError
 from synthesis.model import LinearModel
 from synthesis.robust.affine import Slopes
 from synthesis.robust.expressions import Linear

@@ -11,7 +11,7 @@ from networks.network import Network
 from networks.profile import DAY_S
 from networks.schedule import PumpSchedule
 from networks.schedule_table import read_schedule
-from networks.schema import Number, Schema
+from networks.support.schema import Number, Schema
 from synthesis.policy import AnyPolicy
 from synthesis.policy_file import keyed, naming_damage
 

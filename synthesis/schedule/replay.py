@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from networks.display import LENGTH, PRESSURE, VOLUME
 from networks.epanet.codes import WARNINGS
 from networks.epanet.known_day import KnownDay, Moments
 from networks.inp.text import sections_of, text_of
 from networks.profile import HOUR_S, Array, Mask, clock
 from networks.schedule import PumpSchedule
-from networks.words import some
+from networks.support.display import LENGTH, PRESSURE, VOLUME
+from networks.support.words import some
 from synthesis.schedule.problem import Problem
 
 _ROUNDING_MM = 1e-3

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from networks.errors import EpanetError
 from networks.profile import HOUR_S, Array
+from networks.support.errors import EpanetError
 from synthesis.schedule.score import COST, FAULT_HOURS, LEAST_FAULT_H, Score, Scorer
 from synthesis.schedule.switching import Days, combination_at, set_bits
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from networks.epanet.known_day import KnownDay, Moments
-from networks.errors import EpanetError
 from networks.profile import DAY_S, HOUR_S, Array, Mask
+from networks.support.errors import EpanetError
 from synthesis.schedule.problem import Problem
 from synthesis.schedule.switching import Days
 

@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from networks.errors import EpanetError
 from networks.profile import DAY_S, HOUR_S
+from networks.support.errors import EpanetError
 from synthesis.schedule.annealing import Arrival, Chain, Found, Leg, Setup, anneal
 from synthesis.schedule.problem import Problem
 from synthesis.schedule.switching import Days

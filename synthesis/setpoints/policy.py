@@ -10,8 +10,8 @@ from pydantic import Field
 
 from networks.network import Tank
 from networks.profile import DAY_S
-from networks.schema import Amount, Schema
 from networks.setpoints import Calendar, LevelControl, PumpControls, SetPoint
+from networks.support.schema import Amount, Schema
 from synthesis.mpc.policy_file import tank_from_table, tank_table
 from synthesis.policy import AnyPolicy
 from synthesis.policy_file import keyed, naming_damage

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from networks.errors import InputError
-from networks.limits import MAX_PERIODS, check_limit
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array, Mask, Profile
 from networks.stations import Station, find_stations
+from networks.support.errors import InputError
+from networks.support.sizes import MAX_PERIODS, check_limit
 from networks.units import KWH_PER_M3_PER_M
 from synthesis.errors import UnfitNetworkError
 from synthesis.model import Limit, LinearModel, PeakCharge, Source, one_tank_model

@@ -1,9 +1,9 @@
 """Whether a network is laid out as the paper's: sources, pumping stations, and one zone with tanks."""
 
-from networks.display import VOLUME
 from networks.network import Network
 from networks.stations import find_zones
-from networks.words import some
+from networks.support.display import VOLUME
+from networks.support.words import some
 from synthesis.errors import UnfitNetworkError
 
 REMEDY = "Use --mode pumps, which measures any network and switches its real pumps."

@@ -8,10 +8,10 @@ import numpy as np
 
 from networks.epanet.codes import Node
 from networks.epanet.hydraulics import Hydraulics
-from networks.errors import EpanetError, InputError
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array
 from networks.stations import MAX_LIFT_M, Station, find_stations
+from networks.support.errors import EpanetError, InputError
 from networks.units import KWH_PER_M3_PER_M
 
 _AT_LIMIT = 1e-3  # of a tank's range

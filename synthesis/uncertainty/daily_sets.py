@@ -9,9 +9,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from networks.errors import InputError
-from networks.files import plain
 from networks.profile import Array, Mask
+from networks.support.errors import InputError
+from networks.support.files import plain
 from synthesis.robust.expressions import Linear, blocks
 from synthesis.robust.lp import Program
 from synthesis.uncertainty.sets import ROUNDING, Box

@@ -8,9 +8,9 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from networks.errors import InputError
 from networks.meters.demand_record import Dates, weekdays
 from networks.profile import DAY_S, HOUR_S, Array
+from networks.support.errors import InputError
 from synthesis.uncertainty.daily_sets import Budget, Ellipsoid, PeriodBox
 
 SetKind = Literal["box", "budget", "ellipsoid"]

@@ -6,8 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from networks.errors import InputError
-from networks.files import read_json, write_json
+from networks.support.errors import InputError
+from networks.support.files import read_json, write_json
 from synthesis.uncertainty.district import FittedDistrict, coverage_of
 from synthesis.uncertainty.fitted_file import districts_from_table, districts_table
 

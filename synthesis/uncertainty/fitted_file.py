@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from networks.errors import InputError
-from networks.files import plain
-from networks.schema import Amount, Number, Schema
+from networks.support.errors import InputError
+from networks.support.files import plain
+from networks.support.schema import Amount, Number, Schema
 from synthesis.uncertainty.daily_sets import Budget, Ellipsoid, PeriodBox, set_from_table
 from synthesis.uncertainty.district import FittedDistrict, coverage_of
 from synthesis.uncertainty.estimation import DAY_KINDS, SET_KINDS, FittedSet, SetKind, nominal_demand

@@ -6,8 +6,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from networks.errors import InputError
 from networks.profile import Array, Mask
+from networks.support.errors import InputError
 from synthesis.robust.expressions import Linear
 from synthesis.robust.lp import Program
 

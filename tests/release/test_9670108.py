@@ -109,7 +109,7 @@ class NightAndMorning(anytown.Controller):
     def decide(self, now, names):
         self.seen.append((now.day, now.period, now.elapsed_periods, now.prices(2)["pump"], len(now.past_demands_m3)))
         self.later = [(1800, [False])] if now.period == 2 else []
-        return {name: now.period in (0, 1, 2, 8, 9, 10, 22, 23) for name in names}
+        return dict.fromkeys(names, now.period in (0, 1, 2, 8, 9, 10, 22, 23))
 
 
 def test_a_users_controller_runs_and_is_compared():

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import anytown
-from analysis.comparison import Comparison
-from analysis.intervals import ratio_interval
+from analysis.judging.comparison import Comparison
+from analysis.judging.intervals import ratio_interval
 from analysis.simulation.events import Event
 from tests.support import CALM, HILL, KWH_PER_M3_PER_M, LEVEL_CONTROLS, VALVE
 
@@ -204,7 +204,7 @@ def test_a_comparison_over_fewer_days_says_so(anytown_today):
 
 
 def test_the_rivals_get_the_policys_tolerance(inp, monkeypatch):
-    from anytown import validation_runs
+    from anytown.commands import validate as validation_runs
 
     seen, simulate = [], validation_runs.simulate
     monkeypatch.setattr(
@@ -260,8 +260,8 @@ def test_a_setting_that_plays_no_part_is_named(inp):
 @pytest.mark.parametrize("steps", [2, 6])
 def test_a_run_that_uses_up_its_steps_says_so(inp, monkeypatch, steps):
     """With 2 steps a day in the budget no day is finished, and with 6 two are."""
-    monkeypatch.setattr("anytown.validation_runs._RIVAL_WORK", 1)
-    monkeypatch.setattr("anytown.validation_runs.ordinary_steps", lambda network: steps)
+    monkeypatch.setattr("anytown.commands.validate._RIVAL_WORK", 1)
+    monkeypatch.setattr("anytown.commands.validate.ordinary_steps", lambda network: steps)
     result = anytown.run(inp(CONTROLS=LEVEL_CONTROLS), **QUICK)
     assert f"only {result.validation.days} of 6 days could be simulated" in str(result)
     assert (result.save("run") / "report.html").exists()

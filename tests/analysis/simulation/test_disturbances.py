@@ -8,8 +8,8 @@ import pytest
 import wntr
 
 import anytown
-from analysis.stress import largest_pumps
-from analysis.water_age import WaterAge
+from analysis.simulation.water_age import WaterAge
+from analysis.stress.impacts import largest_pumps
 from anytown import DemandSurge, FireFlow, InputError, OwnControls, PumpController, PumpOutage, PumpWear, StuckSensor
 from tests.support import CALM, HILL, LEVEL_CONTROLS, village
 

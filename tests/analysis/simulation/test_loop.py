@@ -251,7 +251,7 @@ def test_results_do_not_depend_on_the_number_of_days(default_run):
 
 def test_a_full_tank_draws_no_spurious_warning():
     """With EPANET's own head tolerance, day 118 of this run is "unstable"."""
-    from anytown.reproduction.printed import SETTINGS
+    from anytown.commands.paper.printed import SETTINGS
 
     assert anytown.run(**SETTINGS, days=120).validation.failed_days == 0
 

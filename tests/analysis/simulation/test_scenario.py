@@ -4,7 +4,7 @@ from scipy import stats
 
 import anytown
 from analysis import Scenario
-from analysis.intervals import mean_interval, rate_interval
+from analysis.judging.intervals import mean_interval, rate_interval
 
 
 def test_the_draws_have_the_stated_distributions():

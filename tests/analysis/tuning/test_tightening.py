@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import anytown
-from analysis.switching_controller import SwitchingController
 from analysis.tuning.pressure_limits import PressureLimits
 from analysis.tuning.tightening import Tightening
 from analysis.tuning.trials import Trials
+from synthesis.controllers.switching import SwitchingController
 from synthesis.identification.identify import identify
 from tests.support import CALM, village
 

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import anytown
-from analysis.comparison import Comparison
+from analysis.judging.comparison import Comparison
 from anytown import InputError, Policy
 from tests.support import CALM, HILL, KWH_PER_M3_PER_M, LEVEL_CONTROLS, village
 
@@ -173,7 +173,7 @@ def test_a_cap_bars_no_more_than_it_must(inp):
 
 
 def test_a_rival_that_epanet_takes_second_by_second_ends_early(inp, monkeypatch):
-    monkeypatch.setattr("anytown.validation_runs._RIVAL_WORK", 1)
+    monkeypatch.setattr("anytown.commands.validate._RIVAL_WORK", 1)
     flipping = "LINK pump OPEN IF NODE tower BELOW 3\nLINK pump CLOSED IF NODE tower ABOVE 3.001"
     result = anytown.run(inp(CONTROLS=flipping), mode="pumps", days=20, trials=False)
     assert 0 < result.comparison.days == result.baseline.days < 20

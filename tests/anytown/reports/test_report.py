@@ -14,10 +14,10 @@ import pytest
 from scipy.spatial.distance import pdist
 
 import anytown
-from anytown.reports.layout import lay_out
-from anytown.reports.outcome_charts import running_shares
-from anytown.reports.policy_charts import water_gains
-from anytown.reports.run_page import run_charts
+from anytown.reports.charts.layout import lay_out
+from anytown.reports.charts.outcome_charts import running_shares
+from anytown.reports.charts.policy_charts import water_gains
+from anytown.reports.pages.run_page import run_charts
 from networks.network import Junction, Link
 from synthesis import Source, one_tank_model
 from tests.support import CALM, UNSOLVABLE

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from analysis.controllers import OwnControls, SetpointController
+from analysis.scenarios.demands import Demands, Scenario
 from analysis.simulation.loop import simulate
-from analysis.simulation.scenario import Demands, Scenario
 from anytown.output.setpoint_files import controls_inp
 from networks import read_network
 from networks.setpoints import Calendar, LevelControl, PumpControls, SetPoint

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from networks.errors import InputError
 from networks.meters.districts import read_meters
 from networks.meters.units import parse_unit, split_unit
+from networks.support.errors import InputError
 
 DAYS = 21
 TIMES = pd.date_range("2024-03-04", periods=24 * DAYS, freq="h")

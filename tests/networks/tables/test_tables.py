@@ -7,7 +7,8 @@ import numpy as np
 import openpyxl
 import pytest
 
-from networks import InputError, limits
+from networks import InputError
+from networks.support import sizes as limits
 from networks.tables.numerals import read_numbers
 from networks.tables.table import read_table
 from networks.tables.timestamps import read_timestamps

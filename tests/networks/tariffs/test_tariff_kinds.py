@@ -11,7 +11,7 @@ import pytest
 import tomli_w
 
 from networks import Band, BandTariff, InputError, Tariff, read_network, read_tariff
-from networks.schema import Schema
+from networks.support.schema import Schema
 from networks.tariff import TariffSetting
 from tests.networks.tariffs.samples import BANDS, MARKET, SEASONS, market, read
 

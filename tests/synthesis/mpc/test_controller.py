@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import anytown
-from analysis.switching_controller import SwitchingController
 from anytown import DemandSurge, FireFlow, PumpWear
 from networks.profile import Profile
+from synthesis.controllers.switching import SwitchingController
 from synthesis.mpc.controller import Mpc
 from tests.support import CALM, LEVEL_CONTROLS, village
 

@@ -7,7 +7,7 @@ import pytest
 
 import analysis.tuning
 import synthesis.mpc
-from networks.errors import InputError
+from networks.support.errors import InputError
 from synthesis.mpc.parameters import MpcParameters, saved_parameters
 
 # Arithmetic, array axes, seconds in a minute, and percent.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import anytown
-from anytown.schedule_search import problem_of
+from anytown.commands.schedule.search import problem_of
 from synthesis.schedule.replay import Replay
 from synthesis.schedule.response import Response
 from synthesis.schedule.score import Scorer

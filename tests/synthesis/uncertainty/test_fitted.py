@@ -10,8 +10,8 @@ from hypothesis import given, settings, strategies as st
 from scipy.signal import lfilter
 from scipy.stats import norm
 
-from networks.errors import InputError
 from networks.meters.demand_record import DemandRecord
+from networks.support.errors import InputError
 from synthesis.uncertainty.district import FittedDistrict
 from synthesis.uncertainty.estimation import SET_KINDS, DayGrid, nominal_demand
 from synthesis.uncertainty.fitted import FittedUncertainty

@@ -1,0 +1,1 @@
+"""What a run meets: demands and disturbances."""

@@ -1,0 +1,165 @@
+"""Random demand, in time and in space."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from analysis.scenarios.disturbances import DemandSurge, Disturbance, check_names
+from networks.network import Network
+from networks.profile import DAY_S, HOUR_S, Array
+from networks.stations import find_zones
+from networks.support.errors import InputError
+from synthesis.uncertainty.forecasts import DayForecast
+
+_AT_ONCE = 50  # days
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Each day has a random stream of its own, and every setting scales the same draws.
+
+    So a day's demands depend on neither the controller nor the number of days, and two scenarios with one
+    seed differ only by their settings.
+    """
+
+    seed: int = 0
+    temporal: float = 0.2  # the paper's δ
+    spatial: float = 0.4
+    shock_prob: float = 0.0  # ε
+    shock_size: float = 0.0  # κ
+    keep_total: bool = True  # the spatial draw only moves demand between junctions
+    disturbances: tuple[Disturbance, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("temporal", "spatial", "shock_prob", "shock_size"):
+            if not 0 <= getattr(self, name) <= 1:
+                raise InputError(f"{name} is {getattr(self, name)}, but it should be from 0 to 1.")
+
+    def draw(self, day: int, periods: int, junctions: int = 0, usual: Array | None = None) -> tuple[Array, Array]:
+        """A day's multipliers (the first day is 0): one for each period, and one for each junction.
+
+        `usual` stands in for the uniform draw, in the periods without a shock.
+        """
+        random = np.random.default_rng([self.seed, day])
+        uniform, chance, side = random.random((3, periods))
+        by_period = 1 + self.temporal * (2 * uniform - 1) if usual is None else usual
+        if self.shock_prob:
+            shock = np.where(side < 0.5, -self.shock_size, self.shock_size)
+            by_period = np.where(chance < self.shock_prob, 1 + shock, by_period)
+        return by_period, 1 + self.spatial * (2 * random.random(junctions) - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class DayDemand:
+    by_period: Array  # districts × periods
+    by_junction: Array
+    bases_m3h: Array  # of all junctions together, for each of `Demands.patterns`
+
+
+class Demands:
+    """A scenario on a network.
+
+    `spreads` scales the temporal spread in the zone of each tank that it names; junctions of one scale are a district.
+    `multipliers` gives a day's factors by period in place of the scenario's uniform ones; shocks still strike.
+    `by_tank` has other multipliers for the zones of some tanks, and `forecasts` what is known of each day in advance.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        scenario: Scenario,
+        period_s: int,
+        spreads: Mapping[str, float] | None = None,
+        multipliers: Callable[[int], Array] | None = None,
+        by_tank: Mapping[str, Callable[[int], Array]] | None = None,
+        forecasts: Callable[[int], DayForecast] | None = None,
+    ) -> None:
+        self._scenario, self.period_s, self._junctions = scenario, period_s, len(network.junctions)
+        self._multipliers, self._forecasts = [multipliers, *(by_tank or {}).values()], forecasts
+        self.disturbances = scenario.disturbances
+        for disturbance in self.disturbances:
+            check_names(network, disturbance)
+        zones, tanks = find_zones(network), {tank.name for tank in network.tanks}
+        by_zone = {zones[tank]: scale for tank, scale in (spreads or {}).items()}
+        own = {zones[tank]: at for at, tank in enumerate(by_tank or (), 1)}
+        kinds = [(by_zone.get(zones[j.name], 1.0), own.get(zones[j.name], 0)) for j in network.junctions]
+        distinct, districts = np.unique(kinds, axis=0, return_inverse=True)
+        self._wider, self._drawn, districts = distinct[:, :1] - 1, distinct[:, 1].astype(int), districts.ravel()
+        self.districts: list[int] = districts.tolist()
+        bases = {
+            (pattern, district): column * (districts == district)
+            for pattern, column in network.base_demands_m3h().items()
+            for district in range(len(distinct))
+        }
+        self.patterns = list(bases)
+        """(pattern, district)"""
+        self._in_district = np.equal.outer([district for _, district in bases], range(len(distinct))).astype(float)
+        self._bases_m3h = np.reshape(list(bases.values()), (len(bases), self._junctions))
+        # The total to keep is the one that a policy answers for: without consumers upstream of the pumps.
+        sources = {reservoir.name for reservoir in network.reservoirs}
+        upstream = {zone for zone in set(zones.values()) if tanks and zone & sources and not zone & tanks}
+        self._kept_m3h = self._bases_m3h * [zones[junction.name] not in upstream for junction in network.junctions]
+        self._cycle_days = network.demand_cycle_days
+        self._days: dict[int, tuple[Array, Array]] = {}
+
+    def on(self, day: int) -> DayDemand:
+        periods = DAY_S // self.period_s
+        draws = [
+            self._scenario.draw(day, periods, self._junctions, each(day) if each else None)
+            for each in self._multipliers
+        ]
+        common, by_junction = np.array([draws[at][0] for at in self._drawn]), draws[0][1]
+        by_period = np.maximum(common + self._wider * (common - 1), 0) if self._wider.any() else common
+        if self._scenario.keep_total:
+            nominal, drawn = self._day_of_cycle(day)[1], self._kept_total_m3h(day, by_junction)
+            by_period *= np.divide(nominal, drawn, out=np.ones(drawn.shape), where=nominal * drawn > 0)
+        for surge in (each for each in self.disturbances if isinstance(each, DemandSurge)):
+            edges_s = np.clip(np.arange(day * DAY_S, (day + 1) * DAY_S + 1, self.period_s), *surge.span_s)
+            by_period *= 1 + (surge.factor - 1) * np.diff(edges_s) / self.period_s
+        return DayDemand(by_period, by_junction, np.einsum("pj,j", self._bases_m3h, by_junction))
+
+    def forecast(self, day: int) -> DayForecast | None:
+        if self._forecasts is None:
+            return None
+        return replace(self._forecasts(day), weekday_m3=self.weekdays_m3[day % self._cycle_days])
+
+    @cached_property
+    def weekdays_m3(self) -> Array:
+        """Days of the INP's cycle × periods: the nominal demand that a policy answers for, less the mean day's."""
+        totals_m3h = np.array([self._day_of_cycle(day)[1].sum(axis=0) for day in range(self._cycle_days)])
+        return np.asarray((totals_m3h - totals_m3h.mean(axis=0)) * self.period_s / HOUR_S)
+
+    def each_day(self, days: range) -> Iterator[tuple[int, DayDemand]]:
+        """Drawn some weeks at a time, which is twice as quick as between simulated days."""
+        for first in range(0, len(days), _AT_ONCE):
+            yield from [(day, self.on(day)) for day in days[first : first + _AT_ONCE]]
+
+    def asked_m3(self, day: int) -> float:
+        """By all consumers."""
+        demand, means = self.on(day), self._day_of_cycle(day)[0]
+        return float(
+            (means * demand.bases_m3h * (self._in_district @ demand.by_period).T).sum() * self.period_s / HOUR_S
+        )
+
+    def totals_m3(self, day: int) -> Array:
+        """What the consumers that a policy answers for truly ask for, in each period."""
+        demand = self.on(day)
+        totals_m3h = (demand.by_period * self._kept_total_m3h(day, demand.by_junction)).sum(axis=0)
+        return np.asarray(totals_m3h * self.period_s / HOUR_S)
+
+    def _kept_total_m3h(self, day: int, by_junction: Array) -> Array:
+        """Districts × periods."""
+        return np.asarray(
+            (self._day_of_cycle(day)[0] * np.einsum("pj,j", self._kept_m3h, by_junction)) @ self._in_district
+        ).T
+
+    def _day_of_cycle(self, day: int) -> tuple[Array, Array]:
+        """The patterns' means (periods × patterns), and the nominal total to keep (districts × periods)."""
+        day %= self._cycle_days
+        if day not in self._days:
+            starts_s = np.arange(day * DAY_S, (day + 1) * DAY_S, self.period_s)
+            means = np.reshape([each.mean(starts_s, self.period_s) for each, _ in self.patterns], (-1, len(starts_s))).T
+            self._days[day] = means, ((means * self._kept_m3h.sum(axis=1)) @ self._in_district).T
+        return self._days[day]

@@ -1,0 +1,36 @@
+"""The fixed schedule of real pumps that is optimal for the forecast, to hold an MPC against."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.controllers import Timetable
+from analysis.scenarios.demands import Demands, Scenario
+from analysis.simulation.loop import simulate_trial
+from analysis.tuning.trials import trial_days
+from networks.network import Network
+from networks.profile import DAY_S
+from synthesis.controllers.switching import SwitchingController
+from synthesis.identification.tank_groups import membership
+from synthesis.mpc.design import MpcDesign
+
+
+def timetable(design: MpcDesign, network: Network, start_m3: Sequence[float] | None) -> Timetable | None:
+    """What the MPC does in EPANET when demand is certain: its first days, then the most nearly closed cycle."""
+    model = design.model
+    certain = replace(design, model=replace(model, spread=0 * model.spread), radius_m3=0 * design.radius_m3)
+    certain = replace(certain, fine_tolerance=False, reserves_m3=None, allowed_excess=None)
+    cycle = network.demand_cycle_days if network.demand_cycle_days <= 7 else 1
+    demands = Demands(network, Scenario(temporal=0, spatial=0), model.period_s)
+    days = cycle + trial_days(network)
+    run = simulate_trial(network, SwitchingController(certain.settled()), demands, days, start_m3=start_m3)
+    if len(run.complete_days) < days or run.script is None:
+        return None
+    inside = membership(model.stores, [tank.name for tank in network.tanks])
+    gains_m3 = (run.by_day("closing_m3") - run.by_day("opening_m3")) @ inside
+    drift = np.abs(np.lib.stride_tricks.sliding_window_view(gains_m3, cycle, axis=0).sum(axis=2) / model.ranges_m3)
+    first = 1 + int(drift[1:].max(axis=1).argmin())
+    commands = run.script.commands[run.script.commands[:, 0] <= first + cycle]
+    rows = np.column_stack([(commands[:, 0] - 1) * DAY_S + commands[:, 1], commands[:, 2:]])
+    return Timetable(rows, model.period_s, first, model.pumps)

@@ -1,0 +1,1 @@
+"""`anytown fit`: an uncertainty set and forecasts from meter readings."""

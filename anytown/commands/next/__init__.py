@@ -1,0 +1,1 @@
+"""`anytown next`: what to pump in the coming period."""

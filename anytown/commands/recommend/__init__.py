@@ -1,0 +1,1 @@
+"""`anytown recommend`: what to change, and what that saves."""

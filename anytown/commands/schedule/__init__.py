@@ -1,0 +1,1 @@
+"""`anytown schedule`: the cheapest day for known demand."""

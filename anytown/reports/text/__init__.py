@@ -1,0 +1,1 @@
+"""Results in sentences, and as the summary for programs."""

@@ -1,0 +1,1 @@
+"""What all packages use: errors, files, wording, units on display, progress and the sizes of inputs."""

@@ -1,0 +1,1 @@
+"""What runs the pumps: the policies of every method, and users' functions."""
