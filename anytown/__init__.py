@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from analysis import (
         Comparison as Comparison,
         Controller as Controller,
+        LinkController as LinkController,
         Observation as Observation,
         OwnControls as OwnControls,
         PumpController as PumpController,
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from anytown.output.day_export import export as export
     from anytown.result import Result as Result
     from anytown.settings.model import Settings as Settings
+    from anytown.simulation import Simulation as Simulation
     from anytown.study import Study as Study, inspect as inspect, run as run, solve as solve, validate as validate
     from networks import InputError as InputError, Network as Network, Tariff as Tariff, read_network as read_network
     from synthesis import (
@@ -45,7 +47,7 @@ if TYPE_CHECKING:
 
 # Each is imported when first used: all together take longer than `anytown --help` may.
 _HOMES = {
-    "analysis": "Comparison Controller Observation OwnControls PumpController Validation",
+    "analysis": "Comparison Controller LinkController Observation OwnControls PumpController Validation",
     "analysis.scenarios.disturbances": "DemandSurge FireFlow PumpOutage PumpWear StuckSensor",
     "anytown.decisions": "recommend stress",
     "anytown.output.day_export": "export",
@@ -55,6 +57,7 @@ _HOMES = {
     "anytown.result": "Result",
     "anytown.commands.schedule.command": "Schedule schedule",
     "anytown.settings.model": "Settings",
+    "anytown.simulation": "Simulation",
     "anytown.study": "Study inspect run solve validate",
     "anytown.commands.sweep.breaking": "BreakingPoint breaking_point",
     "anytown.commands.sweep.sweep": "sweep",

@@ -3,11 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from anytown.commands.validate import Progress
+from analysis.simulation.simulation import Progress
 from anytown.output.saved_run import saved_network
 from anytown.result import Result
-from anytown.settings.model import PathArgument, Settings, load_settings
-from anytown.study import Config, Study
+from anytown.settings.loading import Config, load_settings
+from anytown.settings.model import PathArgument, Settings
+from anytown.study import Study
 from networks.inp.reader import NetworkSource
 from networks.support.errors import InputError
 

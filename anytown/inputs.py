@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from analysis.scenarios.demands import Demands, Scenario
-from analysis.scenarios.recorded_days import Replay
+from analysis.scenarios.recorded_days import RecordedDays
+from analysis.simulation.setup import Start
 from analysis.tuning.trials import Trials
 from anytown.settings.model import Settings
 from networks.network import Network
@@ -105,11 +106,10 @@ def district_scales(network: Network, settings: Settings, about: Callable[..., U
 
 def _by_zone(network: Network, key: str, given: Mapping[str, T]) -> dict[str, T]:
     """What was given for one tank, for all tanks of its zone."""
-    zones, tanks = find_zones(network) if given else {}, [tank.name for tank in network.tanks]
+    zones = find_zones(network) if given else {}
+    tanks = [tank.name for tank in network.tanks]
     by_zone: dict[frozenset[str], T] = {}
     for name, value in given.items():
-        if name not in tanks:
-            raise InputError(f"{key}: {network.name} has no tank {name!r}. Its tanks are: {', '.join(tanks)}.")
         if by_zone.setdefault(zones[name], value) != value:
             what = "θ" if key == "zone_theta" else "district"
             raise InputError(f"{key}: tank {name} shares its zone with another that has a different {what}. Give one.")
@@ -136,7 +136,7 @@ def demands(network: Network, settings: Settings, scenario: Scenario | None = No
         by_tank = {tank: partial(each.multipliers, scenario.seed, **draw) for tank, each in own.items()}
         return demands_of(partial(main.multipliers, scenario.seed, **draw), by_tank)
     first_date = settings.start_date or network.start_date or DEFAULT_START
-    replay = Replay(
+    replay = RecordedDays(
         main.forecasts(*grid),
         {tank: each.forecasts(*grid) for tank, each in own.items()},
         first_date.weekday() if network.demand_cycle_days % 7 == 0 else None,
@@ -153,11 +153,10 @@ def ordinary_demands(network: Network, settings: Settings, seed: int) -> Demands
     return demands(network, settings, scenario)
 
 
-def start_volumes_m3(network: Network, settings: Settings) -> list[float] | None:
-    """None for the INP's own."""
+def start(network: Network, settings: Settings) -> Start:
     if settings.tank.initial_m3 is None:
-        return None
-    return network.volumes_holding(initial_storage_m3(network, settings))
+        return Start()
+    return Start(network.volumes_holding(initial_storage_m3(network, settings)))
 
 
 def trials(network: Network, settings: Settings, restart_days: int | None = None) -> Trials:
@@ -168,4 +167,4 @@ def trials(network: Network, settings: Settings, restart_days: int | None = None
         scenario = Scenario(seed, settings.theta, settings.spatial, edges, settings.theta, settings.keep_total)
         return demands(network, settings, scenario)
 
-    return Trials(network, harsh, settings.min_pressure, start_volumes_m3(network, settings), restart_days)
+    return Trials(network, harsh, settings.limits, start(network, settings), restart_days, settings.fine_tolerance)

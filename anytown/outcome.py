@@ -1,26 +1,24 @@
-"""What a study found, as plain data."""
+"""What all stages of a study found, gathered for the reports. No stage reads it."""
 
-import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
 from analysis.health.check import Health
-from analysis.health.symptoms import flaw
-from analysis.judging.comparison import Comparison, water_price
+from analysis.judging.comparison import Comparison
+from analysis.judging.rivals import RIVAL_KEYS, compared, fair_rival
 from analysis.simulation.validation import Validation
 from analysis.simulation.water_age import WaterAge
+from anytown.case import timing
 from anytown.commands.recommend.advice import Recommendation, StressResult
 from anytown.settings.model import Settings
+from anytown.stages import Modelled, Plan, Validated
 from networks.network import Network
 from synthesis.model import LinearModel
 from synthesis.policy import AnyPolicy, Policy
 from synthesis.single_tank.aggregate import Injector
-
-RIVAL_KEYS = ("baseline", "reference", "fixed_schedule")
-RIVALS = {"baseline": "the INP's own controls", "reference": "the reference controls"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,11 +57,8 @@ class Outcome:
     def noting(self, *notes: str) -> Self:
         return replace(self, notes=self.notes + notes)
 
-    @contextmanager
-    def timing(self, stage: str) -> Iterator[None]:
-        started = time.perf_counter()
-        yield
-        self.seconds[stage] = self.seconds.get(stage, 0.0) + time.perf_counter() - started
+    def timing(self, stage: str) -> AbstractContextManager[None]:
+        return timing(self.seconds, stage)
 
     @cached_property
     def comparison(self) -> Comparison | None:
@@ -73,8 +68,7 @@ class Outcome:
     @cached_property
     def against(self) -> str | None:
         """The rival that the verdict uses: baseline, reference, or None where neither is a working system."""
-        working = [key for key, each in self.comparisons.items() if each.rival_flaw is None]
-        return next((key for key in ("reference", "baseline") if key in working), None)
+        return fair_rival(self.comparisons)
 
     @property
     def fair_comparison(self) -> Comparison | None:
@@ -92,13 +86,20 @@ class Outcome:
         rivals = {key: run for key in RIVAL_KEYS if (run := getattr(self, key))}
         if self.validation is None:
             return {}
-        health, standard = self.health or Health(), self.settings.service_standard()
-        flaws = {key: flaw(run) for key, run in rivals.items() if key in RIVALS}
-        flaws["baseline"] = health.own_flaw or flaws.get("baseline")
-        # What a rival pays to push against full tanks says nothing about the worth of water.
-        price = water_price(self.validation, *(run for key, run in rivals.items() if not flaws.get(key)))
-        price = price or water_price(*rivals.values())
-        return {
-            key: Comparison(self.validation, run, price, health.standing, standard, flaws.get(key))
-            for key, run in rivals.items()
-        }
+        return compared(self.validation, rivals, self.health or Health(), self.settings.service_standard())
+
+
+def with_model(outcome: Outcome, modelled: Modelled) -> Outcome:
+    values = {field.name: getattr(modelled, field.name) for field in fields(modelled) if field.name != "notes"}
+    return replace(outcome, **values).noting(*modelled.notes)
+
+
+def with_plan(outcome: Outcome, plan: Plan) -> Outcome:
+    return replace(with_model(outcome, plan.modelled), policy=plan.policy)
+
+
+def with_runs(outcome: Outcome, validated: Validated) -> Outcome:
+    rivals: dict[str, Any] = dict(validated.rivals)
+    mode = "pumps" if validated.run.switches_pumps else "injection"
+    outcome = replace(outcome, validation=validated.run, health=validated.health, mode=mode, **rivals)
+    return outcome.noting(*validated.notes)

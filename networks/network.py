@@ -1,21 +1,24 @@
 """A water network as it was read, in m, m³, m³/h and kW."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from networks.profile import DAY_S, Array, Profile
 from networks.support.errors import InputError
+from networks.support.words import some
 from networks.tariffs.charges import DemandCharge
 from networks.tariffs.prices import AnyTariff
 from networks.units import KWH_PER_M3_PER_M, Units
 
 Point = tuple[float, float]
+Element = Literal["junction", "reservoir", "tank", "pump"]
 MAX_SPEED = 2.0  # of the rated speed; a higher setting is a percentage or a mistake
 
 
@@ -76,7 +79,10 @@ class Tank:
 
     @property
     def initial_m3(self) -> float:
-        return float(np.interp(self.initial_level_m, self.levels_m, self.volumes_m3))
+        return self.volume_m3(self.initial_level_m)
+
+    def volume_m3(self, level_m: float) -> float:
+        return float(np.interp(level_m, self.levels_m, self.volumes_m3))
 
     def level_m(self, volume_m3: ArrayLike) -> Array:
         return np.asarray(np.interp(np.asarray(volume_m3, dtype=float), self.volumes_m3, self.levels_m))
@@ -226,6 +232,14 @@ class Network:
         for pattern, column in bases.values():
             merged[pattern] = merged.get(pattern, 0) + column
         return merged
+
+    def require(self, kind: Element, names: Iterable[str], setting: str) -> None:
+        """Refuse a name that no such element has."""
+        known = [each.name for each in getattr(self, f"{kind}s")]
+        if unknown := [name for name in names if name not in known]:
+            raise InputError(
+                f"{setting}: {self.name} has no {kind} {unknown[0]!r}. Its {kind}s are: {some(known, 12)}."
+            )
 
     def valves_following(self, pumps: Collection[str]) -> list[LinkedValve]:
         """A valve that also serves another pump keeps its own controls."""

@@ -58,6 +58,13 @@ class Profile:
         starts_s = starts_s % self.cycle_s
         return np.asarray((self._integral(starts_s + length_s) - self._integral(starts_s)) / length_s)
 
+    def mean_from(self, start_s: int, length_s: int) -> float:
+        """Of one interval, and quick where the value does not change in it."""
+        step, into_s = divmod(start_s, self.step_s)
+        if into_s + length_s <= self.step_s:
+            return self.values[step % len(self.values)]
+        return float(self.mean(np.array([start_s]), length_s)[0])
+
     def _integral(self, times_s: Seconds) -> Array:
         cycles, rest_s = np.divmod(times_s, self.cycle_s)
         steps, rest_s = np.divmod(rest_s, self.step_s)

@@ -6,7 +6,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from networks.network import Network
 from networks.profile import DAY_S, Array
 
 Run = tuple[int, int]
@@ -32,10 +31,10 @@ class PumpSchedule:
     def running_s(self, pump: str) -> int:
         return sum(stop_s - start_s for start_s, stop_s in self.runs[pump])
 
-    def commands(self, network: Network) -> Array:
-        """Rows of a second, and then 1 for each of the network's pumps that runs from then on."""
+    def commands(self, pumps: Iterable[str]) -> Array:
+        """Rows of a second, and then 1 for each of these pumps that runs from then on."""
         times_s = sorted({0, *(time_s for runs in self.runs.values() for run in runs for time_s in run)} - {DAY_S})
-        runs = [self.runs.get(pump.name, ()) for pump in network.pumps]
+        runs = [self.runs.get(pump, ()) for pump in pumps]
         return np.array([[t, *(any(a <= t < b for a, b in each) for each in runs)] for t in times_s], dtype=float)
 
 

@@ -44,5 +44,9 @@ class Units:
         return FOOT_M if self.customary else 1.0
 
     @property
+    def pressure_m(self) -> float:
+        return PSI_M if self.customary else 1.0
+
+    @property
     def volume_m3(self) -> float:
         return self.length_m**3

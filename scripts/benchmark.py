@@ -1,8 +1,8 @@
 """Speed and memory, as ratios to a peer in the same run. Exits 1 if a target is missed.
 
 After `python3 scripts/check.py`:  .venv/bin/python scripts/benchmark.py [PART...] [NETWORK.inp]
-The parts are solve, week, validate, start, length and cores. An INP, such as C-Town, is measured with real pumps,
-and recommend=NETWORK.inp measures `anytown recommend` on it.
+The parts are solve, week, validate, episodes, start, length and cores. An INP, such as C-Town, is measured with real
+pumps, and recommend=NETWORK.inp measures `anytown recommend` on it.
 """
 
 import runpy
@@ -28,6 +28,7 @@ from anytown.commands.paper.printed import SETTINGS
 from networks.epanet.binding import Project
 from networks.epanet.codes import Time
 from networks.inp.reader import bundled_networks
+from networks.inp.text import sections_of, text_of
 from networks.tariff import ANYTOWN_TARIFF
 from networks.units import KWH_PER_M3_PER_M
 from synthesis import Box, solve_policy
@@ -227,6 +228,47 @@ def validate() -> Iterator[Figure]:
     )
 
 
+def episodes() -> Iterator[Figure]:
+    """Days of AnyTown under timers, each with a reset to new demands. Bare stepping has the same timers.
+
+    It opens the INP once, and then only restarts and steps it.
+    """
+    network = anytown.read_network()
+    hours_on = {"111": range(24), "222": range(7), "333": range(0)}
+    timers = [
+        f"LINK {pump} {'OPEN' if hour in on else 'CLOSED'} AT TIME {hour}"
+        for pump, on in hours_on.items()
+        for hour in (0, 7)
+    ]
+    rows = sections_of(network.inp) | {"CONTROLS": [timer.split() for timer in timers], "RULES": []}
+    actions = [{pump: hour in on for pump, on in hours_on.items()} for hour in range(24)]
+
+    with Project(text_of(rows)) as project, anytown.Simulation(network, list(hours_on), days=1) as simulation:
+        project.set_time_s(Time.DURATION, 86400)
+
+        def bare() -> None:
+            for _ in range(DAYS):
+                project.restart()
+                while project.solve() >= 0 and project.advance():
+                    pass
+
+        def stepped(read: Callable[[Any, Any], object]) -> None:
+            for seed in range(DAYS):
+                simulation.reset(seed)
+                for action in actions:
+                    read(*simulation.step(action))
+
+        bare_s, costs_s, events_s = best_seconds(
+            5,
+            bare,
+            partial(stepped, lambda now, step: (step.cost, now.pressures_m["170"], now.storage_m3)),
+            partial(stepped, lambda _, step: step.events),
+        )
+    what = "One-day episodes, with resets, over bare stepping"
+    yield Figure(what, costs_s / bare_s, f"{costs_s:.3f} s / {bare_s:.3f} s", most=3)
+    yield Figure("  the same, with every step's events read", events_s / bare_s, f"{events_s:.3f} s / {bare_s:.3f} s")
+
+
 def length() -> Iterator[Figure]:
     (short_s, short_mb), (long_s, long_mb) = command("run"), command("run", "--days", "2000")
     yield Figure("Peak memory of `anytown run`, MB", short_mb, "", most=400)
@@ -260,7 +302,7 @@ def cores() -> Iterator[Figure]:
 
 def main() -> None:
     parts: dict[str, Callable[[], Iterator[Figure]]] = {
-        part.__name__: part for part in (solve, week, validate, start, length, cores)
+        part.__name__: part for part in (solve, week, validate, episodes, start, length, cores)
     }
     for name in (name for name in sys.argv[1:] if name.lower().endswith(".inp")):
         path = Path(name.removeprefix("recommend=")).resolve()

@@ -1,11 +1,13 @@
 """What a user may set in place of the numbers derived from a network."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, field_validator
 
+from networks.limits import DEFAULT_RESERVE, LimitSettings, Reserve
 from networks.profile import DAY_S, HOUR_S
 from networks.stations import Station
+from networks.support.about import About, Flag
 from networks.support.display import FLOW, LENGTH, VOLUME
 from networks.support.errors import InputError
 from networks.support.schema import Amount, Amounts, Number, Schema, listed
@@ -15,13 +17,17 @@ _Volumes = Annotated[tuple[_Volume, ...], BeforeValidator(listed)]
 _Flows = Annotated[tuple[Annotated[Amount, BeforeValidator(FLOW.read)], ...], BeforeValidator(listed)]
 
 
+_OF_NETWORK: dict[str, Any] = {"needs_network": True, "remembered": True}
+_OF_ONE_TANK = About("planning", needs="injection", **_OF_NETWORK)
+
+
 class TankOverrides(Schema):
     """All tanks together."""
 
-    min_m3: _Volumes | None = None
-    max_m3: _Volumes | None = None
-    initial_m3: _Volume | None = None
-    reserve: Annotated[Number, Field(ge=0, lt=0.5)] = 0.05  # share of usable storage kept clear of each derived limit
+    min_m3: Annotated[_Volumes | None, _OF_ONE_TANK] = None
+    max_m3: Annotated[_Volumes | None, _OF_ONE_TANK] = None
+    initial_m3: Annotated[_Volume | None, About("study")] = None
+    reserve: Annotated[Reserve, About("limit")] = DEFAULT_RESERVE
 
 
 class StationOverrides(Schema):
@@ -33,13 +39,18 @@ class StationOverrides(Schema):
     cost_per_m3: Amounts | None = None
 
 
-class Overrides(Schema):
-    period_hours: Annotated[Number, Field(gt=0, le=24)] = 1.0
-    horizon_days: Annotated[int, Field(ge=1, le=31, strict=True)] | None = None
-    demand_m3: _Volumes | None = None
-    max_power_kw: Amounts | None = None
-    tank: TankOverrides = TankOverrides()
-    stations: dict[str, StationOverrides] = Field(default_factory=dict)
+class Overrides(LimitSettings):
+    period_hours: Annotated[
+        Number,
+        Field(gt=0, le=24),
+        About("study", Flag("Policy", float, "H", "The length of a period. Default 1."), **_OF_NETWORK),
+    ] = 1.0
+    horizon_days: Annotated[Annotated[int, Field(ge=1, le=31, strict=True)] | None, _OF_ONE_TANK] = None
+    demand_m3: Annotated[_Volumes | None, _OF_ONE_TANK] = None
+    tank: Annotated[TankOverrides, About("study", **_OF_NETWORK)] = TankOverrides()
+    stations: Annotated[
+        dict[str, StationOverrides], About("plant", methods=("single_tank",), needs="injection", **_OF_NETWORK)
+    ] = Field(default_factory=dict)
 
     @field_validator("period_hours")
     @classmethod

@@ -12,6 +12,7 @@ import numpy as np
 from networks.setpoints import PumpControls
 from networks.support.errors import InputError
 from networks.support.files import read_json, write_json
+from synthesis.controllers.base import Controller
 from synthesis.policy_file import policy_from_table, policy_table
 from synthesis.robust.affine_policy import AffinePolicy
 from synthesis.robust.controller import AffineController
@@ -44,7 +45,8 @@ class AnyPolicy:
         def cyclic(self) -> bool: ...
 
     def __init_subclass__(cls) -> None:
-        _KINDS.setdefault(cls.kind, cls)
+        if cls.kind:
+            _KINDS.setdefault(cls.kind, cls)
 
     @property
     def affine(self) -> "Policy | None":
@@ -55,6 +57,10 @@ class AnyPolicy:
     def level_controls(self) -> PumpControls | None:
         """The tank levels by which it switches pumps, if it does."""
         return None
+
+    def controller(self) -> Controller:
+        """What runs it, in `validate` or in a `Simulation`. Each call gives a new one."""
+        raise NotImplementedError
 
     def table(self) -> dict[str, Any]:
         """As its file has it."""
@@ -80,6 +86,20 @@ class AnyPolicy:
         return _KINDS.get(kind, Policy).from_table(table, path)
 
 
+class DailyPolicy(AnyPolicy):
+    """One that has no horizon of its own, and serves day after day."""
+
+    kind: ClassVar[str] = ""
+
+    @property
+    def cyclic(self) -> bool:
+        return True
+
+    @property
+    def horizon_days(self) -> int:
+        return 1
+
+
 class Policy(AffinePolicy, AnyPolicy):
     """Each period's flows as an affine function of past demand."""
 
@@ -100,6 +120,11 @@ class Policy(AffinePolicy, AnyPolicy):
     @property
     def horizon_days(self) -> int:
         return self.model.horizon_days
+
+    def controller(self) -> Controller:
+        # That module solves new policies at each day's prices, and so imports this one.
+        controller: Controller = import_module("synthesis.controllers.single_tank").controller_of(self)
+        return controller
 
     def next_flows(self, past_demands_m3: Sequence[float] = (), opening_m3: float | None = None) -> dict[str, float]:
         """Each source's flow in m³/h for the coming period.

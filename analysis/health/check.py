@@ -1,22 +1,24 @@
 """Whether a network works as its INP has it, judged on a week of nominal demand; and if not, what does."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from analysis.controllers import Controller, OwnControls, PumpController
 from analysis.health.reference import Reference, candidates
 from analysis.health.symptoms import MATERIAL, Symptom, places, symptoms, unserved_m3, volumes_m3
 from analysis.scenarios.demands import Demands, Scenario
 from analysis.simulation.faults import Fault, days_by_fault, failed_days
-from analysis.simulation.loop import simulate_trial
+from analysis.simulation.setup import Setup
+from analysis.simulation.simulation import simulate
 from analysis.simulation.validation import Validation
 from networks.epanet.codes import PUMP_WARNING, VALVE_WARNING, WARNINGS
+from networks.limits import Limits
 from networks.network import Network
 from networks.profile import HOUR_S
 from networks.support import progress
 from networks.support.display import VOLUME
 from networks.support.words import percent, some
+from synthesis.controllers.base import Controller, OwnControls, PumpController
 
 _DAYS = 7
 _SEARCH_WORK = 15_000_000  # hydraulic steps × junctions, after which no further reference controls are tried
@@ -58,9 +60,13 @@ class Health:
 class HealthCheck:
     """The pumps in `keep` keep their own controls in the reference controls too."""
 
-    def __init__(self, network: Network, min_pressure_m: Mapping[str, float], keep: Collection[str] = ()) -> None:
-        self._network, self._min_pressure_m, self._keep = network, min_pressure_m, keep
-        self._work, self._all_on = 0, PumpController(lambda _: [True] * len(network.pumps))
+    def __init__(self, network: Network, limits: Limits, keep: Collection[str] = ()) -> None:
+        self._network = network
+        self._limits = limits
+        self._keep = keep
+        self._work = 0
+        self._all_on = PumpController(lambda _: [1.0] * len(network.pumps))
+        self._all_on.reads_meters = False
 
     def run(self) -> Health:
         network = self._network
@@ -111,7 +117,7 @@ class HealthCheck:
 
     def _week(self, network: Network, controller: Controller) -> Validation:
         nominal = Demands(network, Scenario(temporal=0, spatial=0), HOUR_S)
-        week = simulate_trial(network, controller, nominal, _DAYS, min_pressure_m=self._min_pressure_m)
+        week = simulate(Setup(network, nominal, range(_DAYS), self._limits).as_trial(), controller)
         self._work += week.steps * len(network.junctions)
         return week
 

@@ -1,15 +1,18 @@
-"""A run beside others on the same demands, with the water that each left in storage priced."""
+"""The one judge: a run beside a rival on the same demands, with the water that each left in storage priced."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from analysis.judging.conditions import require_same_conditions
 from analysis.judging.intervals import mean_interval, ratio_interval
-from analysis.judging.service import Lower, Standard, lowest, served_worse
+from analysis.judging.margin import VERDICT, Margin, floors
+from analysis.judging.service import Levels, Lower, Standard, lowest, served_worse
 from analysis.simulation.faults import Fault, days_by_fault, failed_days
+from analysis.simulation.limit_audit import AUDITS, LimitCheck
 from analysis.simulation.validation import Validation
 from networks.profile import HOUR_S, Array
 
@@ -38,6 +41,14 @@ def net_costs(run: Validation, price: float) -> Array:
     return np.asarray(run.by_day("cost") - price * (run.by_day("closing_m3") - run.by_day("opening_m3")).sum(axis=1))
 
 
+class Shortfall(NamedTuple):
+    """A way in which a run is not good enough."""
+
+    kind: Literal["unfinished", "pressure", "storage", "fault", "less_safe", "limit"]
+    element: str = ""  # empty where the whole network has it
+    detail: Lower | Fault | LimitCheck | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Comparison:
     """Of a run with a rival, over the days that both completed."""
@@ -48,6 +59,9 @@ class Comparison:
     standing: Collection[Fault] = ()  # faults that no pump setting removes
     standard: Standard = field(default_factory=Standard)
     rival_flaw: str | None = None  # why the rival is no working system
+
+    def __post_init__(self) -> None:
+        require_same_conditions(self.run, self.rival)
 
     @cached_property
     def _costs(self) -> tuple[Array, Array]:
@@ -86,7 +100,7 @@ class Comparison:
         Less energy is priced at the rival's mean price, and includes the worth of stored water. The cheaper hours
         are what the run's own energy would have cost more at that price.
         """
-        days = sorted(set(self.run.complete_days) & set(self.rival.complete_days))
+        days = self._shared_days
 
         def mean(run: Validation, key: str) -> float:
             return float(run.by_day(key)[np.isin(run.complete_days, days)].mean()) if key in run.series else 0.0
@@ -121,13 +135,16 @@ class Comparison:
     @property
     def as_safe(self) -> bool:
         """No breakdown, no fault more often, no greater share of failed days, and no more demand left unmet."""
-        run, rival = self.run, self.rival
-        if run.broken_days or not run.complete_days or self.worse_faults or self.fails_more_often:
+        if self.run.broken_days or not self.run.complete_days:
             return False
-        if not rival.complete_days:
-            return True
-        more_m3 = run.by_day("unmet_m3").mean() - rival.by_day("unmet_m3").mean()
-        return bool(more_m3 <= _UNMET_SHARE * run.network.daily_demand_m3)
+        return not (self.worse_faults or self.fails_more_often or self._leaves_more_unmet)
+
+    @property
+    def _leaves_more_unmet(self) -> bool:
+        if not self.rival.complete_days:
+            return False
+        more_m3 = self.run.by_day("unmet_m3").mean() - self.rival.by_day("unmet_m3").mean()
+        return bool(more_m3 > _UNMET_SHARE * self.run.network.daily_demand_m3)
 
     @property
     def better(self) -> bool:
@@ -136,9 +153,16 @@ class Comparison:
         return fair and self.as_safe and self.saving > 0 and not self.saving_share < _LEAST_SAVING
 
     @cached_property
+    def _shared_days(self) -> list[int]:
+        return sorted(set(self.run.complete_days) & set(self.rival.complete_days))
+
+    @cached_property
+    def _lowest(self) -> tuple[Levels, Levels]:
+        return lowest([self.run], self._shared_days), lowest([self.rival], self._shared_days)
+
+    @cached_property
     def _lower(self) -> tuple[list[Lower], list[Lower]]:
-        days = sorted(set(self.run.complete_days) & set(self.rival.complete_days))
-        return served_worse(lowest([self.run], days), lowest([self.rival], days), self.standard) if days else ([], [])
+        return served_worse(*self._lowest, self.standard) if self.days else ([], [])
 
     @property
     def consumers_lower(self) -> list[Lower]:
@@ -153,6 +177,40 @@ class Comparison:
     @property
     def same_service(self) -> bool:
         return self.days > 0 and not self.consumers_lower and not self.tanks_lower
+
+    def shortfalls(
+        self, margin: Margin = VERDICT, today: bool = True, switched: Collection[str] | None = None
+    ) -> list[Shortfall]:
+        """All that stands against the run, cost apart. A stricter margin finds all that a milder one does.
+
+        With `today`, it must give the rival's service. It answers for the `switched` pumps, or else for all.
+        """
+        if not self.days or len(self.run.complete_days) < len(self.rival.complete_days):
+            return [Shortfall("unfinished")]
+        faults = [Shortfall("fault", fault.element, fault) for fault in self.worse_faults]
+        if not faults and (self.fails_more_often or self._leaves_more_unmet):
+            faults = [Shortfall("less_safe")]
+        return [*self._short_of_service(margin, today), *faults, *self._broken_limits(margin, switched)]
+
+    def _short_of_service(self, margin: Margin, today: bool) -> Iterator[Shortfall]:
+        ours, theirs = self._lowest
+        consumers, tanks = served_worse(ours, theirs, self.standard, margin.slack) if today else ([], [])
+        if margin.headroom:
+            least = floors(theirs, self.standard, self.run.limits, self.standing, today)
+            consumers += _under(ours.pressures_m, least.pressures_m, theirs.pressures_m)
+            tanks += _under(ours.fills, least.fills, theirs.fills)
+        yield from (Shortfall("pressure", each.name, each) for each in dict.fromkeys(consumers))
+        yield from (Shortfall("storage", each.name, each) for each in dict.fromkeys(tanks))
+
+    def _broken_limits(self, margin: Margin, switched: Collection[str] | None) -> Iterator[Shortfall]:
+        """A pump that keeps today's controls may break a limit as often as it does today."""
+        theirs = {(check.kind, check.element): check.days_broken for check in self.rival.limit_checks}
+        for check in self.run.limit_checks:
+            allowed = margin.broken_days
+            if switched is not None and AUDITS[check.kind].element == "pump" and check.element not in switched:
+                allowed += theirs.get((check.kind, check.element), 0) / len(self.rival.complete_days)
+            if check.is_judged and check.days_broken > allowed * len(self.run.complete_days):
+                yield Shortfall("limit", check.element, check)
 
     def summary(self) -> dict[str, Any]:
         low, high = self.saving_interval
@@ -175,3 +233,7 @@ class Comparison:
             "saving_share_low": self.saving_share_interval[0],
             "saving_share_high": self.saving_share_interval[1],
         }
+
+
+def _under(ours: Mapping[str, float], least: Mapping[str, float], theirs: Mapping[str, float]) -> list[Lower]:
+    return [Lower(name, ours[name], theirs[name]) for name in least if ours[name] < least[name]]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.simulation.pressures import EVERYWHERE
 from analysis.simulation.validation import Validation
+from networks.limits import EVERYWHERE
 from networks.profile import DAY_S
 
 PRESSURE_SLACK_M = 1.0
@@ -37,11 +37,12 @@ class Lower(NamedTuple):
 
 
 def lowest(runs: Sequence[Validation], days: Sequence[int] | None = None) -> Levels:
-    """Over these days, or all; but not the first, which the INP's opening levels decide, unless it is the only one."""
+    """Over these days, or all; but not a first day, which the opening levels decide, unless there is no other."""
     pressures_m, volumes_m3 = [], []
     for run in runs:
         wanted = [day for day in run.complete_days if days is None or day in days]
-        rows = np.repeat(np.isin(run.complete_days, wanted[1:] or wanted), DAY_S // run.period_s)
+        settled = [day for day in wanted[1:] if not (run.continuous and day in run.opening_days)]
+        rows = np.repeat(np.isin(run.complete_days, settled or wanted), DAY_S // run.period_s)
         pressures_m.append(np.fmin.reduce(run.series["pressures_m"][rows]))
         volumes_m3.append(run.series["lowest_m3"][rows].min(axis=0))
     tanks = zip(runs[0].network.tanks, np.min(volumes_m3, axis=0).tolist(), strict=True)
@@ -51,7 +52,7 @@ def lowest(runs: Sequence[Validation], days: Sequence[int] | None = None) -> Lev
     )
 
 
-def limits(rival: Levels, standard: Standard) -> Levels:
+def asked_levels(rival: Levels, standard: Standard) -> Levels:
     """What a run must keep, give or take the slack, to serve as the rival does."""
     given_m = standard.min_pressure_m
     return Levels(
@@ -70,12 +71,13 @@ def served_worse(
     ours: Levels, theirs: Levels, standard: Standard, slack_share: float = 1.0
 ) -> tuple[list[Lower], list[Lower]]:
     """The consumers and the tanks, the lowest first. One that is no lower than under the rival is never among them."""
-    asked = limits(theirs, standard)
+    asked = asked_levels(theirs, standard)
 
     def lower(
         ours: Mapping[str, float], theirs: Mapping[str, float], asked: Mapping[str, float], slack: float
     ) -> list[Lower]:
-        found = [Lower(name, x, theirs[name]) for name, x in ours.items() if x < min(asked[name] - slack, theirs[name])]
+        both = (Lower(name, ours[name], theirs[name]) for name in ours if name in theirs)
+        found = [each for each in both if each.ours < min(asked[each.name] - slack, each.theirs)]
         return sorted(found, key=lambda each: each.ours)
 
     return (

@@ -1,4 +1,4 @@
-"""A policy's own controller, taken through an operator's readings in place of EPANET's."""
+"""What the affine rule and the MPC make of an operator's readings."""
 
 import copy
 from collections.abc import Callable
@@ -10,6 +10,7 @@ from networks.profile import DAY_S, Array, Profile
 from networks.support.display import VOLUME
 from networks.support.errors import InputError
 from networks.support.words import number, percent, some
+from synthesis.controllers.single_tank import daily_policies
 from synthesis.controllers.switching import FALLBACK_REASON
 from synthesis.identification.surrogate import PumpModel
 from synthesis.identification.tank_groups import membership
@@ -19,7 +20,7 @@ from synthesis.mpc.switcher import Decision, Leg, PumpSwitcher
 from synthesis.policy import Policy
 from synthesis.robust.affine_policy import AffinePolicy
 from synthesis.robust.controller import AffineController
-from synthesis.single_tank.daily_prices import DailyPolicies, DailyPrices
+from synthesis.single_tank.daily_prices import DailyPolicies
 from synthesis.uncertainty.forecasts import DayForecast
 
 When = Callable[[int], str]
@@ -76,7 +77,7 @@ def flows_from_readings(
         assert daily is not None
         return daily.from_horizon(first, later, forecasts(first + later) if forecasts else None, first_m3)
 
-    daily = daily or (DailyPolicies(policy, DailyPrices({})) if forecasts else None)
+    daily = daily or (daily_policies(policy, forecasting=True) if forecasts else None)
     controller = AffineController(policy, stored_m3, repriced=of_horizon if daily else None)
     flows_m3h, errors = controller.decide(), np.zeros(periods)
     slack_m3 = _METER * np.ptp([model.volume_min_m3, model.volume_max_m3])

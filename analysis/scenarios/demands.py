@@ -1,6 +1,7 @@
 """Random demand, in time and in space."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,8 +13,6 @@ from networks.profile import DAY_S, HOUR_S, Array
 from networks.stations import find_zones
 from networks.support.errors import InputError
 from synthesis.uncertainty.forecasts import DayForecast
-
-_AT_ONCE = 50  # days
 
 
 @dataclass(frozen=True)
@@ -131,10 +130,11 @@ class Demands:
         totals_m3h = np.array([self._day_of_cycle(day)[1].sum(axis=0) for day in range(self._cycle_days)])
         return np.asarray((totals_m3h - totals_m3h.mean(axis=0)) * self.period_s / HOUR_S)
 
-    def each_day(self, days: range) -> Iterator[tuple[int, DayDemand]]:
-        """Drawn some weeks at a time, which is twice as quick as between simulated days."""
-        for first in range(0, len(days), _AT_ONCE):
-            yield from [(day, self.on(day)) for day in days[first : first + _AT_ONCE]]
+    def with_seed(self, seed: int) -> "Demands":
+        """For the scenario's own draws. Any `multipliers` stay as they are."""
+        reseeded = copy(self)
+        reseeded._scenario = replace(self._scenario, seed=seed)
+        return reseeded
 
     def asked_m3(self, day: int) -> float:
         """By all consumers."""

@@ -1,17 +1,17 @@
 """What can go wrong in service, as data. Times are hours from the start of the first simulated day."""
 
 import math
-from typing import Annotated, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from networks.network import Network
 from networks.profile import HOUR_S
-from networks.support.errors import InputError
 from networks.support.schema import Amount, Number, Schema
-from networks.support.words import some
 
 _Positive = Annotated[Number, Field(gt=0)]
+_Share = Annotated[_Positive, Field(le=1)]
 
 
 class _Timed(Schema):
@@ -24,19 +24,34 @@ class _Timed(Schema):
         return start_s, math.inf if self.hours is None else start_s + round(self.hours * HOUR_S)
 
 
-class PumpOutage(_Timed):
+class _OfPumps(_Timed):
+    pumps: tuple[str, ...] = ()
+
+    def strikes(self, network: Network) -> list[int]:
+        """The places of its pumps, which are all if none is named."""
+        return [at for at, pump in enumerate(network.pumps) if not self.pumps or pump.name in self.pumps]
+
+
+class PumpOutage(_OfPumps):
     """These pumps give no water, whatever their controls ask. With none named, it is a power cut to all."""
 
     kind: Literal["pump_outage"] = "pump_outage"
-    pumps: tuple[str, ...] = ()
 
 
-class PumpWear(_Timed):
-    """These pumps, or all, deliver as they would at this share of their speed."""
+class PumpWear(_OfPumps):
+    """These pumps, or all, deliver as they would at this share of their speed, with this share of their efficiency.
+
+    The default wear lowers both. If `speed` is given, the efficiency stays unless that is given too.
+    """
 
     kind: Literal["pump_wear"] = "pump_wear"
-    speed: Annotated[_Positive, Field(le=1)] = 0.96
-    pumps: tuple[str, ...] = ()
+    speed: _Share = 0.96
+    efficiency: _Share = 0.88  # about 0.96³: it then draws the power that it drew when new
+
+    @model_validator(mode="before")
+    @classmethod
+    def _speed_alone(cls, values: Any) -> Any:
+        return {"efficiency": 1.0, **values} if isinstance(values, Mapping) and "speed" in values else values
 
 
 class FireFlow(_Timed):
@@ -68,11 +83,9 @@ Disturbance = Annotated[PumpOutage | PumpWear | FireFlow | DemandSurge | StuckSe
 
 
 def check_names(network: Network, disturbance: Disturbance) -> None:
-    for key, elements in (("pumps", network.pumps), ("junction", network.junctions), ("tank", network.tanks)):
-        given, known = getattr(disturbance, key, ()), [each.name for each in elements]
-        for name in [given] if isinstance(given, str) else given:
-            if name not in known:
-                noun = key.removesuffix("s")
-                raise InputError(
-                    f"{network.name} has no {noun} {name!r} to disturb. Its {noun}s are: {some(known, 12)}."
-                )
+    if isinstance(disturbance, _OfPumps):
+        network.require("pump", disturbance.pumps, "disturbances")
+    elif isinstance(disturbance, FireFlow):
+        network.require("junction", [disturbance.junction], "disturbances")
+    elif isinstance(disturbance, StuckSensor):
+        network.require("tank", [disturbance.tank], "disturbances")

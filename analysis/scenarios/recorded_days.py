@@ -15,7 +15,7 @@ _WEEK = 7
 
 
 @dataclass(frozen=True, eq=False)
-class Replay:
+class RecordedDays:
     """`by_tank` has the districts of the zones that have their own. The days are those that all districts share.
 
     With a `first_weekday` (Monday is 0), every simulated day is a record of its own weekday: where one is missing,

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from analysis.setpoints.judge import Judge, Requirements, Shortfall
-from analysis.setpoints.trials import Run, State, Tally, Task
+from analysis.setpoints.scoring import Objection, Requirements, Scoring
+from analysis.setpoints.trials import Run, Tally, Task
 from analysis.setpoints.zones import Zone
-from analysis.simulation.loop import ordinary_steps
+from analysis.simulation.setup import Start, ordinary_steps
 from networks.network import Network
 from networks.profile import DAY_S, Array
 from networks.setpoints import PumpControls
@@ -60,27 +60,27 @@ class _Progress:
     """Of one zone."""
 
     extent: Zone
-    judge: Judge
+    scoring: Scoring
     best: Candidate
     held: list[tuple[float, Candidate]] = field(default_factory=list)  # those that kept the limits, with their costs
     queue: list[Candidate] = field(default_factory=list)  # for acceptance; empty once it keeps today's controls
     repairs: int = 0
 
-    def next_queue(self, shortfall: Shortfall) -> list[Candidate]:
+    def next_queue(self, objection: Objection) -> list[Candidate]:
         """Without the candidate that fell short. The last one is repaired instead, a few times."""
         if len(self.queue) > 1 or self.repairs == len(_REPAIRS):
             return self.queue[1:]
         (rise, band, back), space, vector = _REPAIRS[self.repairs], self.queue[0].space, self.queue[0].vector
         self.repairs += 1
-        today = np.append(space.constant(self.judge.least_fill)[:-2], vector[-2:])
+        today = np.append(space.constant(self.scoring.least_fill)[:-2], vector[-2:])
         repaired = {"water": space.fuller(vector, rise), "band": space.wider(vector, band)}
-        return [Candidate(space, repaired.get(shortfall.lack, vector + back * (today - vector)))]
+        return [Candidate(space, repaired.get(objection.lack, vector + back * (today - vector)))]
 
 
 class Search:
     """`today` has the controls that a pump keeps if it gets no set points; for the INP's own it is empty."""
 
-    def __init__(self, network: Network, today: PumpControls, start: State, run: Run) -> None:
+    def __init__(self, network: Network, today: PumpControls, start: Start, run: Run) -> None:
         self._network, self._today, self._start, self._run_tasks = network, today, start, run
         self._random, self._simulations = np.random.default_rng(0), 0
         work_a_day = len(network.junctions) * (DAY_S / network.hydraulic_step_s + 10)
@@ -90,7 +90,8 @@ class Search:
 
     def run(self, zones: Sequence[Zone], asked: Requirements, effort: int | None) -> Found:
         """`effort` is the number of short simulations. By default it follows from the work that each takes."""
-        self._min_run_s, self._hard = asked.min_run_s, list[int]()
+        self._min_run_s = asked.limits.min_run_s
+        self._hard: list[int] = []
         progress.stage("Simulating today's controls")
         rival = self._trial([], SEARCH)
         days = rival.days.astype(int).tolist()
@@ -103,14 +104,14 @@ class Search:
         affordable = _WORK * len(days) / (rival.steps * _WINDOW_DAYS * len(self._network.junctions))
         needed = _EFFORT_A_LEVEL * max(len(zone.spaces[0].constant(0)) for zone in zones)
         effort = effort or int(max(min(needed, affordable), _LEAST_EFFORT))
-        judges = [Judge(self._network, zone, zones, asked, rival, _WINDOW_DAYS) for zone in zones]
+        scorings = [Scoring(self._network, zone, zones, asked, rival, _WINDOW_DAYS) for zone in zones]
         self._state = rival.last_start
-        starts = self._random_starts(zones, judges, round(effort * (1 - sum(share for share, _ in _STAGES))))
-        self._zones = [_Progress(*each) for each in zip(zones, judges, starts, strict=True)]
+        starts = self._random_starts(zones, scorings, round(effort * (1 - sum(share for share, _ in _STAGES))))
+        self._zones = [_Progress(*each) for each in zip(zones, scorings, starts, strict=True)]
         for number, (share, step) in enumerate(_STAGES, 1):
             self._evolve(max(round(effort * share / POPULATION), 1), step, f"stage {number} of {len(_STAGES)}")
             self._review(rival)
-        if wanting := [zone for zone in self._zones if not zone.held and zone.judge.widen()]:
+        if wanting := [zone for zone in self._zones if not zone.held and zone.scoring.widen()]:
             settled = [(zone, zone.best) for zone in self._zones if zone not in wanting]
             self._evolve(max(round(effort * _STAGES[1][0] / POPULATION), 1), _STAGES[0][1], "a further stage")
             for zone, best in settled:
@@ -120,17 +121,17 @@ class Search:
         chosen, rejected = self._accept()
         return Found(self._controls(chosen), rejected, self._simulations, len(days))
 
-    def _random_starts(self, zones: Sequence[Zone], judges: Sequence[Judge], effort: int) -> list[Candidate]:
+    def _random_starts(self, zones: Sequence[Zone], scorings: Sequence[Scoring], effort: int) -> list[Candidate]:
         """For each zone, the best of today's levels and of random ones. The best few are tried twice more."""
         progress.stage("Trying random set points")
         entries = []
-        for zone, judge in zip(zones, judges, strict=True):
+        for zone, scoring in zip(zones, scorings, strict=True):
             spaces = [zone.spaces[at % len(zone.spaces)] for at in range(max(effort - 2 * _FINALISTS, _FINALISTS))]
-            drawn = [Candidate(each, each.drawn(judge.least_fill, self._random)) for each in spaces]
-            entries.append([*(Candidate(each, each.constant(judge.least_fill)) for each in spaces[:2]), *drawn[2:]])
+            drawn = [Candidate(each, each.drawn(scoring.least_fill, self._random)) for each in spaces]
+            entries.append([*(Candidate(each, each.constant(scoring.least_fill)) for each in spaces[:2]), *drawn[2:]])
         totals = np.zeros((len(zones), len(entries[0])))
         for _ in range(3):
-            totals += self._scores(entries, judges)[0]
+            totals += self._scores(entries, scorings)[0]
             best = np.argsort(totals, kind="stable")[:, :_FINALISTS]
             entries = [[each[at] for at in places] for each, places in zip(entries, best, strict=True)]
             totals = np.take_along_axis(totals, best, axis=1)
@@ -151,7 +152,7 @@ class Search:
                 [replace(zone.best, vector=strategy.ask()) for _ in range(POPULATION)]
                 for zone, strategy in zip(self._zones, strategies, strict=True)
             ]
-            scores, tallies = self._scores(entries, [zone.judge for zone in self._zones])
+            scores, tallies = self._scores(entries, [zone.scoring for zone in self._zones])
             for strategy, candidates, row in zip(strategies, entries, scores, strict=True):
                 # Outside the tank all levels act alike, and the search would lose its way there.
                 outside = [np.square(each.vector - each.space.repaired(each.vector)).sum() for each in candidates]
@@ -168,19 +169,19 @@ class Search:
             return
         volumes_m3, links = np.array(best[0].last_start.volumes_m3), dict(best[0].last_start.links or {})
         for zone, tally in zip(self._zones, best, strict=True):
-            zone.judge.reprice(tally)
+            zone.scoring.reprice(tally)
             inside = [tank.name in zone.extent.nodes for tank in self._network.tanks]
             volumes_m3 = np.where(inside, tally.last_start.volumes_m3 or 0, volumes_m3)
             links |= {key: state for key, state in (tally.last_start.links or {}).items() if key in zone.extent.links}
-        self._state = State(volumes_m3.tolist(), links)
+        self._state = Start(volumes_m3.tolist(), links)
 
     def _review(self, rival: Tally) -> None:
         trial = self._trial([zone.best for zone in self._zones], SEARCH)
         for zone in self._zones:
-            if zone.judge.shortfall(trial, rival, zone.best.pumps) is None:
-                zone.held.append((zone.judge.cost(trial), zone.best))
-            zone.judge.learn(trial, zone.best.pumps)
-            self._hard += [day - 1 for day in zone.judge.hard_days(trial, zone.best.pumps) if day - 1 in self._firsts]
+            if zone.scoring.objection(trial, rival, zone.best.pumps) is None:
+                zone.held.append((zone.scoring.cost(trial), zone.best))
+            zone.scoring.learn(trial, zone.best.pumps)
+            self._hard += [day - 1 for day in zone.scoring.hard_days(trial, zone.best.pumps) if day - 1 in self._firsts]
 
     def _accept(self) -> tuple[list[Candidate], dict[str, str]]:
         """A zone that falls short takes its next candidate, and in the end today's controls, until all hold."""
@@ -190,16 +191,16 @@ class Search:
             zone.queue = [candidate for cost, candidate in held if cost < held[0][0] + _NEARLY_AS_CHEAP] or [zone.best]
         while any(zone.queue for zone in zones):
             trial = self._trial([zone.queue[0] for zone in zones if zone.queue], ACCEPTANCE)
-            found = [zone.judge.shortfall(trial, rival, zone.queue[0].pumps if zone.queue else ()) for zone in zones]
+            found = [zone.scoring.objection(trial, rival, zone.queue[0].pumps if zone.queue else ()) for zone in zones]
             if any(found) and not any(each and zone.queue for each, zone in zip(found, zones, strict=True)):
-                found = [Shortfall(f"in another zone {next(filter(None, found)).text}")] * len(found)
+                found = [Objection(f"in another zone {next(filter(None, found)).text}")] * len(found)
             moved = False
-            for zone, shortfall in zip(zones, found, strict=True):
-                saves = zone.judge.saves(trial, rival)
-                if zone.queue and (shortfall or not saves):
-                    why = shortfall.text if shortfall else "those that kept the limits saved nothing"
+            for zone, objection in zip(zones, found, strict=True):
+                saves = zone.scoring.saves(trial, rival)
+                if zone.queue and (objection or not saves):
+                    why = objection.text if objection else "those that kept the limits saved nothing"
                     rejected |= dict.fromkeys(zone.best.pumps, f"set points were tried, but {why}")
-                    zone.queue, moved = zone.next_queue(shortfall) if shortfall and saves else [], True
+                    zone.queue, moved = zone.next_queue(objection) if objection and saves else [], True
             if not moved:
                 break
         chosen = [zone.queue[0] for zone in zones if zone.queue]
@@ -208,7 +209,7 @@ class Search:
             rejected.setdefault(name, "its zone did better without set points for it")
         return chosen, {name: why for name, why in rejected.items() if name not in tuned}
 
-    def _scores(self, entries: Sequence[Sequence[Candidate]], judges: Sequence[Judge]) -> tuple[Array, list[Tally]]:
+    def _scores(self, entries: Sequence[Sequence[Candidate]], scorings: Sequence[Scoring]) -> tuple[Array, list[Tally]]:
         """Zones × candidates. All run on the same few days, which half of the time hold one that proved hard."""
         first = int(self._random.choice(self._hard if self._hard and self._random.random() < 0.5 else self._firsts))
         days = range(first, first + _WINDOW_DAYS)
@@ -219,8 +220,8 @@ class Search:
             ]
         )
         scores = [
-            [judge.score(tally, each.pumps) for each, tally in zip(candidates, tallies, strict=True)]
-            for judge, candidates in zip(judges, entries, strict=True)
+            [scoring.score(tally, each.pumps) for each, tally in zip(candidates, tallies, strict=True)]
+            for scoring, candidates in zip(scorings, entries, strict=True)
         ]
         return np.array(scores), tallies
 
@@ -228,7 +229,7 @@ class Search:
         controls = self._controls(candidates)
         quarters = [range(first, first + 7 * self._weeks[demands]) for first in _QUARTERS]
         return Tally.joined(
-            self._run([Task(controls, demands, days, self._start, self._steps_a_day) for days in quarters])
+            self._run([Task(controls, demands, days, self._start, self._steps_a_day, judged=True) for days in quarters])
         )
 
     def _run(self, tasks: Sequence[Task]) -> list[Tally]:

@@ -1,46 +1,30 @@
 """One simulation of candidate set points, boiled down to what the search judges them by."""
 
 import pickle
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 
 import numpy as np
 
-from analysis.controllers import SetpointController
-from analysis.scenarios.demands import Demands
 from analysis.simulation.faults import Fault, days_by_fault
-from analysis.simulation.loop import simulate_trial
-from analysis.simulation.validation import Validation
-from networks.network import Network
+from analysis.simulation.limit_audit import AUDITS, audit_limits, spells_minutes
+from analysis.simulation.setup import Setup, Start
+from analysis.simulation.simulation import simulate
+from analysis.simulation.validation import Validation, joined
 from networks.profile import DAY_S, HOUR_S, Array
 from networks.setpoints import PumpControls
-
-
-@dataclass(frozen=True, eq=False)
-class Setup:
-    """What all simulations of a search share. It travels to the workers as bytes, which each unpacks once."""
-
-    network: Network
-    demands: tuple[Demands, ...]
-    min_pressure_m: Mapping[str, float]
-    min_run_s: int
-    max_power_kw: Sequence[float] | None
-
-
-@dataclass(frozen=True)
-class State:
-    volumes_m3: Sequence[float] | None = None  # None for the INP's own
-    links: Mapping[str, str | float] | None = None
+from synthesis.controllers.setpoints import SetpointController
 
 
 @dataclass(frozen=True)
 class Task:
     controls: PumpControls
-    demands: int  # which of the setup's
+    setup: int  # which of the search's
     days: range
-    start: State
+    start: Start
     steps_a_day: float  # on average, beyond which a link is flipping and the candidate is given up
+    judged: bool = False  # whether the whole run is wanted, for the judge
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +36,9 @@ class Tally:
     costs: Array  # by pump, of energy
     pumped_m3: Array
     starts: Array
-    short_runs: Array
+    short_runs: Array  # and rests
     charges: Array  # for peak power
-    excess_power: Array  # as a share of the cap
+    excess: Array  # beyond the limits that have no array of their own, each as a share of the limit
     gains_m3: Array  # by tank
     lowest_fills: Array
     filled: Array  # 1 where the tank was full at some time
@@ -62,64 +46,53 @@ class Tally:
     faults: dict[Fault, set[int]]
     lost_days: int  # that were asked for and not completed
     steps: int
-    last_start: State  # of the last day
+    last_start: Start  # of the last day
+    run: Validation | None = None
 
     @classmethod
     def joined(cls, parts: Sequence["Tally"]) -> "Tally":
-        arrays = [np.concatenate([getattr(each, field.name) for each in parts]) for field in fields(cls)[:-4]]
+        arrays = [np.concatenate([getattr(each, field.name) for each in parts]) for field in fields(cls)[:-5]]
         faults: dict[Fault, set[int]] = {}
         for fault, days in (item for each in parts for item in each.faults.items()):
             faults.setdefault(fault, set()).update(days)
         totals = sum(each.lost_days for each in parts), sum(each.steps for each in parts)
-        return cls(*arrays, faults, *totals, parts[0].last_start)  # type: ignore[call-arg,arg-type]
+        run = joined([each.run for each in parts if each.run])
+        return cls(*arrays, faults, *totals, parts[0].last_start, run)  # type: ignore[call-arg,arg-type]
 
+
+_SCORED_APART = ("min_pressure", "reserve", "max_starts", "min_run_minutes", "min_off_minutes")
 
 Run = Callable[[Sequence[Task]], list[Tally]]
 
 
-def run_task(packed_setup: bytes, task: Task) -> Tally:
-    setup = _unpacked(packed_setup)
-    run = simulate_trial(
-        setup.network,
-        SetpointController(task.controls),
-        setup.demands[task.demands],
-        len(task.days),
-        most_steps=task.steps_a_day * len(task.days),
-        first_day=task.days.start,
-        start_m3=task.start.volumes_m3,
-        start_links=task.start.links,
-        min_pressure_m=setup.min_pressure_m,
-    )
-    return _tally(run, setup)
+def run_task(packed_setups: bytes, task: Task) -> Tally:
+    """The setups travel to the workers as bytes, which each unpacks once."""
+    setup = replace(_unpacked(packed_setups)[task.setup], days=task.days, start=task.start)
+    run = simulate(setup.as_trial(task.steps_a_day), SetpointController(task.controls))
+    return replace(_tally(run), run=run) if task.judged else _tally(run)
 
 
 @lru_cache(2)
-def _unpacked(packed_setup: bytes) -> Setup:
-    setup: Setup = pickle.loads(packed_setup)
-    return setup
+def _unpacked(packed_setups: bytes) -> Sequence[Setup]:
+    setups: Sequence[Setup] = pickle.loads(packed_setups)
+    return setups
 
 
-def _tally(run: Validation, setup: Setup) -> Tally:
-    network, days = run.network, np.array(run.complete_days, dtype=int) - 1
-    pumps, tanks = len(network.pumps), network.tanks
+def _tally(run: Validation) -> Tally:
+    days = np.array(run.complete_days, dtype=int) - 1
+    pumps = len(run.network.pumps)
+    tanks = run.network.tanks
 
     def daily(key: str, columns: int, combine: object = np.sum) -> Array:
         return run.by_day(key, combine).reshape(len(days), columns)
 
-    short_runs, filled = np.zeros((len(days), pumps)), np.zeros((len(days), len(tanks)))
-    day, pump, on_s, off_s = run.runs.astype(int).T
-    short = (off_s - on_s < setup.min_run_s) & (on_s > 0) & (off_s < DAY_S)
-    np.add.at(short_runs, (np.searchsorted(days, day[short] - 1), pump[short]), 1)
+    filled = np.zeros((len(days), len(tanks)))
     places = {tank.name: at for at, tank in enumerate(tanks)}
     for event in (event for event in run.log if event.kind == "tank_full"):
         filled[np.searchsorted(days, event.day - 1), places[event.element]] = 1
-    excess_power, last_start = np.zeros(len(days)), State()
+    last_start = Start()
     if len(days) and run.script:
-        last_start = State(run.series["opening_m3"][-(DAY_S // run.period_s)].tolist(), run.script.links[-1])
-        if setup.max_power_kw:
-            peaks_kw = run.series["peak_kw"].reshape(len(days), -1)
-            excess_kw = peaks_kw - np.resize(setup.max_power_kw, peaks_kw.shape[1])
-            excess_power = np.maximum(excess_kw, 0).max(axis=1) / (max(setup.max_power_kw) or 1)
+        last_start = Start(run.series["opening_m3"][-(DAY_S // run.period_s)].tolist(), run.script.links[-1])
     lowest_m3 = daily("lowest_m3", len(tanks), np.min) - [tank.min_m3 for tank in tanks]
     return Tally(
         days=days.astype(float),
@@ -127,9 +100,9 @@ def _tally(run: Validation, setup: Setup) -> Tally:
         costs=daily("source_costs", pumps),
         pumped_m3=daily("flows_m3h", pumps) * run.period_s / HOUR_S,
         starts=daily("starts", pumps),
-        short_runs=short_runs,
+        short_runs=_short_spells(run),
         charges=run.by_day("demand_charge") if "demand_charge" in run.series else np.zeros(len(days)),
-        excess_power=excess_power,
+        excess=_excess(run),
         gains_m3=daily("closing_m3", len(tanks)) - daily("opening_m3", len(tanks)),
         lowest_fills=np.maximum(lowest_m3, 0) / [tank.usable_m3 or 1.0 for tank in tanks],
         filled=filled,
@@ -139,3 +112,21 @@ def _tally(run: Validation, setup: Setup) -> Tally:
         steps=run.steps,
         last_start=last_start,
     )
+
+
+def _short_spells(run: Validation) -> Array:
+    """Days × pumps."""
+    counts = np.zeros((len(run.complete_days), len(run.sources)))
+    for running, least_minutes in ((True, run.limits.min_run_minutes), (False, run.limits.min_off_minutes)):
+        for at in range(len(run.sources) if least_minutes else 0):
+            days, minutes = spells_minutes(run, at, running)
+            np.add.at(counts[:, at], np.searchsorted(run.complete_days, days[minutes < least_minutes]), 1)
+    return counts
+
+
+def _excess(run: Validation) -> Array:
+    excess = np.zeros(len(run.complete_days))
+    for check in audit_limits(run, [kind for kind in AUDITS if kind not in _SCORED_APART]):
+        for day, by in check.days.items():
+            excess[run.complete_days.index(day)] += by / (check.limit or 1.0)
+    return excess

@@ -1,1 +1,1 @@
-"""The closed loop in EPANET, and the record of what happened in it."""
+"""The one simulation, which is reset and stepped, and the record of what happened in it."""

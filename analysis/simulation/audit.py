@@ -4,81 +4,52 @@ A return code of 0 does not make a step valid, so nothing here rests on the code
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from analysis.scenarios.demands import DayDemand
+from analysis.simulation.day_log import DayLog
 from analysis.simulation.events import Event, episodes
 from analysis.simulation.plant import Plant
-from networks.epanet.codes import UNBALANCED, WARNINGS
+from analysis.simulation.solved import VACUUM_M, Solved
+from networks.epanet.codes import WARNINGS
 from networks.epanet.tolerances import ROUNDING_S, TRICKLE_M3H
 from networks.profile import DAY_S, HOUR_S, Array, Mask, Profile
 from networks.stations import MAX_LIFT_M
-from networks.units import KWH_PER_M3_PER_M
 
-VACUUM_M = -10.0  # water boils at about this pressure; what EPANET reports below it is arithmetic
 _BALANCE_TOLERANCE = 1e-3  # of the water that passes in a period
 _SLACK_BY_ACCURACY = 10
 _RUNNING_M3H = 1e-3
-_LIFTS_M = np.geomspace(0.1, MAX_LIFT_M, 200)  # at which a pump's curve is read
-_CURVE_MARGIN = 1.1
-
-
-@dataclass
-class DayLog:
-    """One day, as the loop wrote it down."""
-
-    day: int  # the first is 0
-    demand: DayDemand
-    restarted: bool
-    seconds: list[int] = field(default_factory=list)  # of each hydraulic step
-    codes: list[int] = field(default_factory=list)
-    recovered_s: list[int] = field(default_factory=list)  # the moments that converged only in a further try
-    struggling: list[tuple[int, str, int]] = field(default_factory=list)  # step, pump or valve, warning
-    gauges: bytearray = field(default_factory=bytearray)
-    pumps: bytearray = field(default_factory=bytearray)
-    flows_m3h: list[list[float]] = field(default_factory=list)
-    volumes_m3: list[list[float]] = field(default_factory=list)  # at every period's boundary
-    ages_h: list[Array] = field(default_factory=list)  # at every period's end, if water age is tracked
-    curtailed: list[tuple[int, str, float, str]] = field(default_factory=list)  # period, station, m³, why
-    links: dict[str, str | float] = field(default_factory=dict)  # as controls have left them, at the day's start
-    speeds: list[list[float]] = field(default_factory=list)  # the second of each command to the pumps, then the command
-
-    def note_speeds(self, time_s: int, speeds: list[float]) -> None:
-        if not self.speeds or self.speeds[-1][1:] != speeds:
-            self.speeds.append([time_s, *speeds])
 
 
 class Audit:
-    """Of a batch of whole days. Each part returns series with a row for each period, and adds to `events`."""
+    """Of whole days, or of one period. Each part returns series with a row for each period, and adds to `events`."""
 
-    def __init__(self, plant: Plant, logs: Sequence[DayLog], period_s: int) -> None:
-        self._plant, self._logs, self._period_s = plant, logs, period_s
+    def __init__(self, plant: Plant, logs: Sequence[DayLog], period_s: int, solved: Solved) -> None:
+        self._plant = plant
+        self._logs = logs
+        self._period_s = period_s
+        self._solved = solved
         self._network = plant.hydraulics.network
-        self._seconds = np.concatenate([log.seconds for log in logs])
-        self._codes = np.concatenate([log.codes for log in logs])
+        self._seconds = np.fromiter(chain.from_iterable(log.seconds for log in logs), np.int64)
+        self._codes = np.array(solved.codes)
         self._hours = self._seconds / HOUR_S
-        elapsed_s = np.cumsum(self._seconds) - self._seconds
+        elapsed_s = np.cumsum(self._seconds) - self._seconds + logs[0].start_s
         self._batch_day, self._time_s = np.divmod(elapsed_s, DAY_S)
         self._day = np.array([log.day for log in logs])[self._batch_day]
         self._period = elapsed_s // period_s
         self._firsts = np.flatnonzero(elapsed_s % period_s == 0)
-        steps = len(elapsed_s)
-
-        table = np.frombuffer(b"".join(log.gauges for log in logs)).reshape(steps, -1) * plant.gauges.scale
-        self._read = {key: table.take(columns, axis=1) for key, columns in plant.columns.items()}
-        self._flows_m3h = np.concatenate([log.flows_m3h for log in logs])
-        self._pump_kw = np.frombuffer(b"".join(log.pumps for log in logs)).reshape(steps, -1)[:, len(plant.names) :]
-        if not plant.injecting and UNBALANCED in self._codes:
-            self._drop_impossible_duties()
-
+        self._read = {group: solved.read(group) for group in plant.columns}
+        self._flows_m3h = solved.flows_m3h
         self.events = [
             Event(log.day + 1, period * period_s, "curtailed", name, size, period_s, why)
             for log in logs
             for period, name, size, why in log.curtailed
+        ]
+        self.events += [
+            Event(log.day + 1, time_s, "recovered", "", np.nan, 0) for log in logs for time_s in log.recovered_s
         ]
         self._warning_events()
 
@@ -129,7 +100,8 @@ class Audit:
             "lowest_m3": np.minimum(np.minimum.reduceat(read["volume"], self._firsts), closing),
         }
 
-    def pressures(self, required_m: Mapping[str, float]) -> dict[str, Any]:
+    def pressures(self) -> dict[str, Any]:
+        required_m = self._plant.required_m
         pressure_m = (self._read["head"] - self._plant.elevations_m) * self._network.specific_gravity
         pressure_m = np.where(pressure_m < MAX_LIFT_M, np.maximum(pressure_m, VACUUM_M), np.nan)
         names, low = list(required_m), pressure_m < np.array(list(required_m.values()))
@@ -139,43 +111,30 @@ class Audit:
         lowest_m = np.fmin.reduceat(pressure_m, self._firsts)
         return {"pressures_m": lowest_m.astype(np.float32), "min_pressure_m": np.fmin.reduce(lowest_m, axis=1)}
 
-    def energy(self, last_lifts_m: Array, last_running: Mask) -> dict[str, Array]:
-        """The arguments carry the state from one batch to the next, and are updated."""
-        network, plant = self._network, self._plant
-        lifts_m = self._read["discharge"] - self._read["suction"]
-        series = {}
-        if plant.injecting:
-            ground_m = plant.elevations_m.min() + VACUUM_M
-            valid = (lifts_m < MAX_LIFT_M) & (self._read["discharge"] > ground_m) & (self._codes != UNBALANCED)[:, None]
-            # Where the network has run dry EPANET has no head to give; the last real lift stands in.
-            rows = np.maximum.accumulate(np.where(valid, np.arange(1, len(valid) + 1)[:, None], 0))
-            lifts_m = np.take_along_axis(np.vstack([last_lifts_m, lifts_m]), rows, axis=0)
-            last_lifts_m[:] = lifts_m[-1]
-            kwh_per_m3 = KWH_PER_M3_PER_M * network.specific_gravity * np.maximum(lifts_m, 0)
-            power_kw = kwh_per_m3 * self._flows_m3h / [injector.efficiency for injector in plant.injectors]
-            prices = [injector.station.price for injector in plant.injectors]
-        else:
-            known = np.isfinite(self._pump_kw)
-            self._step_events("epanet_warning", ~known, plant.names, np.zeros(known.shape), np.maximum, "no power")
-            power_kw = np.where(known & (np.abs(lifts_m) < MAX_LIFT_M), self._pump_kw, 0)
-            prices = [pump.price for pump in network.pumps]
-            series["starts"] = self._starts(last_running)
-            series["against_full_kwh"] = self._volumes(power_kw * self._against_full_tanks())
-        times_s, total_kw = self._day * DAY_S + self._time_s, power_kw.sum(axis=1)
-        if network.demand_charges:
-            counts = np.transpose([charge.window.mean(times_s, self._seconds) > 0 for charge in network.demand_charges])
-            series["charged_kw"] = np.maximum.reduceat(counts * total_kw[:, None], self._firsts)
-        cost_per_hour, series["source_costs"] = np.zeros(len(power_kw)), np.zeros((len(self._firsts), len(prices)))
-        means = {price: price.mean(times_s, self._seconds) for price in set(prices)}
-        for at, (price, kw) in enumerate(zip(prices, power_kw.T, strict=True)):
-            cost_per_hour += means[price] * kw
-            series["source_costs"][:, at] = self._volumes(means[price] * kw)
-        return {
-            **series,
+    def energy(self) -> dict[str, Array]:
+        bill = self._plant.bill
+        power_kw = self._solved.power_kw
+        times_s = self._day * DAY_S + self._time_s
+        costs = np.add.reduceat(bill.energy_costs(times_s, self._seconds, power_kw), self._firsts)
+        total_kw = power_kw.sum(axis=1)
+        series = {
+            "source_costs": costs,
+            "cost": costs.sum(axis=1),
             "energy_kwh": self._volumes(total_kw),
             "peak_kw": np.maximum.reduceat(total_kw, self._firsts),
-            "cost": self._volumes(cost_per_hour),
         }
+        if bill.charges:
+            series["charged_kw"] = np.maximum.reduceat(bill.charged_kw(times_s, self._seconds, power_kw), self._firsts)
+        if not self._plant.injecting:
+            series["against_full_kwh"] = self._volumes(power_kw * self._against_full_tanks())
+        return series
+
+    def starts(self, last_running: Mask) -> tuple[Array, Mask]:
+        """Periods × pumps, given which pumps ran just before; and which of them run at the end."""
+        running = self._flows_m3h > _RUNNING_M3H
+        before = np.vstack([last_running, running[:-1]])
+        restarted = np.array([log.restarted for log in self._logs])[self._batch_day] & (self._time_s == 0)
+        return np.add.reduceat((running & ~before & ~restarted[:, None]).astype(float), self._firsts), running[-1]
 
     def commands(self) -> Array:
         """Rows of the day (the first is 1), the second, and each station's flow or each pump's speed from then on."""
@@ -195,6 +154,8 @@ class Audit:
 
     def _warning_events(self) -> None:
         """EPANET gives one code for a step, and no place. The links' states say which pump or valve it is about."""
+        lacking = ~self._solved.has_power
+        self._step_events("epanet_warning", lacking, self._plant.names, np.zeros(lacking.shape), np.maximum, "no power")
         firsts = np.cumsum([0, *(len(log.seconds) for log in self._logs)]).tolist()
         steps: defaultdict[tuple[str, int], list[int]] = defaultdict(list)
         for first, log in zip(firsts, self._logs, strict=False):
@@ -215,22 +176,6 @@ class Audit:
         tanks, fills = self._network.tanks, self._plant.fills_tanks
         has_room = self._read["volume"] < np.array([tank.max_m3 - tank.millimetre_m3 for tank in tanks])
         return np.asarray(~(has_room @ fills) & fills.any(axis=0))
-
-    def _drop_impossible_duties(self) -> None:
-        """A step that did not converge can have a pump do a million times what its curve allows."""
-        flows_m3h = np.transpose([pump.flow_m3h(_LIFTS_M) for pump in self._network.pumps]) * _CURVE_MARGIN
-        most_m3h, most_work = flows_m3h[0], (flows_m3h * _LIFTS_M[:, None]).max(axis=0)
-        work = np.abs(self._flows_m3h * (self._read["discharge"] - self._read["suction"]))
-        impossible = (self._codes == UNBALANCED)[:, None] & ((self._flows_m3h > most_m3h) | (work > most_work))
-        self._pump_kw = np.where(impossible, 0, self._pump_kw)
-        self._flows_m3h = np.where(impossible, np.minimum(self._flows_m3h, most_m3h), self._flows_m3h)
-
-    def _starts(self, last_running: Mask) -> Array:
-        running = self._flows_m3h > _RUNNING_M3H
-        before = np.vstack([last_running, running[:-1]])
-        restarted = np.array([log.restarted for log in self._logs])[self._batch_day] & (self._time_s == 0)
-        last_running[:] = running[-1]
-        return np.add.reduceat((running & ~before & ~restarted[:, None]).astype(float), self._firsts)
 
     def _asked_m3h(self, patterns: Sequence[tuple[Profile, int]]) -> tuple[Array, Array]:
         """At each step: what consumers ask for, and what the INP's negative demands feed in."""

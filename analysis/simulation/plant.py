@@ -1,17 +1,21 @@
 """The network as a controller acts on it: its gauges, and the interlock of its stations."""
 
 from bisect import bisect
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from analysis.scenarios.disturbances import Disturbance
+from analysis.simulation.setup import Start
 from analysis.simulation.timeline import Timeline
+from networks.bill import Bill
 from networks.epanet.codes import UNBALANCED, Node
-from networks.epanet.disturbed import DisturbedHydraulics
 from networks.epanet.hydraulics import Hydraulics
 from networks.profile import HOUR_S
 from networks.stations import MAX_LIFT_M, find_zones
+from networks.support.errors import EpanetError
 from synthesis.single_tank.aggregate import Injector
 
 _CURVE_TOLERANCE = 0.02  # of the flow: capacities are measured at nominal demand
@@ -28,21 +32,29 @@ class Plant:
         self,
         hydraulics: Hydraulics,
         injectors: Sequence[Injector],
-        monitored: Sequence[str],
+        required_m: Mapping[str, float],
         interlock: bool,
         disturbances: Sequence[Disturbance] = (),
         water_age: bool = False,
     ) -> None:
         network = hydraulics.network
-        self.hydraulics, self.injectors = hydraulics, injectors
-        self.timeline = Timeline(hydraulics, disturbances) if isinstance(hydraulics, DisturbedHydraulics) else None
+        self.hydraulics = hydraulics
+        self.injectors = injectors
+        self.required_m = required_m
+        monitored = list(required_m)
+        self.timeline = Timeline(hydraulics, disturbances) if disturbances else None
         self.ages = hydraulics.track_age() if water_age else None
         drawing = dict.fromkeys(
             [*(n.name for n in network.consumers), *(self.timeline.junctions if self.timeline else ())]
         )
         self.injecting = hydraulics.drive == "flows"
+        self.switching = hydraulics.drive == "pumps"
         self.names = [each.name for each in (hydraulics.stations if self.injecting else network.pumps)]
-        tanks, junctions = [tank.name for tank in network.tanks], [node.name for node in network.junctions]
+        prices = tuple(injector.station.price for injector in injectors)
+        self.bill = Bill(prices, network.demand_charges) if self.injecting else Bill.of(network)
+        self.opening_lifts_m = np.array([injector.lift_m for injector in injectors])
+        tanks = [tank.name for tank in network.tanks]
+        junctions = [node.name for node in network.junctions]
         self.measures_outflow = network.pressure_driven or any(node.has_emitter for node in network.junctions)
         groups = {
             "volume": (Node.VOLUME, tanks),  # volumes and inflows first, as `Hydraulics.advance` needs them
@@ -59,9 +71,11 @@ class Plant:
         places = {each: at for at, each in enumerate(wanted)}
         self.columns = {key: [places[what, name] for name in names] for key, (what, names) in groups.items()}
         self.gauges = hydraulics.node_gauges(*((what, [name]) for what, name in wanted))
-        self._solve_network, self._read_gauges = hydraulics.solve, self.gauges.read
+        self._solve_network = hydraulics.solve
+        self._read_gauges = self.gauges.read
         self._volumes = hydraulics.node_gauges(groups["volume"])
-        self._volume_m3, self._flow_m3h = network.units.volume_m3, network.units.flow_m3h
+        self._volume_m3 = network.units.volume_m3
+        self._flow_m3h = network.units.flow_m3h
         self.pumps = hydraulics.pump_gauges()
         reservoirs = {reservoir.name for reservoir in network.reservoirs}
         self.from_reservoir = [each.station.suction in reservoirs for each in injectors]
@@ -90,8 +104,8 @@ class Plant:
 
     def volumes_m3(self) -> list[float]:
         self._volumes.read()
-        raw = self._volumes.raw
-        return list(raw) if self._volume_m3 == 1 else [volume * self._volume_m3 for volume in raw]
+        raw: list[Any] = self._volumes.raw.tolist()
+        return raw if self._volume_m3 == 1 else [volume * self._volume_m3 for volume in raw]
 
     def storage_empty(self) -> bool:
         tanks = zip(self.hydraulics.network.tanks, self.volumes_m3(), strict=True)
@@ -101,12 +115,31 @@ class Plant:
         tanks = zip(self.hydraulics.network.tanks, self.volumes_m3(), strict=True)
         return [tank.name for tank, m3 in tanks if min(m3 - tank.min_m3, tank.max_m3 - m3) <= 10 * tank.millimetre_m3]
 
+    def restart(self, start: Start, first_day: int, speeds: list[float] | None) -> None:
+        """The pumps that a controller switches are off, unless they are given these speeds."""
+        if self.injecting:
+            self.command([0.0] * len(self.injectors))
+        self.hydraulics.restart(start.volumes_m3)
+        if self.ages:
+            self.hydraulics.restart_age()
+        self.hydraulics.resume(first_day, start.links)
+        if speeds and self.switching:
+            self.command(speeds)
+
+    def look(self, time_s: int) -> None:
+        """Solve the present moment for the sensors alone. If that fails, the run's own first step will say so."""
+        if self.timeline:
+            self.timeline.apply(time_s)
+        with suppress(EpanetError):
+            self._solve_network()
+
     def command(self, values: list[float]) -> None:
-        self.throttled_by, self._resume_m3h = "", None
+        self.throttled_by = ""
+        self._resume_m3h = None
         if self.injecting:
             if values != self.flows_m3h:
                 self._inject(values)
-        elif self.hydraulics.drive == "pumps":
+        elif self.switching:
             self.hydraulics.switch(values)
 
     def settle(self) -> int:
@@ -122,6 +155,8 @@ class Plant:
         self._read_gauges()
         if not self.injecting:
             self.pumps.read()
+            if self.timeline:
+                self.timeline.add_losses(self.pumps.raw[len(self.names) :])
             self.flows_m3h = [flow * self._flow_m3h for flow in self.pumps.raw[: len(self.names)]]
         elif not self._lifts:
             pass  # no station runs, or the interlock is off

@@ -1,114 +1,141 @@
-"""Collects what the loop writes down, and has it audited in batches so that memory stays flat."""
+"""Collects what the simulation writes down, and has it audited in batches so that memory stays flat."""
 
+import zlib
 from collections.abc import Mapping, Sequence
+from copy import copy
+from typing import NamedTuple
 
 import numpy as np
 
-from analysis.simulation.audit import Audit, DayLog
+from analysis.simulation.audit import Audit
+from analysis.simulation.day_log import DayLog
 from analysis.simulation.events import Event
 from analysis.simulation.plant import Plant
-from analysis.simulation.validation import Script, Validation
-from networks.profile import DAY_S, Array, Profile
-from networks.tariffs.charges import DemandCharge
+from analysis.simulation.record import Conditions, Script
+from analysis.simulation.setup import Setup
+from analysis.simulation.solved import Solved
+from analysis.simulation.validation import Validation
+from networks.inp.statements import LinkState
+from networks.profile import DAY_S, Array
 
 _BATCH_BYTES = 500_000
 
 
+class _Day(NamedTuple):
+    number: int  # the first is 1
+    restarted: bool
+    draws: int
+    links: Mapping[str, LinkState]
+    link_changes: Sequence[tuple[int, str, LinkState]]
+
+
+class _Batch(NamedTuple):
+    series: dict[str, Array]
+    commands: Array
+    runs: Array
+
+
 class Recorder:
-    def __init__(
-        self,
-        plant: Plant,
-        patterns: Sequence[tuple[Profile, int]],
-        required_m: Mapping[str, float],
-        period_s: int,
-        days: int,
-    ) -> None:
-        self._plant, self._patterns, self._required_m = plant, patterns, required_m
-        self._period_s, self._days_asked = period_s, days
+    def __init__(self, plant: Plant, setup: Setup) -> None:
+        self._plant = plant
+        self._setup = setup
+        self._period_s = setup.demands.period_s
         self.steps = 0
         self.flipping: tuple[str, ...] | None = None  # once the steps have run out
-        self._batch: list[DayLog] = []
-        self._complete: list[int] = []
+        self._waiting: list[DayLog] = []
+        self._batches: list[_Batch] = []
+        self._days: list[_Day] = []  # the complete ones
         self._broken: list[int] = []
         self._events: list[Event] = []
-        self._series: dict[str, Array] = {}
-        self._links: list[dict[str, str | float]] = []
-        self._commands, self._runs = [np.zeros((0, 2 + len(plant.names)))], [np.zeros((0, 4))]
-        self._last_lifts_m = np.array([injector.lift_m for injector in plant.injectors])
+        self._last_lifts_m = plant.opening_lifts_m
         self._last_running = np.ones(len(plant.names), dtype=bool)
 
+    @property
+    def days(self) -> int:
+        return len(self._days) + len(self._broken)
+
+    def copy(self) -> "Recorder":
+        """One that can go on by itself. What the lists hold is never changed, so it is shared."""
+        other = copy(self)
+        vars(other).update({key: list(each) for key, each in vars(self).items() if isinstance(each, list)})
+        return other
+
     def add(self, log: DayLog) -> None:
-        self._batch.append(log)
-        self._events += [Event(log.day + 1, time_s, "recovered", "", np.nan, 0) for time_s in log.recovered_s]
-        if len(self._batch) * len(log.gauges) > _BATCH_BYTES:
+        self.steps += len(log.seconds)
+        self._waiting.append(log)
+        self._days.append(
+            _Day(log.day + 1, log.restarted, zlib.crc32(log.demand.by_junction.tobytes()), log.links, log.link_changes)
+        )
+        if len(self._waiting) * len(log.gauges) > _BATCH_BYTES:
             self._audit()
 
-    def add_breakdown(self, log: DayLog, reason: str) -> None:
+    def add_breakdown(self, log: DayLog, reason: str) -> Event:
         """Nothing else of such a day is kept."""
+        self.steps += len(log.seconds)
         self._broken.append(log.day + 1)
         self._events.append(Event(log.day + 1, sum(log.seconds), "breakdown", "", np.nan, 0, reason))
+        return self._events[-1]
 
-    def finish(self, restart_days: int | None) -> Validation:
+    def finish(self, days_asked: int) -> Validation:
         self._audit()
-        rows = len(self._complete) * (DAY_S // self._period_s)
-        hydraulics, series = self._plant.hydraulics, {key: values[:rows] for key, values in self._series.items()}
+        plant, setup, batches = self._plant, self._setup, self._batches
+        hydraulics = plant.hydraulics
+        keys = batches[0].series if batches else ()
+        series = {key: np.concatenate([batch.series[key] for batch in batches]) for key in keys}
         if "charged_kw" in series:
-            series["demand_charge"] = _bills(
-                hydraulics.network.demand_charges, self._complete, series.pop("charged_kw")
-            )
+            series["demand_charge"] = self._demand_charges(series.pop("charged_kw"))
             series["cost"] += series["demand_charge"]
+        script = Script(
+            hydraulics.drive,
+            hydraulics.scheduled,
+            np.vstack([np.zeros((0, 2 + len(plant.names))), *(batch.commands for batch in batches)]),
+            tuple(day.links for day in self._days),
+            setup.restart_days,
+            hydraulics.links,
+            tuple(day.link_changes for day in self._days),
+        )
         return Validation(
             network=hydraulics.network,
             period_s=self._period_s,
-            days_asked=self._days_asked,
-            continuous=restart_days is None,
-            switches_pumps=not self._plant.injecting,
-            sources=tuple(self._plant.names),
-            monitored=tuple(self._required_m),
-            complete_days=tuple(self._complete),
+            days_asked=days_asked,
+            continuous=setup.restart_days is None,
+            switches_pumps=not plant.injecting,
+            sources=tuple(plant.names),
+            monitored=tuple(plant.required_m),
+            complete_days=tuple(day.number for day in self._days),
             broken_days=tuple(self._broken),
             series=series,
             log=tuple(sorted(self._events, key=lambda event: event[:4])),
-            runs=np.vstack(self._runs),
+            runs=np.vstack([np.zeros((0, 4)), *(batch.runs for batch in batches)]),
+            script=script,
             steps=self.steps,
             flipping=self.flipping or (),
-            script=Script(
-                hydraulics.drive, hydraulics.scheduled, np.vstack(self._commands), tuple(self._links), restart_days
+            limits=setup.limits,
+            opening_days=tuple(day.number for day in self._days if day.restarted),
+            conditions=Conditions(
+                {day.number: day.draws for day in self._days}, setup.demands.disturbances, hydraulics.fine_tolerance
             ),
         )
 
     def _audit(self) -> None:
-        if not self._batch:
+        if not self._waiting:
             return
-        audit = Audit(self._plant, self._batch, self._period_s)
-        per_day = DAY_S // self._period_s
-        series = {
-            **audit.water(self._patterns),
-            **audit.pressures(self._required_m),
-            **audit.energy(self._last_lifts_m, self._last_running),
-        }
-        if self._plant.ages:
-            series["ages_h"] = np.concatenate([log.ages_h for log in self._batch], dtype=np.float32)
-        first = len(self._complete) * per_day
-        for key, values in series.items():
-            if key not in self._series:
-                self._series[key] = np.empty((self._days_asked * per_day, *values.shape[1:]), values.dtype)
-            self._series[key][first : first + len(values)] = values
+        plant, logs = self._plant, self._waiting
+        solved = Solved(plant, logs, self._last_lifts_m)
+        audit = Audit(plant, logs, self._period_s, solved)
+        series = {**audit.water(self._setup.demands.patterns), **audit.pressures(), **audit.energy()}
+        if not plant.injecting:
+            series["starts"], self._last_running = audit.starts(self._last_running)
+        if plant.ages:
+            series["ages_h"] = np.concatenate([log.ages_h for log in logs], dtype=np.float32)
+        self._batches.append(_Batch(series, audit.commands(), audit.runs()))
         self._events += audit.events
-        self._complete += [log.day + 1 for log in self._batch]
-        self._links += [log.links for log in self._batch]
-        self._commands.append(audit.commands())
-        self._runs.append(audit.runs())
-        self._batch = []
+        self._last_lifts_m = solved.last_lifts_m
+        self._waiting = []
 
-
-def _bills(charges: Sequence[DemandCharge], days: Sequence[int], charged_kw: Array) -> Array:
-    """For each period, its even share of the charge on the peak that its bill's simulated days reached."""
-    costs = np.zeros(len(days))
-    for charge, peaks_kw in zip(charges, charged_kw.reshape(len(days), -1, len(charges)).max(axis=1).T, strict=True):
-        bills, lengths = np.transpose([charge.bill(day - 1) for day in days])
-        highest_kw = np.zeros(bills.max() + 1)
-        np.maximum.at(highest_kw, bills, peaks_kw)
-        costs += charge.price_per_kw * highest_kw[bills] / lengths
-    per_day = len(charged_kw) // len(days)
-    return np.repeat(costs / per_day, per_day)
+    def _demand_charges(self, charged_kw: Array) -> Array:
+        """For each period, an even share of its day's."""
+        per_day = DAY_S // self._period_s
+        peaks_kw = charged_kw.reshape(len(self._days), per_day, -1).max(axis=1)
+        costs = self._plant.bill.demand_charges([day.number - 1 for day in self._days], peaks_kw)
+        return np.repeat(costs / per_day, per_day)

@@ -1,7 +1,7 @@
 """What a run in EPANET showed."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -9,52 +9,20 @@ import numpy as np
 
 from analysis.simulation.events import FAILURES, Event
 from analysis.simulation.faults import Fault, days_by_fault, failed_days
-from networks.epanet.hydraulics import Drive
-from networks.network import Network
+from analysis.simulation.limit_audit import AUDITS, LimitCheck, audit_limits
+from analysis.simulation.record import Record
 from networks.profile import DAY_S, HOUR_S, Array, clock
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-@dataclass(frozen=True, eq=False)
-class Script:
-    """What was done to the network, so that any day can be played again without its controller."""
-
-    drive: Drive
-    scheduled: Sequence[str] | None
-    commands: Array  # see `Audit.commands`
-    links: Sequence[Mapping[str, str | float]]  # for each complete day
-    restart_days: int | None = None
-
-    def elapsed_days(self, day: int, timer_cycle_days: int) -> int:
-        """What EPANET's clock showed at the start of a day (the first is 0)."""
-        since_restart = day % self.restart_days if self.restart_days else day
-        return since_restart % timer_cycle_days if timer_cycle_days else since_restart
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Validation:
+class Validation(Record):
     """Costs are for a day. A day that broke down counts as failed, and is in no cost or pressure.
 
     Time series have a row for each period, indexed by the hours from the first day's start to the period's.
     """
-
-    network: Network
-    period_s: int
-    days_asked: int
-    continuous: bool
-    switches_pumps: bool
-    sources: tuple[str, ...]
-    monitored: tuple[str, ...]
-    complete_days: tuple[int, ...]
-    broken_days: tuple[int, ...]
-    series: Mapping[str, Array]
-    log: tuple[Event, ...]
-    runs: Array = field(default_factory=lambda: np.zeros((0, 4)))  # see `Audit.runs`
-    script: Script | None = None
-    steps: int = 0  # that EPANET took
-    flipping: tuple[str, ...] = ()  # the pumps and tanks at fault, where it was cut short
 
     def __repr__(self) -> str:
         return f"<Validation: {self.failed_days} of {self.days} days failed, mean cost {self.mean_cost:.6g}>"
@@ -67,7 +35,7 @@ class Validation:
     @property
     def own_controls(self) -> bool:
         """Whether the INP's own controls ran the pumps."""
-        return self.script is not None and self.script.drive == "controls"
+        return self.script is not None and self.script.drive == "controls" and not self.script.driven
 
     @property
     def cut_short(self) -> bool:
@@ -109,6 +77,16 @@ class Validation:
             return None
         return int(self.by_day("starts").max(initial=0))
 
+    @cached_property
+    def limit_checks(self) -> tuple[LimitCheck, ...]:
+        """Each limit at each element that it applies to."""
+        return tuple(audit_limits(self, AUDITS))
+
+    @property
+    def limits_kept(self) -> bool:
+        """Whether every limit that the user set held on every day."""
+        return not any(check.days_broken for check in self.limit_checks if check.set_by_user)
+
     def fit_for_service(self, standing: Collection[Fault] = ()) -> bool:
         """Whether it ran to its end, and failed on at most 1 % of its days, apart from the standing faults."""
         whole = len(self.complete_days) == self.days_asked
@@ -116,15 +94,6 @@ class Validation:
 
     def days_with(self, kinds: Collection[str]) -> set[int]:
         return {event.day for event in self.log if event.kind in kinds}
-
-    def by_day(self, key: str, combine: Any = np.sum) -> Array:
-        """A series combined over each complete day."""
-        if not self.complete_days:
-            return np.zeros(0)
-        values = self.series[key]
-        return np.asarray(
-            combine(values.reshape(len(self.complete_days), DAY_S // self.period_s, *values.shape[1:]), axis=1)
-        )
 
     def _over_days(self, key: str, within: Any, across: Any) -> float:
         return float(across(self.by_day(key, within))) if self.complete_days else float("nan")
@@ -149,6 +118,7 @@ class Validation:
             "max_cost": self.max_cost,
             "min_pressure_m": self.min_pressure_m,
             "max_starts": self.max_starts,
+            "limits": [check.summary() for check in self.limit_checks],
             "days_asked": self.days_asked,
             "continuous": self.continuous,
             "broken_days": len(self.broken_days),
@@ -245,6 +215,26 @@ class Validation:
     def _clock(self, event: Event) -> str:
         seconds = self.network.clock_start_s + event.time_s
         return f"{clock(seconds)}:{seconds % 60:02}"
+
+
+def joined(parts: Sequence[Validation]) -> Validation:
+    """Runs of one controller on different days, in their order, as one."""
+    first = parts[0]
+    whole = [part for part in parts if part.complete_days]
+    draws = {day: each for part in parts if part.conditions for day, each in part.conditions.draws.items()}
+    return replace(
+        first,
+        days_asked=sum(part.days_asked for part in parts),
+        complete_days=sum((part.complete_days for part in parts), ()),
+        broken_days=sum((part.broken_days for part in parts), ()),
+        opening_days=sum((part.opening_days for part in parts), ()),
+        series={key: np.concatenate([part.series[key] for part in whole]) for key in (whole or parts)[0].series},
+        log=sum((part.log for part in parts), ()),
+        runs=np.vstack([part.runs for part in parts]),
+        script=None,
+        steps=sum(part.steps for part in parts),
+        conditions=first.conditions and replace(first.conditions, draws=draws),
+    )
 
 
 def _starts_of_all(starts: Array, axis: int) -> Array:

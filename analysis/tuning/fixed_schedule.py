@@ -1,22 +1,22 @@
 """The fixed schedule of real pumps that is optimal for the forecast, to hold an MPC against."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from analysis.controllers import Timetable
 from analysis.scenarios.demands import Demands, Scenario
-from analysis.simulation.loop import simulate_trial
+from analysis.simulation.setup import Setup, Start
+from analysis.simulation.simulation import simulate
 from analysis.tuning.trials import trial_days
 from networks.network import Network
 from networks.profile import DAY_S
 from synthesis.controllers.switching import SwitchingController
+from synthesis.controllers.timetable import Timetable
 from synthesis.identification.tank_groups import membership
 from synthesis.mpc.design import MpcDesign
 
 
-def timetable(design: MpcDesign, network: Network, start_m3: Sequence[float] | None) -> Timetable | None:
+def timetable(design: MpcDesign, network: Network, start: Start) -> Timetable | None:
     """What the MPC does in EPANET when demand is certain: its first days, then the most nearly closed cycle."""
     model = design.model
     certain = replace(design, model=replace(model, spread=0 * model.spread), radius_m3=0 * design.radius_m3)
@@ -24,7 +24,8 @@ def timetable(design: MpcDesign, network: Network, start_m3: Sequence[float] | N
     cycle = network.demand_cycle_days if network.demand_cycle_days <= 7 else 1
     demands = Demands(network, Scenario(temporal=0, spatial=0), model.period_s)
     days = cycle + trial_days(network)
-    run = simulate_trial(network, SwitchingController(certain.settled()), demands, days, start_m3=start_m3)
+    setup = Setup(network, demands, range(days), start=start)
+    run = simulate(setup.as_trial(), SwitchingController(certain.settled()))
     if len(run.complete_days) < days or run.script is None:
         return None
     inside = membership(model.stores, [tank.name for tank in network.tanks])
@@ -32,5 +33,6 @@ def timetable(design: MpcDesign, network: Network, start_m3: Sequence[float] | N
     drift = np.abs(np.lib.stride_tricks.sliding_window_view(gains_m3, cycle, axis=0).sum(axis=2) / model.ranges_m3)
     first = 1 + int(drift[1:].max(axis=1).argmin())
     commands = run.script.commands[run.script.commands[:, 0] <= first + cycle]
-    rows = np.column_stack([(commands[:, 0] - 1) * DAY_S + commands[:, 1], commands[:, 2:]])
+    speeds = commands[:, [2 + run.sources.index(name) for name in model.pumps]]
+    rows = np.column_stack([(commands[:, 0] - 1) * DAY_S + commands[:, 1], speeds])
     return Timetable(rows, model.period_s, first, model.pumps)

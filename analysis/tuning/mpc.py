@@ -17,7 +17,6 @@ from synthesis.mpc.peak_power import Charge, halfway, with_charges
 
 Build = Callable[[MpcDesign], SwitchingController]
 Tried = tuple[MpcDesign, Validation]
-_PERCENT = 100
 
 
 def tune(design: MpcDesign, identified: Identification, trials: Trials, build: Build, starts_first: bool) -> Tried:
@@ -25,20 +24,20 @@ def tune(design: MpcDesign, identified: Identification, trials: Trials, build: B
 
     With `starts_first`, nothing else is tightened while a group runs out of starts.
     """
-    tuning, pressures, design = (
-        design.parameters,
-        PressureLimits(identified, trials),
-        replace(design, fine_tolerance=True),
-    )
-    tried, clean, excess = list[Tried](), 0, np.zeros(len(design.model.stores))
+    tuning = design.parameters
+    pressures = PressureLimits(identified, trials)
+    design = replace(design, fine_tolerance=trials.fine_tolerance is not False)
+    tried: list[Tried] = []
+    clean = 0
+    excess = np.zeros(len(design.model.stores))
     # Under today's service, each further group is a further way to miss a limit.
-    clean_rounds = max(tuning.clean_trials, len(design.model.groups) if trials.min_fill else 0)
+    clean_rounds = max(tuning.clean_trials, len(design.model.groups) if trials.aims.min_fill else 0)
     for number in range(tuning.trials):
         progress.stage("Tightening the policy in trial %d of at most %d", number + 1, tuning.trials)
         controller = build(design)
         controller.decisions = []
         trial = trials.run(controller, number)
-        if design.fine_tolerance and trial.cut_short:
+        if design.fine_tolerance and trials.fine_tolerance is None and trial.cut_short:
             design = replace(design, fine_tolerance=False)
             continue
         tried.append((design, trial))
@@ -54,18 +53,18 @@ def tune(design: MpcDesign, identified: Identification, trials: Trials, build: B
             design, clean = tightening.design(), 0
             continue
         tightening.empty_tanks()
-        tightening.low_tanks(trials.fill_deficits(trial))
+        tightening.low_tanks(trials.aims.fill_deficits(trial))
         pressures.tighten(tightening)
         tightening.full_tanks()
         tightening.groups_out_of_starts()
-        if trials.min_fill and number == 1:
+        if trials.aims.min_fill and number == 1:
             tightening.cheap_margins()
-        held = trials.min_fill and not trials.missed_days(trial)
+        held = trials.aims.min_fill and not trials.aims.missed_days(trial)
         clean = clean + 1 if held or not tightening.changed else 0
         if clean == clean_rounds:
             break
         design = tightening.design() if tightening.changed else design
-    best, trial = min(reversed(tried or [(design, trial)]), key=lambda each: _badness(each[1], trials))
+    best, trial = min(reversed(tried or [(design, trial)]), key=lambda each: trials.aims.rank(each[1]))
     allowed_excess = np.maximum(tuning.excess_factor * excess, 1) if tried else None
     return replace(best, fine_tolerance=design.fine_tolerance, allowed_excess=allowed_excess), trial
 
@@ -77,12 +76,5 @@ def cap_power(design: MpcDesign, trial: Validation, charges: Sequence[Charge], t
     for candidate in (*proposed, *(halfway(design, each, charges) for each in proposed[:2])):
         if not any(np.array_equal(candidate.avoided, known.avoided) for known, _ in tried):
             tried.append((candidate, trials.run(build(candidate), design.parameters.trials)))
-    worst = max(_badness(trial, trials), _badness(tried[0][1], trials))
-    return min((each for each in tried if _badness(each[1], trials) <= worst), key=lambda each: each[1].mean_cost)
-
-
-def _badness(trial: Validation, trials: Trials) -> tuple[bool, int, float]:
-    if not trial.complete_days:
-        return True, _PERCENT, 1.0
-    unmet = trial.by_day("unmet_m3").sum() / (trial.network.daily_demand_m3 * trial.days)
-    return bool(trial.broken_days), round(_PERCENT * unmet), len(trials.missed_days(trial)) / trial.days
+    worst = max(trials.aims.rank(trial), trials.aims.rank(tried[0][1]))
+    return min((each for each in tried if trials.aims.rank(each[1]) <= worst), key=lambda each: each[1].mean_cost)

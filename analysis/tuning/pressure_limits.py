@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.simulation.audit import VACUUM_M
+from analysis.simulation.solved import VACUUM_M
 from analysis.tuning.tightening import Tightening
 from analysis.tuning.trials import Trials
 from networks.profile import Array
@@ -38,7 +38,7 @@ class PressureLimits:
             # The fill at which the pressure would just have held, also where it came near to failing.
             needed = limits.least[:, store] + deficit_m / max(by_store[store], 1e-9)
             needed[(deficit_m <= -tuning.near_m) | ((deficit_m <= 0) & (needed > most_fill))] = -1
-            all_day = self._trials.min_fill and deficit_m.max() > 0 and needed.max() >= most_fill
+            all_day = self._trials.aims.min_fill and deficit_m.max() > 0 and needed.max() >= most_fill
             if all_day and self._avoid_all_day(limits, deficit_m, by_combination, by_store[store]):
                 continue
             for t, row in enumerate(rows[needed[rows].argmax(axis=0), range(model.per_day)].tolist()):
@@ -57,7 +57,7 @@ class PressureLimits:
         by_day = (deficits_m > 0).reshape(trial.days, -1, len(trial.monitored)).any(axis=1)
         self._misses = self._misses + by_day.sum(axis=0)
         # One harsh day under today's pressure, in all trials so far, is not worth a pump that runs at every peak.
-        excused = (self._misses < 2) & np.isin(trial.monitored, list(trials.spare_m))
+        excused = (self._misses < 2) & np.isin(trial.monitored, list(trials.aims.pressures_m))
         deficits_m[:, excused] = np.minimum(deficits_m[:, excused], 0)
         zone_dry = limits.dry @ np.equal.outer(self._zone_of_tank, [self._zones[name] for name in trial.monitored])
         deficits_m[zone_dry & (deficits_m > 2 * limits.old.parameters.near_m)] = -np.inf

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.controllers import SingleTankController
 from analysis.simulation.validation import Validation
 from analysis.tuning.trials import Trials
 from networks.profile import Array
+from synthesis.controllers.single_tank import SingleTankController
 from synthesis.errors import InfeasibleError
 from synthesis.model import LinearModel
 from synthesis.policy import Policy
@@ -24,7 +24,7 @@ _WORTHWHILE = 0.002  # of the storage
 def tighten(
     policy: Policy, solve: Callable[[LinearModel], Policy], trials: Trials, injectors: tuple[Injector, ...]
 ) -> tuple[Policy, Validation]:
-    """The policy whose trial had the fewest failed days, the latest among equals; and that trial."""
+    """The policy whose trial did best, the latest among equals; and that trial."""
     tried, span_m3 = [], (policy.model.volume_min_m3.min(), policy.model.volume_max_m3.max())
     for number in range(_ROUNDS):
         trial = trials.run(SingleTankController(policy), number, injectors)
@@ -38,7 +38,7 @@ def tighten(
             policy = solve(model)
         except InfeasibleError:
             break
-    return min(reversed(tried), key=lambda each: each[1].failed_days)
+    return min(reversed(tried), key=lambda each: trials.aims.rank(each[1]))
 
 
 def _tightened(

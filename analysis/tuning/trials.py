@@ -1,71 +1,71 @@
 """Trials in EPANET before the validation, on demands of their own, from which a plan's limits are tightened."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from analysis.controllers import Controller
+from analysis.judging.margin import HEADROOM_M
+from analysis.judging.trial import Aims
 from analysis.scenarios.demands import Demands
-from analysis.simulation.faults import failed_days
-from analysis.simulation.loop import simulate_trial
-from analysis.simulation.pressures import required_pressures_m
+from analysis.simulation.setup import Setup, Start
+from analysis.simulation.simulation import simulate
 from analysis.simulation.validation import Validation
+from networks.limits import Limits
 from networks.network import Network, Tank
 from networks.profile import DAY_S, Array, Mask
+from synthesis.controllers.base import Controller
 from synthesis.single_tank.aggregate import Injector
 
 FIRST_SEED = 2**63  # above any that a user can set
 _WORK = 12_000  # days × junctions in a trial
 _FEWEST_DAYS, _MOST_DAYS = 4, 28
-_PRESSURE_MARGIN_M = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Trials:
     network: Network
     demands: Callable[[int], Demands]  # for a seed
-    min_pressure_m: Mapping[str, float]
-    start_m3: list[float] | None = None
+    limits: Limits
+    start: Start = field(default_factory=Start)
     restart_days: int | None = None
-    min_fill: Mapping[str, float] = field(default_factory=dict)  # by tank, as a share of its usable volume
-    spare_m: Mapping[str, float] = field(default_factory=dict)  # by which a junction may miss its minimum
+    fine_tolerance: bool | None = None
+    aims: Aims = field(default_factory=Aims)
 
     @property
     def days(self) -> int:
         return trial_days(self.network)
 
+    @property
+    def min_pressure_m(self) -> dict[str, float]:
+        return {**self.aims.pressures_m, **self.limits.min_pressure}
+
     def run(self, controller: Controller, number: int, injectors: tuple[Injector, ...] = ()) -> Validation:
         """Trials of one number have the same demands."""
-        demands = self.demands(FIRST_SEED + number)
-        options = {"restart_days": self.restart_days, "start_m3": self.start_m3, "min_pressure_m": self.min_pressure_m}
-        return simulate_trial(self.network, controller, demands, self.days, injectors=injectors, **options)
-
-    def fill_deficits(self, trial: Validation) -> Array:
-        """Periods × tanks: by what share of its volume each was under its least fill, after the first day."""
-        tanks = self.network.tanks
-        fills = (trial.series["lowest_m3"] - [tank.min_m3 for tank in tanks]) / [
-            tank.usable_m3 or 1.0 for tank in tanks
-        ]
-        deficits = [self.min_fill.get(tank.name, 0) for tank in tanks] - np.maximum(fills, 0)
-        deficits[: DAY_S // trial.period_s] = -1
-        return np.asarray(deficits)
-
-    def missed_days(self, trial: Validation) -> set[int]:
-        """Those that failed, or on which a tank fell under its least fill."""
-        least_m = {name: self.min_pressure_m[name] - spare_m for name, spare_m in self.spare_m.items()}
-        faults = (e for e in trial.log if e.kind != "low_pressure" or e.size < least_m.get(e.element, np.inf))
-        low = (self.fill_deficits(trial) > 0).reshape(len(trial.complete_days), -1).any(axis=1)
-        return failed_days(faults, ()).union(np.compress(low, trial.complete_days).tolist())
+        setup = Setup(
+            self.network,
+            self.demands(FIRST_SEED + number),
+            range(self.days),
+            self._aimed_limits,
+            self.start,
+            self.restart_days,
+            injectors=injectors,
+            fine_tolerance=self.fine_tolerance,
+        )
+        return simulate(setup.as_trial(), controller)
 
     def kept_m3(self, tanks: Iterable[Tank]) -> float:
         """What these tanks are to hold, above their least volumes."""
-        return sum(self.min_fill.get(tank.name, 0) * tank.usable_m3 for tank in tanks)
+        return sum(self.aims.min_fill.get(tank.name, 0) * tank.usable_m3 for tank in tanks)
 
     def deficits_m(self, trial: Validation) -> Array:
         """Periods × junctions: by how much the pressure missed its minimum and a margin; negative where it did not."""
-        required_m = np.array(list(required_pressures_m(self.network, self.min_pressure_m).values()))
-        return np.asarray(np.nan_to_num(required_m + _PRESSURE_MARGIN_M - trial.series["pressures_m"], nan=-1.0))
+        required_m = np.array(list(self._aimed_limits.pressures_m(self.network).values()))
+        return np.asarray(np.nan_to_num(required_m + HEADROOM_M - trial.series["pressures_m"], nan=-1.0))
+
+    @property
+    def _aimed_limits(self) -> Limits:
+        return self.limits.model_copy(update={"min_pressure": self.min_pressure_m})
 
 
 def trial_days(network: Network) -> int:

@@ -42,8 +42,7 @@ def _anytown(
     """Robust pump scheduling under uncertain demand, validated in EPANET."""
 
 
-@app.command()
-@with_flags(*_PLANNING, "Validation", "Stress tests")
+@with_flags(app, *_PLANNING, "Validation", "Stress tests")
 def recommend(
     output: Output,
     network: NetworkArgument = "anytown",
@@ -55,8 +54,7 @@ def recommend(
     _actions.study("recommend", network, settings, output, (jobs, scheduler))
 
 
-@app.command()
-@with_flags("Stress tests", "Units")
+@with_flags(app, "Stress tests", "Units")
 def stress(
     output: Output,
     run_dir: Annotated[Path, Argument(help="The folder of a run or a recommendation.")],
@@ -69,8 +67,7 @@ def stress(
     _actions.stress(run_dir, network, settings, output, (jobs, scheduler))
 
 
-@app.command()
-@with_flags(*_PLANNING, "Validation", strict=True)
+@with_flags(app, *_PLANNING, "Validation", strict=True)
 def run(
     output: Output,
     network: NetworkArgument = "anytown",
@@ -82,15 +79,13 @@ def run(
     _actions.study("run", network, settings, output, (jobs, scheduler))
 
 
-@app.command()
-@with_flags(*_PLANNING)
+@with_flags(app, *_PLANNING)
 def inspect(output: Output, network: NetworkArgument = "anytown", **settings: Any) -> None:
     """What was read, and how the network would be reduced."""
     _actions.study("inspect", network, settings, output)
 
 
-@app.command()
-@with_flags(*_PLANNING)
+@with_flags(app, *_PLANNING)
 def solve(
     output: Output,
     network: Annotated[str, Argument(help="An INP file, a bundled name, or a model in TOML.")] = "anytown",
@@ -102,8 +97,7 @@ def solve(
     _actions.study("solve", network, settings, output, (jobs, scheduler))
 
 
-@app.command()
-@with_flags("Schedule", "Tariff", "Units")
+@with_flags(app, "Schedule", "Tariff", "Units")
 def schedule(
     output: Output,
     network: NetworkArgument = "anytown",
@@ -115,8 +109,7 @@ def schedule(
     _actions.schedule(network, settings, output, (jobs, scheduler))
 
 
-@app.command()
-@with_flags("Network", "Tariff", "Uncertainty", "Pumps", "Validation", "Units", strict=True)
+@with_flags(app, "Network", "Tariff", "Uncertainty", "Pumps", "Validation", "Units", strict=True)
 def validate(
     output: Output,
     policy: Annotated[Path, Option(metavar="FILE", help="A policy.json, its folder, or a pump schedule in CSV.")],
@@ -128,8 +121,7 @@ def validate(
     _actions.study("validate", network, settings, output, (jobs, None), policy)
 
 
-@app.command()
-@with_flags(*_PLANNING, "Validation", strict=True)
+@with_flags(app, *_PLANNING, "Validation", strict=True)
 def sweep(
     output: Output,
     vary: Annotated[list[str], Option(metavar="NAME=A,B", help="A setting or network, and its values; repeatable.")],
@@ -143,8 +135,7 @@ def sweep(
     _actions.sweep(network, vary, on, settings, (jobs, scheduler), output)
 
 
-@app.command("breaking-point")
-@with_flags(*_PLANNING, "Validation")
+@with_flags(app, *_PLANNING, "Validation", name="breaking-point")
 def breaking_point(
     output: Output,
     network: NetworkArgument = "anytown",
@@ -158,8 +149,7 @@ def breaking_point(
     _actions.breaking_point(network, policy, step, settings, (jobs, scheduler), output)
 
 
-@app.command()
-@with_flags()
+@with_flags(app)
 def paper(
     output: Output,
     days: Annotated[int, Option(metavar="N", help="Of each EPANET run.")] = 200,
@@ -171,8 +161,7 @@ def paper(
     _actions.paper(days, seed, (jobs, scheduler), output)
 
 
-@app.command()
-@with_flags("Units")
+@with_flags(app, "Units")
 def fit(
     output: Output,
     meters: Annotated[Path, Argument(help="Flows or volumes for one or more districts, in CSV or xlsx.")],
@@ -194,8 +183,7 @@ def fit(
     _actions.fit(meters, {"coverage": coverage, "kind": kind, **reading, **days, **settings}, output)
 
 
-@app.command("next")
-@with_flags("Tariff", "Units")
+@with_flags(app, "Tariff", "Units", name="next")
 def next_period(
     policy: Annotated[Path, Argument(help="A policy.json, or its folder.")],
     readings: Annotated[Path, Option(metavar="FILE", help="The tanks' levels and the flows so far.")],

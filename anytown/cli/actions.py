@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from analysis.simulation.simulation import Progress
 from anytown.cli.flags import Cluster, Output, parse_vary
 from anytown.cli.progress import show_progress
 from anytown.commands.fit import meter_fit
@@ -22,7 +23,6 @@ from anytown.commands.sweep.batch import Batch
 from anytown.commands.sweep.breaking import Search
 from anytown.commands.sweep.grid import Grid
 from anytown.commands.sweep.sweep import Sweep, brief
-from anytown.commands.validate import Progress
 from anytown.decisions import stress_study
 from anytown.output import day_export
 from anytown.output.folder import check_folder
@@ -31,7 +31,7 @@ from anytown.parallel.workers import Workers
 from anytown.reports.text.advice import age_cautions
 from anytown.reports.text.tables import Table
 from anytown.result import Result
-from anytown.settings.model import load_settings
+from anytown.settings.loading import load_settings
 from anytown.study import Study
 from networks.support.errors import InputError
 from networks.support.files import to_json
@@ -63,7 +63,7 @@ def study(
                 job.validate(loaded, progress=progress, jobs=jobs) if loaded else job.run(progress, jobs, scheduler)
             )
     _deliver(result, command, output)
-    if output.strict and result.validation and result.validation.failed_days:
+    if output.strict and result.validation and (result.validation.failed_days or not result.validation.limits_kept):
         raise typer.Exit(FAILED_DAYS)
 
 
@@ -93,7 +93,7 @@ def sweep(network: str, vary: list[str], on: Any, settings: dict[str, Any], clus
         table = job.run(workers, progress)
     _tell(job.notes)
     print(to_json({"cells": _records(table)}) if output.json else Table.of(brief(table, job.grid.keys)), end="")
-    if output.strict and table["failed_days"].sum():
+    if output.strict and (table["failed_days"].sum() or ("limits_kept" in table and not table["limits_kept"].all())):
         raise typer.Exit(FAILED_DAYS)
 
 

@@ -9,11 +9,13 @@ from synthesis.mpc.policy import PumpPolicy
 
 
 class AffinePumpMethod(MpcMethod):
-    name, policy_class, title = "affine", SwitchedRulePolicy, "the affine rule"
-    unused = (*MpcMethod.unused, "variable_speed")
+    name = family = "affine"
+    title = "the affine rule"
+    policy_class = SwitchedRulePolicy
     rule_role = " The pumps are switched on and off so as to deliver the rule's water, and only EPANET tests that."
     switching_text = "They are switched so as to deliver the rule's water, and nothing is planned again."
-    rule_runs, forecasts = True, False
+    rule_runs = True
+    forecasts = False
 
     def solved(self, design: MpcDesign, solve: Solve) -> PumpPolicy:
         ripple_m3 = ripple_of(design)

@@ -1,19 +1,22 @@
 """The method that the settings name, or else the one that suits the network."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from anytown.methods import METHODS
+from anytown.case import Case, timing
+from anytown.methods import METHODS, method_of
 from anytown.methods.protocol import Method
-from anytown.outcome import Outcome
-from anytown.settings.model import Settings
+from anytown.methods.pump_notes import pump_notes
+from anytown.methods.saved_policy import origin_of
+from anytown.methods.single_tank import VALID, SingleTankMethod
+from anytown.settings.model import Settings, keys_where
+from anytown.stages import Modelled, Plan
 from networks.support.errors import InputError
 from synthesis.errors import InfeasibleError, NoPolicyError, UnfitNetworkError
 from synthesis.single_tank.layout import require_pump_and_tank
 
-_ONE_TANK_ONLY = ("demand_m3", "stations", "horizon_days", "metered", "safeguard", "interlock")
-_PUMPS_ONLY = ("method", "keep_controls", "zone_theta", "zone_district", "memory", "variable_speed")
-BEST_WITH_PUMPS = ("max_starts", "min_run_minutes", "service")  # they choose real pumps, unless the mode is set
 _HOLDS = 0.05  # the share of a trial's days that may fail, as EPANET now and then warns for no cause
 _INVALID = "the single-tank model is not valid for this network"
 
@@ -32,68 +35,26 @@ def needs_health(settings: Settings) -> bool:
     return settings.service == "today" or any(each.needs_health for each in METHODS if each.name == settings.method)
 
 
-def inspect(outcome: Outcome) -> Outcome:
+def inspect(case: Case) -> Modelled:
     """The model of the mode that `plan` would try first, or why there is none."""
-    if outcome.network is None:
-        return outcome
-    mode, why = mode_of(outcome.settings)
-    if mode != "pumps":
-        try:
-            return method_for("injection", outcome.settings).inspect(replace(outcome, mode_reason=why))
-        except UnfitNetworkError as error:
-            outcome, why = replace(outcome, unfit=error.reasons), _INVALID
-            if mode == "injection":
-                return outcome
-    try:
-        return method_for("pumps", outcome.settings).inspect(replace(outcome, mode="pumps", mode_reason=why))
-    except NoPolicyError as error:
-        if mode == "pumps":
-            raise
-        return outcome if isinstance(error, UnfitNetworkError) else outcome.noting(" ".join(str(error).split("\n")))
+    with _synthesis(case):
+        modelled = _inspect(case)
+    return modelled.noting(*pump_notes(case, modelled, None))
 
 
-def plan(outcome: Outcome) -> Outcome:
-    network, settings = outcome.network, outcome.settings
-    mode, why = mode_of(settings) if network else ("injection", None)
-    if network is None or mode != "auto":
-        return _plan(outcome, mode, why)[0]
-    try:
-        injected, failed_share = _plan(outcome, "injection", None)
-    except UnfitNetworkError as unfit:
-        require_pump_and_tank(network)
-        try:
-            return _plan(replace(outcome, unfit=unfit.reasons), "pumps", f"{_INVALID}, as {unfit.reasons[0]}")[0]
-        except NoPolicyError as error:
-            raise UnfitNetworkError(
-                network.name, unfit.reasons, f"Nor can its real pumps be scheduled. {error}"
-            ) from None
-    except InfeasibleError as error:
-        # Someone who has chosen θ or the lag is asking whether they have a policy, and is told.
-        if settings.changed("theta", "lag", "cyclic"):
-            raise
-        largest = "not even the nominal demand" if error.largest_theta is None else f"only θ = {error.largest_theta:g}"
-        return _plan(outcome, "pumps", f"in the single-tank model, {largest} has a policy")[0]
-    if failed_share <= _HOLDS:
-        return injected
-    why = f"the single-tank policy failed on {failed_share:.0%} of the days of its trial"
-    try:
-        pumped, their_share = _plan(outcome, "pumps", why)
-    except NoPolicyError:
-        return replace(injected, mode_reason=f"{why}, but the real pumps cannot be scheduled")
-    return (
-        pumped if their_share < failed_share else replace(injected, mode_reason=f"{why}, but real pumps did no better")
-    )
-
-
-def _plan(outcome: Outcome, mode: str, why: str | None) -> tuple[Outcome, float]:
-    return method_for(mode, outcome.settings).plan(replace(outcome, mode=mode, mode_reason=why))
+def plan(case: Case) -> Plan:
+    """A policy that knows its origin."""
+    with _synthesis(case):
+        found = _plan(case)
+    origin = origin_of(case, method_of(found.policy), found)
+    found = replace(found, policy=found.policy.with_origin(origin))
+    return found.noting(*pump_notes(case, found.modelled, found.policy))
 
 
 def mode_of(settings: Settings) -> tuple[str, str]:
     """The mode, which is still auto if no setting decides it, and why."""
-    one_tank = settings.changed(*_ONE_TANK_ONLY)
-    one_tank += [f"tank.{key}" for key in ("min_m3", "max_m3") if getattr(settings.tank, key) is not None]
-    pumps = settings.changed(*_PUMPS_ONLY)
+    one_tank = settings.changed(*keys_where(lambda about: about.needs == "injection"))
+    pumps = settings.changed(*keys_where(lambda about: about.needs == "pumps"))
     if one_tank and (pumps or settings.mode == "pumps"):
         other = "mode is pumps" if settings.mode == "pumps" else f"{pumps[0]} is for real pumps"
         raise InputError(f"settings: {one_tank[0]} is for the one-tank model, but {other}. Leave one of them out.")
@@ -101,7 +62,84 @@ def mode_of(settings: Settings) -> tuple[str, str]:
         raise InputError(f"settings: {pumps[0]} is for real pumps, but mode is injection. Leave one of them out.")
     if settings.mode != "auto":
         return settings.mode, "the settings ask for it"
-    pumps += settings.changed(*BEST_WITH_PUMPS)
+    preferring = keys_where(lambda about: about.prefers_pumps)
+    pumps += [key for key in preferring if settings.changed(key) or settings.limits.is_set(key)]
     if one_tank or pumps:
         return "injection" if one_tank else "pumps", f"the setting {(one_tank or pumps)[0]} is for this mode"
     return "auto", ""
+
+
+def _inspect(case: Case) -> Modelled:
+    mode, why = mode_of(case.settings)
+    unfit: tuple[str, ...] = ()
+    if mode != "pumps":
+        try:
+            modelled = method_for("injection", case.settings).inspect(case)
+            return replace(modelled, mode="injection", mode_reason=why or VALID)
+        except UnfitNetworkError as error:
+            unfit, why = error.reasons, _INVALID
+            if mode == "injection":
+                return Modelled(unfit=unfit)
+    try:
+        return replace(method_for("pumps", case.settings).inspect(case), mode="pumps", mode_reason=why, unfit=unfit)
+    except NoPolicyError as error:
+        if mode == "pumps":
+            raise
+        notes = () if isinstance(error, UnfitNetworkError) else (" ".join(str(error).split("\n")),)
+        return Modelled(unfit=unfit, notes=notes)
+
+
+def _plan(case: Case) -> Plan:
+    mode, why = mode_of(case.settings)
+    if mode != "auto":
+        return _in_mode(case, mode, why)
+    try:
+        injected = SingleTankMethod().plan(case, on_trial=True)
+    except UnfitNetworkError as unfit:
+        return _for_unfit(case, unfit)
+    except InfeasibleError as error:
+        # Someone who has chosen θ or the lag is asking whether they have a policy, and is told.
+        if case.settings.changed("theta", "lag", "cyclic"):
+            raise
+        largest = "not even the nominal demand" if error.largest_theta is None else f"only θ = {error.largest_theta:g}"
+        return _in_mode(case, "pumps", f"in the single-tank model, {largest} has a policy")
+    if injected.failed_share <= _HOLDS:
+        return _chosen(injected, "injection", injected.modelled.mode_reason or VALID)
+    why = f"the single-tank policy failed on {injected.failed_share:.0%} of the days of its trial"
+    try:
+        pumped = _in_mode(case, "pumps", why)
+    except NoPolicyError:
+        return _chosen(injected, "injection", f"{why}, but the real pumps cannot be scheduled")
+    if pumped.failed_share < injected.failed_share:
+        return pumped
+    return _chosen(injected, "injection", f"{why}, but real pumps did no better")
+
+
+def _for_unfit(case: Case, unfit: UnfitNetworkError) -> Plan:
+    require_pump_and_tank(case.network)
+    try:
+        pumped = _in_mode(case, "pumps", f"{_INVALID}, as {unfit.reasons[0]}")
+    except NoPolicyError as error:
+        remedy = f"Nor can its real pumps be scheduled. {error}"
+        raise UnfitNetworkError(case.network.name, unfit.reasons, remedy) from None
+    return replace(pumped, modelled=replace(pumped.modelled, unfit=unfit.reasons))
+
+
+def _in_mode(case: Case, mode: str, why: str) -> Plan:
+    return _chosen(method_for(mode, case.settings).plan(case), mode, why)
+
+
+def _chosen(found: Plan, mode: str, why: str) -> Plan:
+    return replace(found, modelled=replace(found.modelled, mode=mode, mode_reason=why))
+
+
+@contextmanager
+def _synthesis(case: Case) -> Iterator[None]:
+    """What is wrong with the network is often why it has no policy."""
+    try:
+        with timing(case.seconds, "synthesis"):
+            yield
+    except NoPolicyError as error:
+        for finding in case.health.findings:
+            error.add_note(f"Health: {finding.text}")
+        raise

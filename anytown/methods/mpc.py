@@ -3,44 +3,47 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
-from analysis.controllers import Controller
 from analysis.readings.planned import History, When, switching_from_readings
 from analysis.simulation.faults import failed_days
-from analysis.simulation.pressures import required_pressures_m
+from analysis.simulation.setup import Start
 from analysis.tuning.fixed_schedule import timetable
 from analysis.tuning.mpc import cap_power, tune
 from anytown import inputs
+from anytown.case import Case
 from anytown.methods.protocol import AffineMethod, check_elements
 from anytown.methods.todays_service import service_trials
-from anytown.outcome import Outcome
+from anytown.settings.model import abouts
+from anytown.stages import Modelled, Plan
+from networks.bill import Bill
 from networks.network import Network, Tank
 from networks.profile import DAY_S, Array, Profile, clock
 from networks.support import progress
-from networks.support.errors import InputError
 from networks.support.sizes import MAX_PUMP_PERIODS, check_limit
 from networks.support.words import count, percent, some
+from synthesis.controllers.base import Controller
 from synthesis.controllers.switching import SwitchingController
 from synthesis.identification.identify import Identification, identify
 from synthesis.mpc.controller import Mpc
 from synthesis.mpc.design import MpcDesign
 from synthesis.mpc.parameters import MpcParameters
-from synthesis.mpc.peak_power import capped, peaks_kw, with_charges
+from synthesis.mpc.peak_power import peaks_kw, with_charges, within_power_cap
 from synthesis.mpc.policy import PumpPolicy, solve_pump_policy
 from synthesis.mpc.switcher import Leg
-from synthesis.single_tank.aggregate import daily_charges
+from synthesis.policy_file import keyed
 from synthesis.single_tank.layout import require_pump_and_tank
 
 Solve = Callable[[MpcDesign, Array | float], PumpPolicy]
 
 
 class MpcMethod(AffineMethod[PumpPolicy]):
-    name, mode, policy_class, title = "mpc", "pumps", PumpPolicy, "the MPC"
-    remembered = ("max_starts", "min_run_minutes", "keep_controls", "zone_theta", "min_pressure", "variable_speed")
-    unused: ClassVar[tuple[str, ...]] = ("smooth", "metered", "safeguard", "interlock", "stations", "effort")
+    name = family = "mpc"
+    title = "the MPC"
+    mode = "pumps"
+    policy_class = PumpPolicy
     rule_role = (
         " At most, the affine rule sets the MPC's reserves. The MPC switches the real pumps, and only EPANET tests it."
     )
@@ -52,30 +55,24 @@ class MpcMethod(AffineMethod[PumpPolicy]):
     def solved(self, design: MpcDesign, solve: Solve) -> PumpPolicy:
         return solve(design, 0.0)
 
-    def inspect(self, outcome: Outcome) -> Outcome:
-        return replace(outcome, measured=self._measure(outcome).summary())
+    def inspect(self, case: Case) -> Modelled:
+        return Modelled(measured=self._measure(case).summary())
 
-    def plan(self, outcome: Outcome) -> tuple[Outcome, float]:
-        network, settings = outcome.network, outcome.settings
-        assert network is not None
+    def plan(self, case: Case) -> Plan:
+        network, settings = case.network, case.settings
         about = inputs.forecast_set if self.forecasts else inputs.uncertainty_set
         by_tank = inputs.zone_scales(network, settings) | inputs.district_scales(network, settings, about)
-        identified = self._measure(outcome)
-        model, demands = identified.model, about(settings, settings.period_s, network.clock_start_s)
+        identified = self._measure(case)
+        model = identified.model
+        demands = about(settings, settings.period_s, network.clock_start_s)
         scales = np.array([by_tank.get(store.tanks[0].name, 1.0) for store in model.stores])
         radius_m3 = demands.radius_m3(model.mean_day(model.demand_m3)) * scales
-        outcome, trials = service_trials(outcome)
-        reserves = np.maximum(
-            settings.tank.reserve, [trials.kept_m3(store.tanks) / store.usable_m3 for store in model.stores]
-        )
-        design = MpcDesign.first(
-            model, radius_m3, reserves, settings.max_starts, settings.min_run_s, settings.lag, self.parameters
-        )
-        if settings.max_power_kw is not None:
-            if len(settings.max_power_kw) not in (1, model.per_day):
-                raise InputError(f"settings: max_power_kw needs one value, or one for each of {model.per_day} periods.")
-            design = capped(design, np.resize(settings.max_power_kw, model.per_day)).settled()
-        charges = daily_charges(network, settings.period_s, 1)
+        trials, notes = service_trials(case)
+        kept = [trials.kept_m3(store.tanks) / store.usable_m3 for store in model.stores]
+        reserves = np.maximum(case.limits.reserve, kept)
+        design = MpcDesign.first(model, radius_m3, reserves, case.limits, settings.lag, self.parameters)
+        design = within_power_cap(design)
+        charges = Bill.of(network).peak_windows(settings.period_s, 1)
         solve = partial(
             solve_pump_policy,
             kind=self.policy_class,
@@ -101,32 +98,27 @@ class MpcMethod(AffineMethod[PumpPolicy]):
         caps_kw = [peaks_kw(design)[window].max() for window, _ in charges]
         progress.stage("Solving the robust counterpart")
         policy = self.solved(design, solve)
-        if trials.min_fill and trial:  # the rule's reserves would share the water out otherwise than in the trials
+        if trials.aims.min_fill and trial:  # the rule's reserves would share the water out otherwise than in the trials
             no_reserves_m3 = np.zeros((model.per_day, *design.min_m3.shape))
             policy = replace(policy, design=replace(design, reserves_m3=no_reserves_m3))
-        found = replace(outcome, model=policy.model, measured=policy.measured, policy=policy)
         if charges:
             caps = some(f"{kw:,.0f}" for kw in caps_kw)
-            found = found.noting(f"Peak power is planned to stay within about {caps} kW, charge by charge.")
-        if trial and (days := failed_days(trial.log, outcome.health.standing if outcome.health else ())):
-            missed = "failed or fell short of today's pressures" if trials.min_fill else "failed"
-            found = found.noting(f"After tightening, {len(days)} of {trial.days} days of a harsh trial still {missed}.")
-        return found, trial.failed_days / max(trial.days, 1) if trial else 0.0
+            notes.append(f"Peak power is planned to stay within about {caps} kW, charge by charge.")
+        if trial and (days := failed_days(trial.log, case.health.standing)):
+            missed = "failed or fell short of today's pressures" if trials.aims.min_fill else "failed"
+            notes.append(f"After tightening, {len(days)} of {trial.days} days of a harsh trial still {missed}.")
+        modelled = Modelled(model=policy.model, measured=policy.measured, notes=tuple(notes))
+        return Plan(policy, modelled, trial.failed_days / max(trial.days, 1) if trial else 0.0)
 
     def check(self, policy: PumpPolicy, network: Network) -> dict[str, Any]:
         check_elements(network, policy.design.model.pumps, self.to_read(policy, network)[0])
         return _switching_limits(policy)
 
-    def adopt(self, policy: PumpPolicy, outcome: Outcome) -> Outcome:
-        return replace(outcome, measured=policy.measured)
+    def adopt(self, policy: PumpPolicy, case: Case) -> Modelled:
+        return Modelled(model=policy.model, measured=policy.measured)
 
-    def controller(self, policy: PumpPolicy, outcome: Outcome) -> Controller:
-        return SwitchingController(policy.design, policy.switcher)
-
-    def fixed_schedule(
-        self, policy: PumpPolicy, network: Network, start_m3: Sequence[float] | None
-    ) -> Controller | None:
-        return timetable(policy.design, network, start_m3)
+    def fixed_schedule(self, policy: PumpPolicy, network: Network, start: Start) -> Controller | None:
+        return timetable(policy.design, network, start)
 
     def to_read(self, policy: PumpPolicy, network: Network | None) -> tuple[list[Tank], Sequence[str]]:
         return [tank for store in policy.design.model.stores for tank in store.tanks], policy.design.model.pumps
@@ -165,19 +157,18 @@ class MpcMethod(AffineMethod[PumpPolicy]):
         limits = f"{count(summary['max_starts'], 'start')} a day, and runs for {summary['min_run_minutes']} min or more"
         yield "Pumps", f"{self.switching_text} Each has {limits}."
 
-    def _measure(self, outcome: Outcome) -> Identification:
-        network, settings = outcome.network, outcome.settings
-        assert network is not None
+    def _measure(self, case: Case) -> Identification:
+        network, settings = case.network, case.settings
         require_pump_and_tank(network)
         periods = DAY_S // settings.period_s
         check_limit(periods, MAX_PUMP_PERIODS, "periods a day", "A model of real pumps", "Raise period_hours.")
-        watched = list(required_pressures_m(network, settings.min_pressure))
-        ranges = {} if "variable_speed" in self.unused else settings.variable_speed
+        watched = list(case.limits.pressures_m(network))
+        ranges = settings.variable_speed if abouts()["variable_speed"].is_for(self.family) else {}
         return identify(network, settings.period_s, watched, settings.spatial, settings.keep_controls, ranges)
 
 
 def _switching_limits(policy: PumpPolicy) -> dict[str, Any]:
-    return {"max_starts": policy.design.max_starts, "min_run_minutes": policy.design.min_run_s // 60}
+    return keyed(policy.design.limits, "max_starts", "min_run_minutes")
 
 
 def _runs(

@@ -7,13 +7,18 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
-from analysis.controllers import Controller
 from analysis.readings.planned import History, When
-from anytown.outcome import Outcome
+from analysis.simulation.setup import Start
+from anytown.case import Case
+from anytown.settings import unused
+from anytown.settings.model import Settings
+from anytown.stages import Modelled, Plan
 from networks.network import Network, Tank
 from networks.profile import Profile
+from networks.support.about import Mode
 from networks.support.errors import InputError
 from networks.support.words import number, percent, some
+from synthesis.controllers.base import Controller
 from synthesis.errors import SolverError
 from synthesis.policy import AnyPolicy, Policy
 from synthesis.robust.solve import ideal_cost
@@ -30,49 +35,24 @@ A = TypeVar("A", bound=Policy)
 class Method(ABC, Generic[P]):
     name: ClassVar[str]  # for `--method` and the summary
     title: ClassVar[str]  # as a sentence names it
-    mode: ClassVar[str]  # "pumps" if it switches real pumps, "injection" if it sets flows
+    family: ClassVar[str] = ""  # the name by which a setting's definition says that it is for this method
+    mode: ClassVar[Mode]  # "pumps" if it switches real pumps, "injection" if it sets flows
     policy_class: type[P]  # its `kind` leads from a saved policy back to this method
-    remembered: ClassVar[tuple[str, ...]] = ()  # the settings that a policy keeps, besides those of every method
-    unused: ClassVar[tuple[str, ...]] = ()  # the settings that mean nothing to it
+    remembered: ClassVar[tuple[str, ...]] = ()  # settings that its policies keep, though those of others do not
     needs_health: ClassVar[bool] = False  # whether its planning starts from today's controls
     needs_computer: ClassVar[bool] = True  # to run it in service, where a PLC will not do
     forecasts: ClassVar[bool] = False  # whether it plans on each day's forecast, where there is one
     reacts: ClassVar[bool] = True  # to the tanks or the demand; what does not is never recommended
+    no_readings: ClassVar[str] = "This policy does not react to readings, so there is no next setting."
     rule_role: ClassVar[str] = ""  # a sentence on what the affine rule is for, if it does not itself set the flows
 
     @abstractmethod
-    def inspect(self, outcome: Outcome) -> Outcome:
-        """With the method's model of the network."""
-
-    @abstractmethod
-    def plan(self, outcome: Outcome) -> tuple[Outcome, float]:
-        """With a policy, solved and tuned; and the share of days that failed in its last trial."""
+    def plan(self, case: Case) -> Plan:
+        """A policy for `case.limits`, solved and tuned."""
 
     @abstractmethod
     def check(self, policy: P, network: Network) -> dict[str, Any]:
         """Refuse a saved policy that does not suit the network. Returns the settings that the policy fixes."""
-
-    @abstractmethod
-    def adopt(self, policy: P, outcome: Outcome) -> Outcome:
-        """With all that the validation of a saved policy needs."""
-
-    @abstractmethod
-    def controller(self, policy: P, outcome: Outcome) -> Controller:
-        """What runs the policy in EPANET."""
-
-    @abstractmethod
-    def fixed_schedule(self, policy: P, network: Network, start_m3: Sequence[float] | None) -> Controller | None:
-        """The schedule that is optimal for the forecast, if there is one."""
-
-    @abstractmethod
-    def to_read(self, policy: P, network: Network | None) -> tuple[list[Tank], Sequence[str]]:
-        """The tanks, and the pumps or stations, that an operator's readings name."""
-
-    @abstractmethod
-    def next_setting(
-        self, policy: P, history: History, price: Profile | None, when: When
-    ) -> tuple[dict[str, Any], list[str]]:
-        """The `flows_m3h` or the `runs` of the coming period, and warnings."""
 
     @abstractmethod
     def summary(self, policy: P, days: float) -> dict[str, Any]:
@@ -85,6 +65,36 @@ class Method(ABC, Generic[P]):
     @abstractmethod
     def describe(self, summary: dict[str, Any], by_day: bool) -> Iterator[tuple[str, str]]:
         """That section's labelled sentences."""
+
+    def inspect(self, case: Case) -> Modelled:
+        """Its model of the network."""
+        return Modelled()
+
+    def adopt(self, policy: P, case: Case) -> Modelled:
+        """What the validation of a saved policy needs, and its report shows."""
+        return Modelled()
+
+    def controller(self, plan: Plan, case: Case) -> Controller:
+        return plan.policy.controller()
+
+    def fixed_schedule(self, policy: P, network: Network, start: Start) -> Controller | None:
+        """The schedule that is optimal for the forecast, if there is one."""
+        return None
+
+    def to_read(self, policy: P, network: Network | None) -> tuple[list[Tank], Sequence[str]]:
+        """The tanks, and the pumps or stations, that an operator's readings name."""
+        raise InputError(self.no_readings)
+
+    def next_setting(
+        self, policy: P, history: History, price: Profile | None, when: When
+    ) -> tuple[dict[str, Any], list[str]]:
+        """The `flows_m3h` or the `runs` of the coming period, and warnings."""
+        raise InputError(self.no_readings)
+
+    def unused_notes(self, settings: Settings) -> Iterator[str]:
+        yield from unused.by_method(settings, self.name, self.family, self.mode)
+        if settings.forecasting and not self.forecasts:
+            yield f"The {self.name} method does not plan on forecasts, so it has to hold for the demand of all seasons."
 
     def switched_pumps(self, policy: P) -> Sequence[str]:
         """Those whose starts it answers for."""
@@ -100,7 +110,7 @@ class Method(ABC, Generic[P]):
             "levels at the start of each period, and passes on what `anytown next` gives."
         )
 
-    def files(self, policy: P, outcome: Outcome) -> "Mapping[str, bytes | pd.DataFrame]":
+    def files(self, policy: P, network: Network, days: int) -> "Mapping[str, bytes | pd.DataFrame]":
         """What a run's folder has for this method alone, by file name."""
         return {}
 

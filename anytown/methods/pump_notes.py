@@ -3,23 +3,25 @@
 import shlex
 from collections.abc import Iterator
 
-from anytown.outcome import Outcome
+from anytown.case import Case
+from anytown.stages import Modelled
 from networks.support.words import some
+from synthesis.policy import AnyPolicy
 
 
-def pump_notes(result: Outcome) -> Iterator[str]:
-    if not (result.network and result.mode):
+def pump_notes(case: Case, modelled: Modelled, policy: AnyPolicy | None) -> Iterator[str]:
+    if not modelled.mode:
         return
-    left = result.measured["unscheduled"] if result.measured else ()
-    if controls := result.policy and result.policy.level_controls:
-        left = [pump.name for pump in result.network.pumps if pump.name not in controls.pumps]
-    pumps = [pump for pump in result.network.pumps if pump.name not in left]
+    left = modelled.measured["unscheduled"] if modelled.measured else ()
+    if controls := policy and policy.level_controls:
+        left = [pump.name for pump in case.network.pumps if pump.name not in controls.pumps]
+    pumps = [pump for pump in case.network.pumps if pump.name not in left]
     if names := [pump.name for pump in pumps if pump.never_runs]:
         yield (
             f"Pump {some(names)} is closed in the INP and no control opens it, so it may be out of service. The policy "
             f"may use it. To leave it off, give --keep-controls {shlex.quote(names[0])}."
         )
-    if varied := [pump for pump in pumps if pump.slowest and pump.name not in result.settings.variable_speed]:
+    if varied := [pump for pump in pumps if pump.slowest and pump.name not in case.settings.variable_speed]:
         flag = shlex.quote(f"{varied[0].name}={varied[0].slowest:g}:{varied[0].speed:g}")
         yield (
             f"The INP varies the speed of pump {some(pump.name for pump in varied)}, but the policy uses only the "

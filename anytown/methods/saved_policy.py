@@ -4,42 +4,40 @@ from collections.abc import Collection
 from typing import Any
 
 from anytown import inputs
+from anytown.case import Case
 from anytown.methods import method_of
-from anytown.outcome import Outcome
-from anytown.settings.model import Settings, load_settings, merged
+from anytown.methods.protocol import Method
+from anytown.settings.loading import load_settings, merged
+from anytown.settings.model import Settings, keys_where
+from anytown.stages import Plan
+from networks.limits import Limits
 from networks.network import Network
 from networks.profile import HOUR_S, clock
 from networks.support.display import VOLUME
 from networks.support.errors import InputError
 from networks.support.files import plain
 from synthesis.mpc.policy_file import tank_table
-from synthesis.overrides import Overrides
 from synthesis.policy import AnyPolicy
 from synthesis.single_tank.aggregate import daily_prices
 from synthesis.uncertainty.sets import Box
 
-_SERVICE = ("service", "service_pressure_m", "service_fill")
-_REMEMBERED = (*Overrides.model_fields, "tariff", "start_date", "objective", "smooth", "uncertainty", "district", "set")
-_FORECASTS = ("forecast", "zone_district")
 
-
-def origin_of(result: Outcome) -> dict[str, Any]:
+def origin_of(case: Case, method: Method[Any], plan: Plan) -> dict[str, Any]:
     """What a later validation needs to treat the network as the policy's own run did, and `next` to read its tanks."""
-    network, policy, given = result.network, result.policy, result.settings.table(only_given=True)
-    assert network is not None
-    assert policy is not None
-    keys = (*_REMEMBERED, *_SERVICE, *_FORECASTS, *method_of(policy).remembered)
+    network, settings, injectors = case.network, case.settings, plan.modelled.injectors
+    given = settings.table(only_given=True)
+    keys = [*keys_where(lambda about: about.remembered and about.is_for(method.family)), *method.remembered]
     origin: dict[str, Any] = {"network": network.name, "sha256": network.sha256}
     origin["settings"] = {key: given[key] for key in keys if key in given}
     origin["tanks"] = [tank_table(tank) for tank in network.tanks]
-    if first_day := network.start_date or (result.settings.forecasting and result.settings.start_date):
+    if first_day := network.start_date or (settings.forecasting and settings.start_date):
         origin["start_date"] = first_day.isoformat()
-    if result.settings.forecasting and network.demand_cycle_days > 1:
-        origin["weekdays_m3"] = inputs.demands(network, result.settings).weekdays_m3
-    if result.injectors:
-        origin["duties"] = {each.station.name: [each.lift_m, each.efficiency] for each in result.injectors}
-        origin["kwh_per_m3"] = {e.station.name: e.kwh_per_m3(network.specific_gravity) for e in result.injectors}
-        if (prices := daily_prices(network, result.injectors, result.settings, policy.horizon_days)).costs:
+    if settings.forecasting and network.demand_cycle_days > 1:
+        origin["weekdays_m3"] = inputs.demands(network, settings).weekdays_m3
+    if injectors:
+        origin["duties"] = {each.station.name: [each.lift_m, each.efficiency] for each in injectors}
+        origin["kwh_per_m3"] = {each.station.name: each.kwh_per_m3(network.specific_gravity) for each in injectors}
+        if (prices := daily_prices(network, injectors, settings, plan.policy.horizon_days)).costs:
             origin["daily_prices"] = prices.table()
     return dict(plain(origin))
 
@@ -84,4 +82,7 @@ def fit_policy(
         notes.append(
             "The policy's first period is at {}, and runs here at {}, where the INP's day starts.".format(*starts)
         )
-    return load_settings(None, **merged(merged(remembered, table), own)), notes
+    table = merged(remembered, table)
+    defaults = Limits().model_dump()  # that a policy was solved with one does not make it the user's own limit
+    fixed = {key: value for key, value in own.items() if key in table or key not in defaults or value != defaults[key]}
+    return load_settings(None, **merged(table, fixed)), notes

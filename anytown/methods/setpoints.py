@@ -6,25 +6,26 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from analysis.controllers import Controller, SetpointController
-from analysis.health.check import Health
 from analysis.readings.planned import History, When
 from analysis.readings.setpoints import states_from_readings
-from analysis.setpoints.judge import Requirements
+from analysis.setpoints.scoring import Requirements
 from analysis.setpoints.search import ACCEPTANCE, POPULATION, SEARCH, Search
-from analysis.setpoints.trials import Setup, State, run_task
+from analysis.setpoints.trials import run_task
 from analysis.setpoints.zones import tuning_zones
+from analysis.simulation.setup import Setup
 from analysis.tuning.trials import FIRST_SEED
 from anytown import inputs
+from anytown.case import Case
 from anytown.methods.protocol import Method, check_elements
-from anytown.outcome import Outcome
 from anytown.output.setpoint_files import controls_inp, setpoint_rows, setpoint_table
 from anytown.parallel.workers import Workers
+from anytown.stages import Modelled, Plan
 from networks.inp.replacement import with_controls
 from networks.network import Network, Tank
 from networks.profile import DAY_S, Profile
 from networks.setpoints import PumpControls
 from networks.support.words import count, percent, some
+from synthesis.controllers.setpoints import dated
 from synthesis.errors import NoPolicyError
 from synthesis.setpoints.day_parts import day_parts
 from synthesis.setpoints.policy import SetpointPolicy
@@ -37,22 +38,21 @@ _FIRST_SEED = FIRST_SEED + 200  # which no other trial and no validation has
 
 
 class SetpointMethod(Method[SetpointPolicy]):
-    name, mode, policy_class, title = "setpoints", "pumps", SetpointPolicy, "set points"
-    remembered = ("max_starts", "min_run_minutes", "keep_controls", "zone_theta", "min_pressure", "effort", "theta")
-    unused = (
-        *("lag", "cyclic", "objective", "smooth", "memory", "trials", "variable_speed"),
-        *("metered", "safeguard", "interlock", "stations"),
-    )
-    needs_health, needs_computer = True, False
+    name = family = "setpoints"
+    title = "set points"
+    mode = "pumps"
+    policy_class = SetpointPolicy
+    remembered = ("theta",)
+    needs_health = True
+    needs_computer = False
 
-    def inspect(self, outcome: Outcome) -> Outcome:
-        assert outcome.network is not None
-        require_pump_and_tank(outcome.network)
-        return outcome
+    def inspect(self, case: Case) -> Modelled:
+        require_pump_and_tank(case.network)
+        return Modelled()
 
-    def plan(self, outcome: Outcome) -> tuple[Outcome, float]:
-        network, settings, health = self.inspect(outcome).network, outcome.settings, outcome.health or Health()
-        assert network is not None
+    def plan(self, case: Case) -> Plan:
+        network, settings, health = case.network, case.settings, case.health
+        require_pump_and_tank(network)
         if not network.consumers or not network.stores_water:
             raise NoPolicyError(f"{network.name} has no demand or no storage to tune set points for. Check the INP.")
         reference = health.reference
@@ -68,23 +68,18 @@ class SetpointMethod(Method[SetpointPolicy]):
             remedy = "Only a pump that fills a tank can move to cheaper hours. Check the tanks, and keep_controls."
             raise NoPolicyError("\n".join([f"{network.name} has no pump to give set points:", *reasons, remedy]))
         trials = inputs.trials(network, settings)
-        standard, same_service = settings.service_standard(), settings.service == "today"
+        same_service = settings.service == "today"
         # Today's service is what today's controls give on ordinary days, so those decide whether it is kept.
         accepting = partial(inputs.ordinary_demands, network, settings) if same_service else trials.demands
         demands = trials.demands(_FIRST_SEED + SEARCH), accepting(_FIRST_SEED + ACCEPTANCE)
-        setup = Setup(network, demands, settings.min_pressure, settings.min_run_s, settings.max_power_kw)
-        asked = Requirements(
-            standard,
-            same_service,
-            settings.tank.reserve,
-            settings.max_starts,
-            settings.min_run_s,
-            health.standing,
-            bool(reference or not health.own_flaw),
-        )
-        with Workers(*outcome.cluster, width=POPULATION) as workers:
-            run = partial(workers.each, partial(run_task, pickle.dumps(setup)))
-            search = Search(network, replace(today, calendar=calendar), State(trials.start_m3), run)
+        setups = [
+            Setup(network, each, range(0), case.limits, fine_tolerance=settings.fine_tolerance) for each in demands
+        ]
+        rival_works = bool(reference or not health.own_flaw)
+        asked = Requirements(settings.service_standard(), same_service, case.limits, health.standing, rival_works)
+        with Workers(*case.cluster, width=POPULATION) as workers:
+            run = partial(workers.each, partial(run_task, pickle.dumps(setups)))
+            search = Search(network, replace(today, calendar=calendar), trials.start, run)
             found = search.run(zones, asked, settings.effort)
         followed = {each.tank for each in found.controls.setpoints} | {each.tank for each in found.controls.constant}
         policy = SetpointPolicy(
@@ -98,26 +93,16 @@ class SetpointMethod(Method[SetpointPolicy]):
             found.simulations,
             kept | found.rejected,
         )
-        outcome = replace(outcome, policy=policy)
+        plan = Plan(policy)
         if not policy.tuned:
-            outcome = outcome.noting("No set points were found that keep the limits and save, so no pump has any.")
-        elif calendar.kind_count == 1 and any(pump.price.cycle_s > DAY_S for pump in network.pumps):
-            outcome = outcome.noting("The prices differ from day to day, and the set points follow their mean day.")
-        return outcome, 0.0
+            return plan.noting("No set points were found that keep the limits and save, so no pump has any.")
+        if calendar.kind_count == 1 and any(pump.price.cycle_s > DAY_S for pump in network.pumps):
+            return plan.noting("The prices differ from day to day, and the set points follow their mean day.")
+        return plan
 
     def check(self, policy: SetpointPolicy, network: Network) -> dict[str, Any]:
         check_elements(network, policy.controls.pumps, policy.tanks)
         return {"max_starts": policy.max_starts, "min_run_minutes": policy.min_run_s // 60}
-
-    def adopt(self, policy: SetpointPolicy, outcome: Outcome) -> Outcome:
-        return outcome
-
-    def controller(self, policy: SetpointPolicy, outcome: Outcome) -> Controller:
-        assert outcome.network is not None
-        return SetpointController(_dated(policy, outcome.network), policy.max_starts)
-
-    def fixed_schedule(self, policy: SetpointPolicy, network: Network, start_m3: Sequence[float] | None) -> None:
-        return None
 
     def to_read(self, policy: SetpointPolicy, network: Network | None) -> tuple[list[Tank], Sequence[str]]:
         return list(policy.tanks), policy.controls.pumps
@@ -167,16 +152,9 @@ class SetpointMethod(Method[SetpointPolicy]):
         kept = f" Pump {some(others, 12)} keeps its present controls." if others else ""
         return f"Type the levels of setpoints.csv into the PLC, for pump {some(policy.controls.pumps, 12)}.{kept}"
 
-    def files(self, policy: SetpointPolicy, outcome: Outcome) -> "Mapping[str, bytes | pd.DataFrame]":
-        assert outcome.network is not None
-        controls = _dated(policy, outcome.network)
+    def files(self, policy: SetpointPolicy, network: Network, days: int) -> "Mapping[str, bytes | pd.DataFrame]":
+        controls = dated(policy.controls, network)
         return {
-            "setpoints.csv": setpoint_table(controls, outcome.network),
-            "controls.inp": controls_inp(controls, outcome.network, outcome.settings.days),
+            "setpoints.csv": setpoint_table(controls, network),
+            "controls.inp": controls_inp(controls, network, days),
         }
-
-
-def _dated(policy: SetpointPolicy, network: Network) -> PumpControls:
-    """With the calendar at the first day of this run."""
-    calendar = policy.controls.calendar
-    return replace(policy.controls, calendar=replace(calendar, first_day=network.start_date or calendar.first_day))

@@ -6,14 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from analysis.controllers import Controller, OwnControls, SingleTankController
 from analysis.readings.planned import History, When, flows_from_readings
+from analysis.simulation.setup import Start
+from analysis.simulation.validation import Validation
 from analysis.tuning.single_tank import tighten
+from analysis.tuning.trials import Trials
 from anytown import inputs
+from anytown.case import Case
 from anytown.methods.protocol import AffineMethod
 from anytown.methods.todays_service import service_trials
-from anytown.outcome import Outcome
 from anytown.settings.model import Settings
+from anytown.stages import Modelled, Plan
 from networks.network import Network, Tank
 from networks.profile import Profile
 from networks.stations import find_stations
@@ -21,74 +24,56 @@ from networks.support import progress
 from networks.support.display import VOLUME
 from networks.support.errors import InputError
 from networks.support.words import number, span
+from synthesis.controllers.base import Controller, OwnControls
+from synthesis.controllers.single_tank import SingleTankController, daily_policies
 from synthesis.errors import InfeasibleError
 from synthesis.model import LinearModel
 from synthesis.mpc.policy_file import tank_from_table
 from synthesis.policy import Policy
 from synthesis.robust.solve import solve_policy
 from synthesis.single_tank.aggregate import aggregate, daily_prices, find_injectors
-from synthesis.single_tank.daily_prices import DailyPolicies, DailyPrices
+from synthesis.single_tank.daily_prices import DailyPolicies
 from synthesis.single_tank.layout import storage_zone
 from synthesis.single_tank.measure import Duty
 from synthesis.uncertainty.sets import Box
 
-_VALID = "the single-tank model is valid for this network"
+VALID = "the single-tank model is valid for this network"
 
 
 class SingleTankMethod(AffineMethod[Policy]):
-    name, mode, policy_class, title = "single_tank", "injection", Policy, "the single-tank rule"
-    unused = ("max_starts", "min_run_minutes", "effort")
+    name = family = "single_tank"
+    title = "the single-tank rule"
+    mode = "injection"
+    policy_class = Policy
     forecasts = True
 
-    def inspect(self, outcome: Outcome) -> Outcome:
-        assert outcome.network is not None
-        settings = outcome.settings
-        settings = settings.model_copy(update={"horizon_days": 1}) if settings.forecasting else settings
-        reduction, why = aggregate(outcome.network, settings), outcome.mode_reason or _VALID
-        reduced = replace(
-            outcome, mode=self.mode, mode_reason=why, model=reduction.model, injectors=reduction.injectors
-        )
-        return reduced.noting(
-            *(note for note in reduction.notes if not (settings.forecasting and "horizon_days" in note))
-        )
+    def inspect(self, case: Case) -> Modelled:
+        reduction = aggregate(case.network, case.settings, day_by_day=case.settings.forecasting)
+        return Modelled(model=reduction.model, injectors=reduction.injectors, notes=reduction.notes)
 
-    def plan(self, outcome: Outcome) -> tuple[Outcome, float]:
-        """Where nothing has decided the mode, a trial counts the days with a fault that own controls do not have."""
-        if outcome.network is None:
-            assert outcome.model is not None
-            return _noting_lead_in(replace(outcome, policy=_solve(outcome.model, outcome.settings))), 0.0
-        outcome, settings, tried = self.inspect(outcome), outcome.settings, not outcome.mode_reason
-        assert outcome.model is not None
-        model, failed_share = outcome.model, 0.0
-        outcome, trials = service_trials(outcome, None if settings.cyclic else model.horizon_days)
-        if trials.min_fill:
-            kept_m3 = trials.network.storage_range_m3[0] + trials.kept_m3(trials.network.tanks)
-            floors_m3 = np.clip(kept_m3, model.volume_min_m3, model.volume_max_m3)
-            outcome = replace(outcome, model=(model := replace(model, volume_min_m3=floors_m3)))
+    def plan(self, case: Case, on_trial: bool = False) -> Plan:
+        """`on_trial` where nothing has decided the mode: the plan then says how its trial went."""
+        settings = case.settings
+        modelled = self.inspect(case)
+        model = modelled.model
+        assert model is not None
+        trials, notes = service_trials(case, None if settings.cyclic else model.horizon_days)
+        if trials.aims.min_fill:
+            kept_m3 = case.network.storage_range_m3[0] + trials.kept_m3(case.network.tanks)
+            model = replace(model, volume_min_m3=np.clip(kept_m3, model.volume_min_m3, model.volume_max_m3))
         progress.stage("Solving the robust counterpart")
         policy = _solve(model, settings)
-        if settings.trials and trials.network.consumers and (tried or any(trials.min_pressure_m.values())):
-            policy, trial = tighten(policy, lambda model: _solve(model, settings), trials, outcome.injectors)
-            if tried and not trial.days:
-                failed_share = 1.0
-            elif tried and trial.days_with(["low_pressure"]):  # a user's minimum is to hold, whatever the INP does
-                failed_share = trial.failed_days / trial.days
-            elif tried and trial.failed_days:
-                failed_share = trial.failed_days_beyond(trials.run(OwnControls(), 0)) / trial.days
-            if policy.model is not outcome.model:
-                outcome = outcome.noting(
-                    "Trials in EPANET raised the least storage or flow, to keep the minimum pressures."
-                )
-            if tried:
-                held = f"failed on {trial.failed_days} of a trial's {trial.days} days"
-                held += "" if failed_share else ", only where the INP's own controls fail too"
-                held = held if trial.failed_days else "held in a trial"
-                outcome = replace(outcome, mode_reason=f"{_VALID}, and the policy {held}")
+        failed_share = 0.0
+        if settings.trials and case.network.consumers and (on_trial or any(trials.min_pressure_m.values())):
+            policy, trial = tighten(policy, lambda model: _solve(model, settings), trials, modelled.injectors)
+            if policy.model is not model:
+                notes.append("Trials in EPANET raised the least storage or flow, to keep the minimum pressures.")
+            if on_trial:
+                failed_share = _failed_share(trial, trials)
+                modelled = replace(modelled, mode_reason=f"{VALID}, and the policy {_held(trial, failed_share)}")
         if policy.model.peak_charges:
-            outcome = outcome.noting(
-                "The expected cost is the nominal day's. Peak power is billed on the worst, so expect more."
-            )
-        return _noting_lead_in(replace(outcome, model=policy.model, policy=policy)), failed_share
+            notes.append("The expected cost is the nominal day's. Peak power is billed on the worst, so expect more.")
+        return Plan(policy, replace(modelled, model=policy.model), failed_share).noting(*notes, *_on_lead_in(policy))
 
     def check(self, policy: Policy, network: Network) -> dict[str, Any]:
         model, remedy = policy.model, f"Solve a policy for {network.name}."
@@ -111,24 +96,24 @@ class SingleTankMethod(AffineMethod[Policy]):
             )
         return {}
 
-    def adopt(self, policy: Policy | None, outcome: Outcome) -> Outcome:
-        assert outcome.network is not None
-        known = _known_duties(policy, outcome.network) if policy else {}
-        return replace(outcome, injectors=find_injectors(outcome.network, outcome.settings, known))
+    def adopt(self, policy: Policy, case: Case) -> Modelled:
+        injectors = find_injectors(case.network, case.settings, _known_duties(policy, case.network))
+        return Modelled(model=policy.model, injectors=injectors)
 
-    def controller(self, policy: Policy, outcome: Outcome) -> Controller:
-        network, settings = outcome.network, outcome.settings
-        assert network is not None
-        prices = daily_prices(network, outcome.injectors, settings, policy.model.horizon_days)
+    def controller(self, plan: Plan, case: Case) -> Controller:
+        """At this run's prices."""
+        network, settings, policy = case.network, case.settings, plan.policy
+        assert isinstance(policy, Policy)
+        prices = daily_prices(network, plan.modelled.injectors, settings, policy.model.horizon_days)
         daily = (
             DailyPolicies(policy, prices, settings.objective, settings.smooth)
             if prices.costs or settings.forecasting
             else None
         )
-        told = None if settings.metered else inputs.demands(network, settings)
+        told = None if settings.metered else inputs.demands(network, settings).totals_m3
         return SingleTankController(policy, settings.safeguard, told, daily)
 
-    def fixed_schedule(self, policy: Policy, network: Network, start_m3: Sequence[float] | None) -> Controller | None:
+    def fixed_schedule(self, policy: Policy, network: Network, start: Start) -> Controller | None:
         try:
             return SingleTankController(solve_policy(policy.model, Box(0), lag=None, cyclic=policy.cyclic))
         except InfeasibleError:
@@ -147,7 +132,7 @@ class SingleTankMethod(AffineMethod[Policy]):
         self, policy: Policy, history: History, price: Profile | None, when: When
     ) -> tuple[dict[str, Any], list[str]]:
         flows_m3h, warnings = flows_from_readings(
-            policy, history, _daily_policies(policy, price, bool(history.forecasts)), when
+            policy, history, daily_policies(policy, price, bool(history.forecasts)), when
         )
         return {"flows_m3h": dict(zip(policy.model.controls, flows_m3h, strict=True))}, warnings
 
@@ -168,15 +153,34 @@ def _solve(model: LinearModel, settings: Settings) -> Policy:
     )
 
 
-def _noting_lead_in(outcome: Outcome) -> Outcome:
-    policy = outcome.affine
-    assert policy is not None
-    if policy.lead_in is not None or policy.rule.opening.holds(policy.model.initial_m3):
-        return outcome
-    return outcome.noting(
-        "No first day leads from the initial volume into the opening band for every demand. The controller "
-        "steers there as fast as the limits allow; until it arrives, the guarantee does not hold."
-    )
+def plan_by_hand(model: LinearModel, settings: Settings) -> Plan:
+    """For a model that has no network."""
+    policy = _solve(model, settings)
+    return Plan(policy, Modelled("injection", model=model)).noting(*_on_lead_in(policy))
+
+
+def _failed_share(trial: Validation, trials: Trials) -> float:
+    """Of the days, those with a fault that own controls do not have. A user's minimum pressure holds regardless."""
+    if not trial.days:
+        return 1.0
+    if trial.days_with(["low_pressure"]) or not trial.failed_days:
+        return trial.failed_days / trial.days
+    return trial.failed_days_beyond(trials.run(OwnControls(), 0)) / trial.days
+
+
+def _held(trial: Validation, failed_share: float) -> str:
+    if not trial.failed_days:
+        return "held in a trial"
+    failed = f"failed on {trial.failed_days} of a trial's {trial.days} days"
+    return failed if failed_share else f"{failed}, only where the INP's own controls fail too"
+
+
+def _on_lead_in(policy: Policy) -> Iterator[str]:
+    if policy.lead_in is None and not policy.rule.opening.holds(policy.model.initial_m3):
+        yield (
+            "No first day leads from the initial volume into the opening band for every demand. The controller "
+            "steers there as fast as the limits allow; until it arrives, the guarantee does not hold."
+        )
 
 
 def _known_duties(policy: Policy, network: Network) -> dict[str, Duty]:
@@ -188,15 +192,3 @@ def _known_duties(policy: Policy, network: Network) -> dict[str, Duty]:
     except (KeyError, TypeError, ValueError, AttributeError):
         return {}
     return {name: duty for name, duty in duties.items() if duty.lift_m > 0 and 0 < duty.efficiency <= 1}
-
-
-def _daily_policies(policy: Policy, price: Profile | None, forecasting: bool) -> DailyPolicies | None:
-    settings = policy.origin.get("settings", {})
-    if price is None:
-        prices = DailyPrices.from_table(policy.origin.get("daily_prices", {}))
-    elif "kwh_per_m3" not in policy.origin:
-        raise InputError("This policy does not know its stations' energy, so it takes no other tariff. Solve it again.")
-    else:
-        prices = DailyPrices({name: price.scaled(kwh) for name, kwh in policy.origin["kwh_per_m3"].items()})
-    objective, smooth = settings.get("objective", "worst"), settings.get("smooth", True)
-    return DailyPolicies(policy, prices, objective, smooth) if prices.costs or forecasting else None

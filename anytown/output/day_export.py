@@ -11,7 +11,8 @@ import numpy as np
 
 from anytown import inputs
 from anytown.outcome import Outcome
-from anytown.settings.model import PathArgument, Settings, load_settings
+from anytown.settings.loading import load_settings
+from anytown.settings.model import PathArgument, Settings
 from networks.inp.export import Day, closing_levels_m, day_as_inp, map_rows, stand_ins, with_names
 from networks.inp.reader import read_inp_text
 from networks.inp.text import epanet_id, sections_of
@@ -47,6 +48,9 @@ def replay_record(result: Outcome) -> dict[str, Any]:
             "elapsed": run.script.elapsed_days(day - 1, run.network.timer_cycle_days),
             "changes": [commands[rows, 1].astype(int), columns, commands[rows, 2 + columns]],
         }
+        if run.script.driven:
+            changes = run.script.link_changes[at]
+            days[str(day)]["link_changes"] = [(second, epanet_id(name), state) for second, name, state in changes]
     return {
         "network": network.name,
         "inp": run.network.inp,
@@ -56,6 +60,7 @@ def replay_record(result: Outcome) -> dict[str, Any]:
         "drive": run.script.drive,
         "sources": len(run.sources),
         "scheduled": run.script.scheduled and list(map(epanet_id, run.script.scheduled)),
+        "driven": list(map(epanet_id, run.script.driven)),
         "speeds": [pump.speed for pump in network.pumps],
         "days": days,
     }
@@ -120,6 +125,8 @@ def _write(record: Mapping[str, Any], settings: Settings, day: int, path: Path, 
         demands.districts,
         demand.by_period,
         demand.by_junction,
+        record.get("driven", ()),
+        saved.get("link_changes", ()),
     )
     inp = day_as_inp(network, played)
     levels_m = [tank.level_m(m3) for tank, m3 in zip(network.tanks, saved["closing_m3"], strict=True)]

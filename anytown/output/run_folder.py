@@ -6,8 +6,9 @@ from pathlib import Path
 import pandas as pd
 import tomli_w
 
+from analysis.judging.rivals import RIVAL_KEYS
 from anytown.methods import method_of
-from anytown.outcome import RIVAL_KEYS, Outcome
+from anytown.outcome import Outcome
 from anytown.output.day_export import RECORD, replay_record
 from anytown.output.folder import claim_folder, write_csv
 from anytown.output.provenance import fingerprint
@@ -36,8 +37,8 @@ def save_run(result: Outcome, folder: Path, overwrite: bool) -> Path:
         tables["stress.csv"] = _stress_table(result)
     own: dict[str, bytes | pd.DataFrame] = {}
     for each in (result, result.alternative):
-        if each and each.policy and result.command != "stress":
-            own |= method_of(each.policy).files(each.policy, each)
+        if each and each.policy and each.network and result.command != "stress":
+            own |= method_of(each.policy).files(each.policy, each.network, each.settings.days)
     if result.alternative and result.alternative.policy:
         own["alternative_policy.json"] = to_json(result.alternative.policy.table()).encode()
     page = run_page(result)

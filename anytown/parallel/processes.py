@@ -33,8 +33,10 @@ def pool(workers: int) -> Iterator[Executor]:
     )
     try:
         yield executor
-    finally:
+    except BaseException:
         executor.shutdown(kill_workers=True)
+        raise
+    executor.shutdown()  # all work is done; killing would need psutil or pgrep
 
 
 def _follow_parent(parent: int) -> None:

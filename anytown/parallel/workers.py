@@ -1,10 +1,11 @@
 """Where tasks run: in this process, in local processes, or on a Dask cluster."""
 
 import sys
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, wait
 from contextlib import ExitStack
-from typing import Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 from anytown.output.provenance import engine
 from anytown.parallel.processes import cores, pool
@@ -17,9 +18,27 @@ _RESTARTS = 3  # of a pool that keeps dying with no task finished
 _RESUME = "A sweep goes on from the cells that were saved, if you give the same command again."
 
 
-def cluster(jobs: int | None, scheduler: str | None) -> tuple[int | None, str | None]:
+class ClusterError(InputError):
+    """The workers failed, and not the task."""
+
+
+class Cluster(NamedTuple):
+    """So many local processes, or the workers of a Dask scheduler."""
+
+    jobs: int | None = 1
+    scheduler: str | None = None
+
+
+class _Raised(NamedTuple):
+    """A task's own error. It travels as a result, so that it cannot be taken for the cluster's."""
+
+    error: Exception
+    trace: str
+
+
+def cluster(jobs: int | None, scheduler: str | None) -> Cluster:
     """For a study, whose `jobs` is 1 unless it is set, and serves the validation too."""
-    return (None, scheduler) if scheduler else (cores(jobs), None)
+    return Cluster(None, scheduler) if scheduler else Cluster(cores(jobs))
 
 
 class Workers:
@@ -36,8 +55,8 @@ class Workers:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._stop()
+    def __exit__(self, *error: Any) -> None:
+        self._stop(*error)
 
     def each(self, function: Callable[[T], R], tasks: Sequence[T]) -> list[R]:
         """The results in the order of the tasks."""
@@ -53,38 +72,40 @@ class Workers:
         while left:
             try:
                 executor = self._start(len(left))
-                futures = {executor.submit(on_same_engine, engine(), function, tasks[at]): at for at in sorted(left)}
+                futures = {executor.submit(_guarded, engine(), function, tasks[at]): at for at in sorted(left)}
                 for future in _as_completed(set(futures)):
                     result, restarts = self._outcome(future), 0
                     left.remove(futures[future])
                     yield futures[future], result
             except BrokenExecutor:
-                self._stop()
+                self._stop(*sys.exc_info())
                 restarts += 1
                 if restarts > _RESTARTS:
-                    raise InputError(f"The worker processes keep dying. Try fewer --jobs. {_RESUME}") from None
+                    raise ClusterError(f"The worker processes keep dying. Try fewer --jobs. {_RESUME}") from None
 
-    def _outcome(self, future: "Future[R]") -> R:
+    def _outcome(self, future: "Future[R | _Raised]") -> R:
         try:
-            return future.result()
-        except InputError:
-            raise
+            result = future.result()
         except Exception as error:
             if self._scheduler is None:
                 raise
-            raise InputError(
+            raise ClusterError(
                 f"{self._scheduler}: the cluster lost a task ({type(error).__name__}: {error}). Check that the "
                 f"scheduler is up, and that it and the workers have anytown installed. {_RESUME}"
             ) from error
+        if isinstance(result, _Raised):
+            raise result.error from RuntimeError(f"In a worker:\n{result.trace}")
+        return result
 
     def _start(self, tasks: int) -> Executor:
         if self._executor is None:
             self._executor = self._cluster(self._scheduler) if self._scheduler else self._pool(tasks)
         return self._executor
 
-    def _stop(self) -> None:
+    def _stop(self, *error: Any) -> None:
+        """Given an error, work that is under way is not waited for."""
         self._executor = None
-        self._stack.close()
+        self._stack.__exit__(*error)
 
     def _pool(self, tasks: int) -> Executor:
         return self._stack.enter_context(pool(min(self._jobs, max(tasks, self._width))))
@@ -93,11 +114,11 @@ class Workers:
         try:
             from distributed import Client
         except ImportError:
-            raise InputError("--scheduler needs Dask. Install it with: pip install 'dask[distributed]'") from None
+            raise ClusterError("--scheduler needs Dask. Install it with: pip install 'dask[distributed]'") from None
         try:
             client = self._stack.enter_context(Client(address, timeout=10, set_as_default=False))
         except (OSError, ValueError) as error:
-            raise InputError(
+            raise ClusterError(
                 f"{address}: no Dask scheduler answers ({error}). Start one with: dask scheduler"
             ) from None
         if not client.nthreads():
@@ -106,10 +127,17 @@ class Workers:
         return executor
 
 
+def _guarded(expected: dict[str, str], function: Callable[[T], R], task: T) -> R | _Raised:
+    try:
+        return on_same_engine(expected, function, task)
+    except Exception as error:
+        return _Raised(error, traceback.format_exc())
+
+
 def on_same_engine(expected: dict[str, str], function: Callable[[T], R], task: T) -> R:
     here = engine()
     if differing := [f"{key} {here.get(key)} for {value}" for key, value in expected.items() if here.get(key) != value]:
-        raise InputError(f"A worker has other versions ({', '.join(differing)}). Install the same on every machine.")
+        raise ClusterError(f"A worker has other versions ({', '.join(differing)}). Install the same on every machine.")
     return function(task)
 
 
@@ -117,4 +145,8 @@ def _as_completed(futures: set["Future[R]"]) -> Iterator["Future[R]"]:
     """Finished tasks before failed ones, so that none is lost. Wakes often, or Windows would not see Ctrl-C."""
     while futures:
         done, futures = wait(futures, timeout=0.5, return_when="FIRST_COMPLETED")
-        yield from sorted(done, key=lambda future: future.cancelled() or future.exception() is not None)
+        yield from sorted(done, key=_has_failed)
+
+
+def _has_failed(future: "Future[Any]") -> bool:
+    return future.cancelled() or future.exception() is not None or isinstance(future.result(), _Raised)

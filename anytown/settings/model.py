@@ -1,18 +1,20 @@
-"""Every setting of a study, checked, from a TOML file and from keywords."""
+"""Every setting, defined once. Its flag, its checks and the notes on it follow from its `About`.
 
-from collections.abc import Mapping
+The limits are in `networks/limits.py`, and what replaces derived figures in `synthesis/overrides.py`.
+"""
+
+from collections.abc import Callable, Mapping
 from datetime import date
+from functools import cache, reduce
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import (
     BeforeValidator,
     Field,
     PlainValidator,
     StrictBool,
-    ValidationInfo,
     field_validator,
     model_validator,
 )
@@ -20,25 +22,19 @@ from pydantic import (
 from analysis.judging.service import Standard
 from analysis.scenarios.demands import Scenario
 from analysis.scenarios.disturbances import Disturbance
-from analysis.simulation.pressures import EVERYWHERE
+from anytown.settings.saved import LIMITS_SET, without_listed_limits
+from networks.limits import Limits, LimitSettings, Pressure
 from networks.network import MAX_SPEED
-from networks.support.display import FLOW, LENGTH, PRESSURE, System
-from networks.support.errors import InputError
+from networks.support.about import About, ByName, Flag
+from networks.support.display import FLOW, LENGTH, System
 from networks.support.files import plain
-from networks.support.schema import Amount, Number
+from networks.support.schema import Amount, Number, Whole
 from networks.support.sizes import MAX_DAYS
-from networks.support.text import read_toml
 from networks.tariff import TariffSetting, read_tariff
 from synthesis.overrides import Overrides, TankOverrides
 from synthesis.robust.objectives import Objective
 from synthesis.uncertainty.estimation import SetKind
 from synthesis.uncertainty.fitted import FittedUncertainty
-
-
-def _no_truth(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("it should be a whole number")
-    return value
 
 
 def _names(given: Any) -> Any:
@@ -52,6 +48,11 @@ def _span(given: Any) -> Any:
     return span
 
 
+def _typed_span(text: str) -> tuple[float, float]:
+    lowest, highest = text.split(":")
+    return float(lowest), float(highest)
+
+
 def _fitted(given: Any) -> FittedUncertainty:
     if isinstance(given, str | PathLike):
         return FittedUncertainty.load(given)
@@ -62,8 +63,7 @@ def _fitted(given: Any) -> FittedUncertainty:
     raise ValueError("it should be an uncertainty.json from `anytown fit`, or a result of anytown.fit")
 
 
-_FILES = ("tariff", "uncertainty")
-_TARIFF_OPTIONS = {  # the setting for each keyword of `read_tariff`
+TARIFF_OPTIONS = {  # the setting for each keyword of `read_tariff`
     "unit": "price_unit",
     "column": "price_column",
     "sheet": "sheet",
@@ -75,73 +75,332 @@ _TARIFF_OPTIONS = {  # the setting for each keyword of `read_tariff`
 Fitted = Annotated[FittedUncertainty, PlainValidator(_fitted)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Speed = Annotated[Number, Field(gt=0, le=MAX_SPEED)]
-Pressure = Annotated[Amount, BeforeValidator(PRESSURE.read)]
-Whole = Annotated[int, BeforeValidator(_no_truth)]
+_RULES = ("single_tank", "mpc", "affine")  # the methods that have an affine rule
 PathArgument = str | PathLike[str]
 
 
 class Settings(Overrides):
     """The settings page of the docs describes each."""
 
-    theta: Share = 0.2
-    lag: Annotated[Whole, Field(ge=1)] | None = 1
-    cyclic: StrictBool = True
-    objective: Objective = "worst"
-    smooth: StrictBool = True
-    mode: Literal["auto", "injection", "pumps"] = "auto"
-    method: str | None = None
-    trials: StrictBool = True
-    service: Literal["limits", "today"] = "limits"
-    service_pressure_m: Pressure = Standard.pressure_m
-    service_fill: Annotated[Number, Field(ge=0, le=0.8)] = Standard.fill
-    uncertainty: Fitted | None = None
-    district: str | None = None
-    set: SetKind | None = None
-    replay: StrictBool = False
-    forecast: StrictBool = True
-    zone_district: dict[str, str] = Field(default_factory=dict)
+    theta: Annotated[
+        Share, About("study", Flag("Policy", float, "X", "The uncertainty that the policy is built for. Default 0.2."))
+    ] = 0.2
+    lag: Annotated[
+        Annotated[Whole, Field(ge=1)] | None,
+        About(
+            "planning",
+            Flag("Policy", str, "K|none", "Period t may use demands up to t-K; none is a fixed schedule. Default 1."),
+            methods=_RULES,
+        ),
+    ] = 1
+    cyclic: Annotated[
+        StrictBool,
+        About(
+            "planning",
+            Flag("Policy", bool, "--cyclic/--no-cyclic", "Day after day (the default), or the paper's single day."),
+            methods=_RULES,
+        ),
+    ] = True
+    objective: Annotated[
+        Objective,
+        About(
+            "planning",
+            Flag("Policy", str, "worst|nominal", "The cost that is minimised first. Default worst."),
+            methods=_RULES,
+            remembered=True,
+            is_word=True,
+        ),
+    ] = "worst"
+    smooth: Annotated[StrictBool, About("planning", methods=("single_tank",), remembered=True)] = True
+    mode: Annotated[
+        Literal["auto", "injection", "pumps"],
+        About(
+            "study",
+            Flag("Network", str, "auto|injection|pumps", "One tank and injected flows, or real pumps. Default auto."),
+            is_word=True,
+        ),
+    ] = "auto"
+    method: Annotated[
+        str | None,
+        About(
+            "planning",
+            Flag("Pumps", str, "NAME", "mpc (the default), affine, setpoints or schedule. It implies --mode pumps."),
+            needs="pumps",
+            needs_network=True,
+            is_word=True,
+        ),
+    ] = None
+    trials: Annotated[StrictBool, About("planning", methods=_RULES)] = True
+    service: Annotated[
+        Literal["limits", "today"],
+        About(
+            "planning",
+            Flag(
+                "Network",
+                str,
+                "limits|today",
+                "Keep only the limits that you set (the default), or today's service too.",
+            ),
+            methods=(*_RULES, "setpoints"),
+            prefers_pumps=True,
+            needs_network=True,
+            remembered=True,
+            is_word=True,
+        ),
+    ] = "limits"
+    service_pressure_m: Annotated[Pressure, About("study", remembered=True)] = Standard.pressure_m
+    service_fill: Annotated[Number, Field(ge=0, le=0.8), About("study", remembered=True)] = Standard.fill
 
-    max_starts: Annotated[Whole, Field(ge=1, le=1440)] = 4
-    min_run_minutes: Annotated[Whole, Field(ge=0, le=1440)] = 15
-    keep_controls: Annotated[tuple[str, ...], BeforeValidator(_names)] = ()
-    variable_speed: dict[str, Annotated[tuple[Speed, Speed], BeforeValidator(_span)]] = Field(default_factory=dict)
-    zone_theta: dict[str, Share] = Field(default_factory=dict)
-    effort: Annotated[Whole, Field(ge=1, le=1_000_000)] | None = None
-    memory: Annotated[Whole, Field(ge=1)] | None = None
+    uncertainty: Annotated[
+        Fitted | None,
+        About(
+            "study",
+            Flag("Uncertainty", Path, "FILE", "An uncertainty.json from fit, in place of theta."),
+            remembered=True,
+        ),
+    ] = None
+    district: Annotated[
+        str | None,
+        About(
+            "study",
+            Flag("Uncertainty", str, "NAME", "Whose errors apply. By default those of the districts' total."),
+            remembered=True,
+        ),
+    ] = None
+    set: Annotated[
+        SetKind | None,
+        About(
+            "study",
+            Flag("Uncertainty", str, "box|budget|ellipsoid", "By default the kind that was chosen for the fit."),
+            remembered=True,
+            is_word=True,
+        ),
+    ] = None
+    replay: Annotated[
+        StrictBool,
+        About(
+            "validation",
+            Flag("Uncertainty", bool, "--replay/--no-replay", "Simulate the recorded days, not draws from the fit."),
+        ),
+    ] = False
+    forecast: Annotated[
+        StrictBool,
+        About(
+            "study",
+            Flag("Uncertainty", bool, "--forecast/--no-forecast", "Plan on each day's forecast, if the fit has one."),
+            remembered=True,
+        ),
+    ] = True
+    zone_district: Annotated[
+        dict[str, str],
+        About(
+            "study",
+            Flag("Uncertainty", list[str], "TANK=DISTRICT", "Another district for that tank's zone; repeatable."),
+            needs="pumps",
+            remembered=True,
+            names="tank",
+            by_name=ByName("a tank and a district, as in T1=North", read=str),
+        ),
+    ] = Field(default_factory=dict)
 
-    grid_minutes: Annotated[Whole, Field(ge=1, le=1440)] = 1
-    min_off_minutes: Annotated[Whole, Field(ge=0, le=1440)] = 0
-    no_full_tanks: StrictBool = False
-    closing_level: dict[str, Annotated[Amount, BeforeValidator(LENGTH.read)]] = Field(default_factory=dict)
+    keep_controls: Annotated[
+        tuple[str, ...],
+        BeforeValidator(_names),
+        About(
+            "plant",
+            Flag(("Pumps", "Schedule"), list[str], "PUMP", "A pump that keeps its own controls; repeatable."),
+            needs="pumps",
+            needs_network=True,
+            remembered=True,
+            names="pump",
+        ),
+    ] = ()
+    variable_speed: Annotated[
+        dict[str, Annotated[tuple[Speed, Speed], BeforeValidator(_span)]],
+        About(
+            "planning",
+            Flag("Pumps", list[str], "PUMP=LOW:HIGH", "The relative speeds that the MPC may use; repeatable."),
+            methods=("mpc",),
+            needs="pumps",
+            needs_network=True,
+            remembered=True,
+            names="pump",
+            by_name=ByName("a pump and its range of relative speed, as in P1=0.7:1", read=_typed_span),
+        ),
+    ] = Field(default_factory=dict)
+    zone_theta: Annotated[
+        dict[str, Share],
+        About(
+            "study",
+            Flag("Pumps", list[str], "TANK=X", "Another theta for that tank's zone; repeatable."),
+            needs="pumps",
+            needs_network=True,
+            remembered=True,
+            names="tank",
+            by_name=ByName("a tank and a share, as in T1=0.1"),
+        ),
+    ] = Field(default_factory=dict)
+    effort: Annotated[
+        Annotated[Whole, Field(ge=1, le=1_000_000)] | None,
+        About(
+            "planning",
+            Flag(("Policy", "Schedule"), int, "N", "Simulations in a search. By default it suits the network."),
+            methods=("setpoints", "schedule"),
+            remembered=True,
+        ),
+    ] = None
+    memory: Annotated[
+        Annotated[Whole, Field(ge=1)] | None, About("planning", methods=("mpc", "affine"), needs="pumps")
+    ] = None
 
-    units: System = "si"
-    encoding: str | None = None
-    tariff: TariffSetting | None = None
-    price_unit: str | None = None
-    price_column: str | None = None
-    sheet: str | None = None
-    day_first: StrictBool | None = None
-    timezone: str | None = None
-    interval_ending: StrictBool | None = None
-    start_date: date | None = None
+    grid_minutes: Annotated[
+        Whole,
+        Field(ge=1, le=1440),
+        About(
+            "planning",
+            Flag("Schedule", int, "N", "Pumps switch only on this grid. Default 1."),
+            methods=("schedule",),
+            remembered=True,
+        ),
+    ] = 1
+    no_full_tanks: Annotated[
+        StrictBool,
+        About(
+            "planning",
+            Flag("Schedule", bool, "--no-full-tanks/--full-tanks", "No tank may reach its top or its bottom."),
+            methods=("schedule",),
+            remembered=True,
+        ),
+    ] = False
+    closing_level: Annotated[
+        dict[str, Annotated[Amount, BeforeValidator(LENGTH.read)]],
+        About(
+            "planning",
+            Flag("Schedule", list[str], "TANK=M", "Its least level at the end, if not the opening one; repeatable."),
+            methods=("schedule",),
+            remembered=True,
+            names="tank",
+            by_name=ByName("a tank and a level in metres, as in T1=2.5", LENGTH),
+        ),
+    ] = Field(default_factory=dict)
 
-    days: Annotated[Whole, Field(ge=1, le=MAX_DAYS)] = 200
-    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
-    temporal: Share | None = None
-    spatial: Share = 0.4
-    shock_prob: Share = 0.0
-    shock_size: Share = 0.0
-    keep_total: StrictBool = True
-    continuous: StrictBool | None = None
-    min_pressure: dict[str, Pressure] = Field(default_factory=dict)
-    metered: StrictBool = True
-    safeguard: StrictBool = True
-    interlock: StrictBool = True
-    baseline: StrictBool = True
-    water_age: StrictBool = False
-    disturbances: tuple[Disturbance, ...] = ()
-    fire_flow: dict[str, Annotated[Number, Field(gt=0), BeforeValidator(FLOW.read)]] = Field(default_factory=dict)
-    fire_hours: Annotated[Number, Field(gt=0, le=24)] = 2.0
+    units: Annotated[
+        System,
+        About(
+            "reading",
+            Flag("Units", str, "si|us", "Of what people read; us is gallons, feet and psi. Files stay SI."),
+            is_word=True,
+        ),
+    ] = "si"
+    encoding: Annotated[
+        str | None,
+        About(
+            "reading",
+            Flag(("Network", "Schedule"), str, "NAME", "The code page of an INP that is not Unicode, such as gbk."),
+        ),
+    ] = None
+    tariff: Annotated[
+        TariffSetting | None,
+        About(
+            "reading",
+            Flag("Tariff", Path, "FILE", "Prices, in CSV or xlsx; by default the INP's."),
+            needs_network=True,
+            remembered=True,
+        ),
+    ] = None
+    price_unit: Annotated[
+        str | None, About("prices", Flag("Tariff", str, "UNIT", "Such as EUR/MWh or p/kWh, where the header has none."))
+    ] = None
+    price_column: Annotated[
+        str | None, About("prices", Flag("Tariff", str, "NAME", "Where several columns hold prices."))
+    ] = None
+    sheet: Annotated[str | None, About("prices", Flag("Tariff", str, "NAME", "Where several sheets hold tables."))] = (
+        None
+    )
+    day_first: Annotated[
+        StrictBool | None,
+        About("prices", Flag("Tariff", bool, "--day-first/--month-first", "For dates such as 01/02/2024.")),
+    ] = None
+    timezone: Annotated[
+        str | None,
+        About(
+            "prices", Flag("Tariff", str, "ZONE", "Of the network's clock, such as Europe/London, for prices in UTC.")
+        ),
+    ] = None
+    interval_ending: Annotated[
+        StrictBool | None,
+        About("prices", Flag("Tariff", bool, "--interval-ending/--interval-starting", "What each dated time marks.")),
+    ] = None
+    start_date: Annotated[
+        date | None,
+        About("prices", Flag("Tariff", str, "YYYY-MM-DD", "The date of the first simulated day."), remembered=True),
+    ] = None
+
+    days: Annotated[
+        Whole, Field(ge=1, le=MAX_DAYS), About("validation", Flag("Validation", int, "N", "Default 200."))
+    ] = 200
+    seed: Annotated[
+        Whole,
+        Field(ge=0, lt=2**63),
+        About("validation", Flag(("Validation", "Schedule"), int, "N", "Of all that is random. Default 0.")),
+    ] = 0
+    temporal: Annotated[
+        Share | None, About("validation", Flag("Validation", float, "X", "Simulated spread by period. Default theta."))
+    ] = None
+    spatial: Annotated[
+        Share, About("study", Flag("Validation", float, "X", "Simulated spread by junction and day. Default 0.4."))
+    ] = 0.4
+    shock_prob: Annotated[
+        Share,
+        About(
+            "validation", Flag("Validation", float, "X", "The chance of a large fluctuation in a period. Default 0.")
+        ),
+    ] = 0.0
+    shock_size: Annotated[Share, About("validation", Flag("Validation", float, "X", "Its size. Default 0."))] = 0.0
+    keep_total: Annotated[StrictBool, About("study")] = True
+    continuous: Annotated[
+        StrictBool | None,
+        About(
+            "validation",
+            Flag("Validation", bool, "--continuous/--separate-days", "By default continuous if the policy is cyclic."),
+        ),
+    ] = None
+    metered: Annotated[StrictBool, About("policy", methods=("single_tank",), needs="injection")] = True
+    safeguard: Annotated[StrictBool, About("policy", methods=("single_tank",), needs="injection")] = True
+    interlock: Annotated[StrictBool, About("plant", methods=("single_tank",), needs="injection")] = True
+    baseline: Annotated[
+        StrictBool,
+        About(
+            "validation",
+            Flag("Validation", bool, "--baseline/--no-baseline", "Compare with own controls and a fixed schedule."),
+        ),
+    ] = True
+    water_age: Annotated[
+        StrictBool,
+        About(
+            "validation",
+            Flag("Validation", bool, "--water-age/--no-water-age", "Track the water's age too. It is on in recommend."),
+        ),
+    ] = False
+    fine_tolerance: Annotated[StrictBool | None, About("study")] = None
+    disturbances: Annotated[tuple[Disturbance, ...], About("validation")] = ()
+
+    fire_flow: Annotated[
+        dict[str, Annotated[Number, Field(gt=0), BeforeValidator(FLOW.read)]],
+        About(
+            "stress",
+            Flag(
+                "Stress tests", list[str], "JUNCTION=M3H", "A fire flow to test, in m³/h or as in 1500gpm; repeatable."
+            ),
+            names="junction",
+            by_name=ByName("a junction and a flow in m³/h, as in J12=115", FLOW),
+        ),
+    ] = Field(default_factory=dict)
+    fire_hours: Annotated[
+        Number,
+        Field(gt=0, le=24),
+        About("stress", Flag("Stress tests", float, "H", "How long each fire draws. Default 2.")),
+    ] = 2.0
 
     @field_validator("lag", mode="before")
     @classmethod
@@ -152,24 +411,25 @@ class Settings(Overrides):
             return None
         return lag
 
-    @field_validator("mode", "method", "objective", "set", "service", "units", mode="before")
+    @model_validator(mode="before")
     @classmethod
-    def _any_case(cls, word: Any) -> Any:
-        return word.strip().lower() if isinstance(word, str) else word
-
-    @field_validator(
-        "min_pressure", "zone_theta", "fire_flow", "variable_speed", "closing_level", "zone_district", mode="before"
-    )
-    @classmethod
-    def _by_name(cls, given: Any, field: ValidationInfo) -> Any:
-        table = _pressures(given) if field.field_name == "min_pressure" else given
-        return {str(name): value for name, value in table.items()} if isinstance(table, Mapping) else table
+    def _as_typed(cls, values: Any) -> Any:
+        """Words may have any case, and a name may be a number."""
+        if not isinstance(values, Mapping):
+            return values
+        table = without_listed_limits(values)
+        for key, about in abouts().items():
+            if about.is_word and isinstance(table.get(key), str):
+                table[key] = table[key].strip().lower()
+            elif about.by_name and isinstance(table.get(key), Mapping):
+                table[key] = {str(name): value for name, value in table[key].items()}
+        return table
 
     @model_validator(mode="before")
     @classmethod
     def _read_tariff(cls, values: Any) -> Any:
         if isinstance(values, Mapping) and isinstance(values.get("tariff"), str | PathLike):
-            options = {name: values.get(key) for name, key in _TARIFF_OPTIONS.items()}
+            options = {name: values.get(key) for name, key in TARIFF_OPTIONS.items()}
             if all(
                 isinstance(value, (bool if name in ("day_first", "ending") else str) | None)
                 for name, value in options.items()
@@ -209,20 +469,25 @@ class Settings(Overrides):
 
     @property
     def min_run_s(self) -> int:
-        return 60 * self.min_run_minutes
+        return self.limits.min_run_s
+
+    @property
+    def limits(self) -> Limits:
+        given = {key: getattr(self, key) for key in LimitSettings.model_fields if key in self.model_fields_set}
+        if "reserve" in self.tank.model_fields_set:
+            given["reserve"] = self.tank.reserve
+        return Limits.model_construct(**{key: value for key, value in given.items() if value not in (None, {})})
 
     def changed(self, *keys: str) -> list[str]:
         """Those of these that differ from their defaults."""
-        fields = type(self).model_fields
-        return [key for key in keys if getattr(self, key) != fields[key].get_default(call_default_factory=True)]
+        return [key for key in keys if value_of(self, key) != value_of(_defaults(), key)]
 
     def comparing_if_asked(self) -> "Settings":
         """For work of which the comparison is no part, unless it was asked for by name."""
         return self if "baseline" in self.model_fields_set else self.model_copy(update={"baseline": False})
 
     def service_standard(self) -> Standard:
-        """A reserve counts as the user's own where it is not the default, since a saved file lists every setting."""
-        reserve = None if self.tank.reserve == TankOverrides().reserve else self.tank.reserve
+        reserve = self.tank.reserve if self.limits.is_set("reserve") else None
         return Standard(self.service_pressure_m, self.service_fill, self.min_pressure, reserve)
 
     def scenario(self) -> Scenario:
@@ -235,6 +500,8 @@ class Settings(Overrides):
         table: dict[str, Any] = plain(
             self.model_dump(exclude_none=True, exclude_unset=only_given, exclude={"uncertainty"})
         )
+        if not only_given:
+            table[LIMITS_SET] = sorted(self.limits.model_fields_set)
         if self.disturbances:  # each needs its kind, though that was not given
             table["disturbances"] = [plain(each.model_dump(exclude_none=True)) for each in self.disturbances]
         if self.start_date is not None:
@@ -244,42 +511,21 @@ class Settings(Overrides):
         return {**table, "lag": "none"} if self.lag is None else table
 
 
-def load_settings(config: "PathArgument | Settings | None" = None, /, **given: Any) -> Settings:
-    """Keywords win over the file."""
-    table: dict[str, Any] = {}
-    if isinstance(config, Settings):
-        table = config.table(only_given=True) | ({"uncertainty": config.uncertainty} if config.uncertainty else {})
-    elif config is not None:
-        table = {key.replace("-", "_"): value for key, value in read_toml(Path(config)).items()}
-        table |= {key: Path(config).parent / table[key] for key in _FILES if isinstance(table.get(key), str)}
-    given = {key: value.item() if isinstance(value, np.generic) else value for key, value in given.items()}
-    _refuse_reading_again(table, given)
-    from_file = set() if isinstance(config, Settings) else set(table) - set(given)
-    return Settings.check(merged(table, given), lambda key: str(config) if key in from_file else "settings")
+@cache
+def abouts() -> dict[str, About]:
+    """For every setting. Those in the table `tank` have keys such as tank.reserve."""
+    fields = Settings.model_fields | {f"tank.{key}": each for key, each in TankOverrides.model_fields.items()}
+    return {key: about for key, each in fields.items() for about in each.metadata if isinstance(about, About)}
 
 
-def _refuse_reading_again(table: Mapping[str, Any], given: Mapping[str, Any]) -> None:
-    """Settings hold a tariff's prices and not its file, so another way to read it would change nothing."""
-    if isinstance(table.get("tariff"), Mapping) and "tariff" not in given:
-        for key in _TARIFF_OPTIONS.values():
-            if given.get(key) not in (None, table.get(key)):
-                raise InputError(
-                    f"settings: {key} says how to read a tariff's file, but these prices have been read already. "
-                    "Give the file again with it: --tariff FILE, or in a sweep --vary tariff=FILE."
-                )
+def keys_where(test: Callable[[About], object]) -> list[str]:
+    return [key for key, about in abouts().items() if test(about)]
 
 
-def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Tables are merged key by key."""
-    table = dict(base)
-    for key, value in changes.items():
-        if key == "min_pressure" and key in table:
-            value = _pressures(table[key]) | _pressures(value)
-        elif key not in _FILES and isinstance(value, Mapping) and isinstance(table.get(key), Mapping):
-            value = merged(table[key], value)
-        table[key] = value
-    return table
+def value_of(settings: Settings, key: str) -> Any:
+    return reduce(getattr, key.split("."), settings)
 
 
-def _pressures(given: Any) -> dict[Any, Any]:
-    return dict(given) if isinstance(given, Mapping) else {EVERYWHERE: given}
+@cache
+def _defaults() -> Settings:
+    return Settings.model_construct()

@@ -83,8 +83,14 @@ class NodeType(IntEnum):
 
 
 class LinkType(IntEnum):
+    CHECK_VALVE = 0
     PIPE = 1
     PUMP = 2
+    PRV = 3
+    PSV = 4
+    PBV = 5
+    FCV = 6
+    TCV = 7
     GPV = 8
 
 

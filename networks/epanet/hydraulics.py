@@ -1,18 +1,20 @@
 """A network running in EPANET, stepped by its caller, in m, m³ and m³/h."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Literal, Self
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
-from networks.epanet.binding import Project, epanet_version as epanet_version
-from networks.epanet.codes import PUMP_WARNING, VALVE_WARNING, Count, Link, LinkType, Node, Option, State, Time
+from networks.epanet.binding import epanet_version as epanet_version
+from networks.epanet.codes import PUMP_WARNING, VALVE_WARNING, Count, Link, LinkType, Node, State, Time
+from networks.epanet.disturbed import StandIns, freeze_level
+from networks.epanet.model import Model
 from networks.epanet.patterns import Patterns
 from networks.epanet.water_age import AgeRouting
-from networks.inp.statements import IDLE_LINK, actions, release, split_rules, watched
+from networks.inp.statements import IDLE_LINK, LinkState, actions, release, split_rules, watched
 from networks.inp.text import epanet_id, sections_of, text_of
-from networks.network import Network
+from networks.network import Network, Tank
 from networks.profile import DAY_S, HOUR_S, Array, Profile
 from networks.stations import Station, find_stations
 
@@ -46,10 +48,20 @@ class Gauges:
         return np.asarray(self.raw, dtype=np.float64) * self.scale
 
 
+class Moment(NamedTuple):
+    """All that EPANET carries from one step to the next, but for the flows that it starts a solve from."""
+
+    elapsed_s: int
+    volumes_m3: Sequence[float]
+    links: Mapping[str, LinkState]
+    speeds: Sequence[float]  # of the pumps that the caller switches
+
+
 class Hydraulics:
     """Every pattern is rewritten a day at a time, so any day can follow any other, and Pattern Start is 0.
 
     With `scheduled`, the caller switches only those pumps and their linked valves, and the others keep their controls.
+    It sets the valves and pipes in `links` too. `disturbed` names the pumps that `limit_pumps` may hold back.
     `districts` numbers each junction from 0, for demand that varies in time by district.
     """
 
@@ -61,36 +73,54 @@ class Hydraulics:
         max_step_s: int = DAY_S,
         *,
         scheduled: Sequence[str] | None = None,
+        links: Sequence[str] = (),
+        disturbed: Collection[str] = (),
         districts: Sequence[int] | None = None,
         fine_tolerance: bool = False,
     ) -> None:
-        self.network, self.drive = network, drive
-        self.scheduled, self._districts = scheduled, districts or [0] * len(network.junctions)
+        self.network = network
+        self.drive = drive
+        self.scheduled = scheduled
+        self.links = links
+        self.fine_tolerance = fine_tolerance
+        self.altered = False
+        """Whether the model has been changed in a way that no restart undoes."""
         self.stations = find_stations(network) if drive == "flows" else ()
         self.taps = [_taps(network, station, at) for at, station in enumerate(self.stations)]
-        tolerance = _FINE_TOLERANCE if drive == "flows" or fine_tolerance else ""
+        self._districts = districts or [0] * len(network.junctions)
         self._opening_m3: Sequence[float] | None = None
-        self._speeds: Sequence[float] = [0.0] * len(network.pumps)
+        self.speeds: Sequence[float] = [0.0] * len(network.pumps)
+        self._shares: Sequence[float] = [1.0] * len(network.pumps)
+        self._copied: dict[int, float] = {}  # from the stand-ins
+
         ours = {p.name for p in network.pumps if drive != "controls" and (scheduled is None or p.name in scheduled)}
         self.switched = [at for at, pump in enumerate(network.pumps) if pump.name in ours]
-        self.linked_valves, self._rows = network.valves_following(ours), sections_of(network.inp)
-        release(self._rows, {epanet_id(name) for name in (*ours, *(valve.name for valve in self.linked_valves))})
-        self._add_rows()
+        self.linked_valves = [valve for valve in network.valves_following(ours) if valve.name not in links]
+        self._stand_ins = StandIns(
+            {at: pump.name for at, pump in enumerate(network.pumps) if pump.name in disturbed and pump.name not in ours}
+        )
+        self._rows = sections_of(network.inp)
+        release(self._rows, set(map(epanet_id, [*ours, *links, *(valve.name for valve in self.linked_valves)])))
+        self._add_taps()
+        self._stand_ins.add_to(self._rows)
         self.inp = text_of(self._rows)
-        self._project = Project(tolerance + self.inp)
+
+        self._project = Model(network, _FINE_TOLERANCE * self.fine_tolerance + self.inp)
         self._project.start_afresh = self.start_afresh
-        self.solve: Callable[[], int] = self._project.solve
-        self._advance: Callable[[], int] = self._project.advance
+        self.solve: Callable[[], int] = self._solve_with_stand_ins if self._stand_ins.ids else self._project.solve
         try:
             self._set_up(period_s, max_step_s)
         except BaseException:
-            self._project.close()
+            self.close()
             raise
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._project.close()
 
     def load_day(self, day: int, by_period: Array | None = None, by_junction: Array | None = None) -> None:
@@ -103,10 +133,10 @@ class Hydraulics:
 
     def track_age(self) -> Gauges:
         """The hours in each tank and at each consumer. `restart_age` must follow each `restart`."""
-        mixing = {self._node(name): model for name, model in self.network.mixing.items()}
-        self._advance = AgeRouting(self._project, mixing).advance
+        mixing = {self._project.node(name): model for name, model in self.network.mixing.items()}
+        self._project.advance = AgeRouting(self._project, mixing).advance  # type: ignore[method-assign]
         wanted = [
-            (self._node(node.name), Node.QUALITY)
+            (self._project.node(node.name), Node.QUALITY)
             for nodes in (self.network.tanks, self.network.consumers)
             for node in nodes
         ]
@@ -121,6 +151,7 @@ class Hydraulics:
             self.set_volumes(volumes_m3)
         self._project.restart()
         self._valve_states.clear()
+        self._copied.clear()
         if self.drive != "controls":
             self.switch([0.0] * len(self._pumps))  # a state set before the restart would be lost
             self._move_valves(self._injecting)
@@ -131,24 +162,46 @@ class Hydraulics:
         self._project.set_time_s(Time.ELAPSED, (day % cycle_days if cycle_days else day) * DAY_S)
         for index, name, _ in self._controlled:
             if name in links:
-                self._set_link(index, links[name])
+                self._project.set_link(index, links[name])
 
     def set_volumes(self, volumes_m3: Sequence[float]) -> None:
         self._opening_m3 = volumes_m3
         for tank, volume_m3 in zip(self.network.tanks, volumes_m3, strict=True):
-            if tank.usable_m3 > 0:
-                # EPANET refuses a level that rounding has put past a limit.
-                level_m = min(max(float(tank.level_m(volume_m3)), tank.levels_m[0] + 1e-9), tank.levels_m[-1] - 1e-9)
-                level = level_m / self.network.units.length_m
-                self._project.call("setnodevalue", self._node(tank.name), Node.INITIAL_LEVEL, level)
+            self._project.set_volume(self._project.node(tank.name), tank, volume_m3, inset_m=1e-9)
 
     def switch(self, speeds: Sequence[float]) -> None:
         """Run each pump at a share of its normal speed; 0 is off."""
-        self._speeds = speeds
+        self.speeds = speeds
         for at in self.switched:
             self._set_speed(at, speeds[at] * self.network.pumps[at].speed)
         if self.linked_valves:
             self._move_valves([speed > 0 for speed in speeds])
+
+    def link_type(self, name: str) -> LinkType:
+        return LinkType(self._project.integer("getlinktype", self._project.link(name)))
+
+    def set_link(self, name: str, state: LinkState) -> bool:
+        """One of `links`. A valve's setting is in the INP's units. Returns False if it was last set just so."""
+        if self._valve_states.get(name) == state:
+            return False
+        self._valve_states[name] = state
+        self._project.set_link(self._project.link(name), state)
+        return True
+
+    def limit_pumps(self, shares: Sequence[float]) -> None:
+        """From now on, each pump gives this share of the speed that it is asked for."""
+        if shares != self._shares:
+            self._shares = shares
+            self.switch(self.speeds)
+
+    def freeze_level(self, tank: Tank, level_m: float) -> None:
+        self.altered = True
+        freeze_level(self._project, self.network, tank, level_m)
+
+    def extra_demand(self, junction: str) -> Callable[[float], object]:
+        """What sets a further, steady demand in m³/h. Call it before the first day is loaded."""
+        set_base = self._patterns.steady_demand(self._project.node(junction))
+        return lambda flow_m3h: set_base(flow_m3h / self.network.units.flow_m3h)
 
     def inject(self, flows_m3h: Sequence[float]) -> None:
         for station, scale, set_base in self._injections:
@@ -185,12 +238,7 @@ class Hydraulics:
                     max_s = 1
             elif change > 1e-6 and low < high - change < raw[volume] < high:
                 max_s = 1
-        if max_s >= self.step_s:
-            return self._advance()
-        self._project.set_time_s(Time.HYDRAULIC_STEP, max_s)
-        seconds = self._advance()
-        self._project.set_time_s(Time.HYDRAULIC_STEP, self.step_s)
-        return seconds
+        return self._project.advance_within(max_s, self.step_s)
 
     def tank_gauges(self) -> Gauges:
         """Every tank's volume, then every tank's inflow."""
@@ -200,7 +248,7 @@ class Hydraulics:
     def node_gauges(self, *groups: tuple[Node, Iterable[str]]) -> Gauges:
         units = self.network.units
         scales = {Node.HEAD: units.length_m, Node.VOLUME: units.volume_m3}
-        wanted = [(self._node(name), what) for what, names in groups for name in names]
+        wanted = [(self._project.node(name), what) for what, names in groups for name in names]
         return Gauges(
             self._project.reader("getnodevalue", wanted), (scales.get(what, units.flow_m3h) for _, what in wanted)
         )
@@ -210,6 +258,10 @@ class Hydraulics:
         wanted = [(index, what) for what in (Link.FLOW, Link.POWER_KW) for index in self._pumps]
         scale = (self.network.units.flow_m3h if what == Link.FLOW else 1.0 for _, what in wanted)
         return Gauges(self._project.reader("getlinkvalue", wanted), scale)
+
+    def flow_gauges(self, links: Iterable[str]) -> Gauges:
+        wanted = [(self._project.link(name), Link.FLOW) for name in links]
+        return Gauges(self._project.reader("getlinkvalue", wanted), [self.network.units.flow_m3h] * len(wanted))
 
     def pump_states(self) -> Gauges:
         """Each a `State`."""
@@ -259,17 +311,23 @@ class Hydraulics:
 
     def _set_speed(self, at: int, speed: float) -> None:
         """A pump that a full tank holds shut ignores speed 0, and would open again at that speed."""
+        speed *= self._shares[at]
         self._project.call("setlinkvalue", self._pumps[at], Link.SETTING if speed else Link.STATUS, float(speed))
+
+    def _solve_with_stand_ins(self) -> int:
+        """EPANET applies simple controls as it solves, so a pump that they have switched takes a second solve."""
+        code = self._project.solve()
+        changed = [
+            (at, speed) for at, speed in self._stand_ins.speeds() if self._copied.get(at) != speed * self._shares[at]
+        ]
+        for at, speed in changed:
+            self._copied[at] = speed * self._shares[at]
+            self._set_speed(at, speed)
+        return self._project.solve() if changed else code
 
     def _move_valves(self, running: Sequence[bool]) -> None:
         for name, state in self.valve_states(running).items():
-            if self._valve_states.get(name) != state:
-                self._valve_states[name] = state
-                self._set_link(self._link(name), state)
-
-    def _set_link(self, index: int, state: str | float) -> None:
-        what, value = (Link.STATUS, state != "CLOSED") if isinstance(state, str) else (Link.SETTING, state)
-        self._project.call("setlinkvalue", index, what, float(value))
+            self.set_link(name, state)
 
     def start_afresh(self) -> None:
         """Keep the moment as it is, but forget the last solution.
@@ -283,22 +341,24 @@ class Hydraulics:
             is_wide = project.integer("getlinktype", index) <= LinkType.PIPE and width * units.length_m > _WIDE_M
             if is_wide and project.number("getlinkvalue", index, Link.LENGTH) < width:
                 project.call("setlinkvalue", index, Link.LENGTH, 10 * width)
-        tanks, elapsed_s, speeds = self.network.tanks, self._project.time_s(Time.ELAPSED), self._speeds
-        opening_m3, links = self._opening_m3 or [tank.initial_m3 for tank in tanks], self.link_settings()
-        self.restart(self.tank_gauges().values()[: len(tanks)].tolist())
+                self.altered = True
+        self.go_to(self.moment())
+
+    def moment(self) -> Moment:
+        volumes_m3 = self.tank_gauges().values()[: len(self.network.tanks)].tolist()
+        return Moment(self._project.time_s(Time.ELAPSED), volumes_m3, self.link_settings(), self.speeds)
+
+    def go_to(self, moment: Moment) -> None:
+        """The next solve starts from fresh flows. A later restart still has the volumes that it would have had."""
+        opening_m3 = self._opening_m3 or [tank.initial_m3 for tank in self.network.tanks]
+        self.restart(moment.volumes_m3)
         self._opening_m3 = opening_m3
-        self.resume(0, links)
-        self._project.set_time_s(Time.ELAPSED, elapsed_s)
+        self.resume(0, moment.links)
+        self._project.set_time_s(Time.ELAPSED, moment.elapsed_s)
         if self.drive == "pumps":
-            self.switch(speeds)
+            self.switch(moment.speeds)
 
-    def _node(self, name: str) -> int:
-        return self._project.integer("getnodeindex", epanet_id(name).encode())
-
-    def _link(self, name: str) -> int:
-        return self._project.integer("getlinkindex", epanet_id(name).encode())
-
-    def _add_rows(self) -> None:
+    def _add_taps(self) -> None:
         """Junctions for the stations that need them. Adding one through the toolkit would shift the tanks' indices."""
         formula = [row[1].upper() for row in self._rows["OPTIONS"] if row[0].upper().startswith("HEADL") and row[1:]]
         smooth = "0.01" if formula and not formula[-1].startswith("H") else "140"
@@ -312,21 +372,20 @@ class Hydraulics:
 
     def _set_up(self, period_s: int, max_step_s: int) -> None:
         project, network, units = self._project, self.network, self.network.units
-        self._pumps = [self._link(pump.name) for pump in network.pumps]
+        self._pumps = [self._project.link(pump.name) for pump in network.pumps]
         self.rule_step_s = project.time_s(Time.RULE_STEP)
         self._valve_states: dict[str, str | float] = {}
         self._injecting = [False] * len(self._pumps)
         controlled = {action.link for action in actions(self._rows["CONTROLS"], self._rows["RULES"])} - {IDLE_LINK}
-        self._controlled = [
-            (index, project.name("getlinkid", index), project.integer("getlinktype", index))
-            for index in sorted(map(self._link, controlled))
-        ]
+        by_stand_in = {stand_in: name for name, stand_in in self._stand_ins.ids.items()}
+        self._controlled = []
+        for index in sorted(map(project.link, controlled | set(map(epanet_id, self.links)))):
+            name = project.name("getlinkid", index)
+            self._controlled.append((index, by_stand_in.get(name, name), project.integer("getlinktype", index)))
+        self._stand_ins.connect(project)
         self._pumps_and_valves = [*(pump.name for pump in network.pumps), *network.valves]
-        states = [(self._link(name), Link.STATE) for name in self._pumps_and_valves]
+        states = [(self._project.link(name), Link.STATE) for name in self._pumps_and_valves]
         self._read_states, self._states = project.reader("getlinkvalue", states)
-        if network.stops_if_unbalanced:
-            # EPANET would end the run as if it had finished. The caller sees the warning and decides.
-            project.call("setoption", Option.EXTRA_TRIALS, 0.0)
         self._take_patterns()
         # Where a policy switches pumps, steps end where prices change, so that EPANET's own cost is the same.
         prices = [pump.price for pump in network.pumps if self.scheduled and pump.price.step_s % _FINEST_PRICE_S == 0]
@@ -350,12 +409,12 @@ class Hydraulics:
 
     def _take_patterns(self) -> None:
         number, network = self._project.number, self.network
-        heads = (number("getnodevalue", self._node(node.name), Node.PATTERN) for node in network.reservoirs)
-        speeds = (number("getlinkvalue", self._link(row[0]), Link.SPEED_PATTERN) for row in self._rows["PUMPS"])
+        heads = (number("getnodevalue", self._project.node(node.name), Node.PATTERN) for node in network.reservoirs)
+        speeds = (number("getlinkvalue", self._project.link(row[0]), Link.SPEED_PATTERN) for row in self._rows["PUMPS"])
         others = sorted({int(index) for index in (*heads, *speeds)} - {0})
         self._patterns = Patterns(self._project, network, self._districts, others)
         self._injections = [
-            (at, sign / network.units.flow_m3h, self._patterns.steady_demand(self._node(tap)))
+            (at, sign / network.units.flow_m3h, self._patterns.steady_demand(self._project.node(tap)))
             for at, taps in enumerate(self.taps)
             for tap, sign in zip(taps, (-1, 1), strict=True)
             if tap is not None

@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from networks.epanet.binding import Project
-from networks.epanet.codes import Link, LinkType, Node, Option, State, Time
+from networks.epanet.codes import Link, LinkType, Node, State, Time
+from networks.epanet.model import Model
 from networks.inp.statements import LinkState, actions
-from networks.inp.text import epanet_id, sections_of
+from networks.inp.text import sections_of
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array, Mask, Seconds
 from networks.support.errors import EpanetError
@@ -40,11 +40,9 @@ class KnownDay:
 
     def __init__(self, network: Network, inp: str, scheduled: Sequence[str], watched: Sequence[str]) -> None:
         self._network, self._scheduled = network, scheduled
-        project = self._project = Project(inp)
-        if network.stops_if_unbalanced:  # the warning is enough
-            project.call("setoption", Option.EXTRA_TRIALS, 0.0)
+        project = self._project = Model(network, inp)
         self.step_s, self.pattern_step_s = project.time_s(Time.HYDRAULIC_STEP), project.time_s(Time.PATTERN_STEP)
-        self._tanks = [self._node(tank.name) for tank in network.tanks]
+        self._tanks = [self._project.node(tank.name) for tank in network.tanks]
         self._opening_m3, self._moved = [tank.initial_m3 for tank in network.tanks], False
         rows = sections_of(inp)
         self._controls = len(rows["CONTROLS"])
@@ -53,9 +51,9 @@ class KnownDay:
         self._controlled = [index for index in indices if project.integer("getlinktype", index) <= LinkType.PUMP]
         consumers = [node.name for node in network.consumers if network.pressure_driven]
         nodes = [(index, what) for what in (Node.VOLUME, Node.DEMAND) for index in self._tanks]
-        nodes += [(self._node(name), Node.HEAD) for name in watched]
-        nodes += [(self._node(name), Node.DEFICIT) for name in consumers]
-        links = [(self._link(pump.name), Link.POWER_KW) for pump in network.pumps]
+        nodes += [(self._project.node(name), Node.HEAD) for name in watched]
+        nodes += [(self._project.node(name), Node.DEFICIT) for name in consumers]
+        links = [(self._project.link(pump.name), Link.POWER_KW) for pump in network.pumps]
         self._read_nodes, self._nodes = project.reader("getnodevalue", nodes)
         self._read_links, self._links = project.reader(
             "getlinkvalue", links + [(i, Link.STATE) for i in self._controlled]
@@ -83,7 +81,7 @@ class KnownDay:
             self._set_volumes(self._opening_m3)
             self._moved = False
         for index, state in self._states_of(switches[0][1]).items() if switches else ():
-            self._set_link(index, state, initial=True)
+            self._project.set_link(index, state, initial=True)
         project.restart()
         self._combination, self._warned = switches[0][1] if switches else 0, True
         coming = [(DAY_S, -1), *reversed(switches[1:])]
@@ -107,7 +105,7 @@ class KnownDay:
             link_rows += self._links
             if time_s >= DAY_S:
                 return self._moments(times_s, warnings, node_rows, link_rows)
-            time_s += self._advance(coming[-1][0] - time_s)
+            time_s += project.advance_within(coming[-1][0] - time_s, self.step_s)
             if time_s == coming[-1][0] < DAY_S:
                 self._switch(coming.pop()[1])
         raise EpanetError("EPANET takes the day in steps of seconds, as it does where a link flips open and shut")
@@ -123,7 +121,7 @@ class KnownDay:
         self._project.set_time_s(Time.ELAPSED, time_s)
         for index, shut in zip(self._controlled, closed or (), strict=False):
             if shut != (self._project.number("getlinkvalue", index, Link.STATE) == State.CLOSED):
-                self._set_link(index, "CLOSED" if shut else "OPEN")
+                self._project.set_link(index, "CLOSED" if shut else "OPEN")
         self._switch(combination)
         self._warned = True
         warning = self._project.solve()
@@ -131,14 +129,6 @@ class KnownDay:
         self._read_nodes()
         self._read_links()
         return self._moments([time_s], [warning], bytearray(self._nodes), bytearray(self._links))
-
-    def _advance(self, most_s: int) -> int:
-        if most_s >= self.step_s:
-            return self._project.advance()
-        self._project.set_time_s(Time.HYDRAULIC_STEP, most_s)
-        seconds = self._project.advance()
-        self._project.set_time_s(Time.HYDRAULIC_STEP, self.step_s)
-        return seconds
 
     def _moments(self, times_s: list[int], warnings: list[int], node_rows: bytearray, link_rows: bytearray) -> Moments:
         network, units, tanks = self._network, self._network.units, len(self._tanks)
@@ -164,20 +154,15 @@ class KnownDay:
             }
             for pump in (pump for pump in self._network.pumps if pump.name in self._scheduled):
                 states[pump.name] = "CLOSED" if pump.name not in running else "OPEN" if pump.speed == 1 else pump.speed
-            self._states[combination] = {self._link(name): state for name, state in states.items()}
+            self._states[combination] = {self._project.link(name): state for name, state in states.items()}
         return self._states[combination]
 
     def _switch(self, combination: int) -> None:
         before = self._states_of(self._combination) if self._combination >= 0 else {}
         for index, state in self._states_of(combination).items():
             if before.get(index) != state:
-                self._set_link(index, state)
+                self._project.set_link(index, state)
         self._combination = combination
-
-    def _set_link(self, index: int, state: LinkState, initial: bool = False) -> None:
-        status, setting = (Link.INITIAL_STATUS, Link.INITIAL_SETTING) if initial else (Link.STATUS, Link.SETTING)
-        what, value = (status, state != "CLOSED") if isinstance(state, str) else (setting, state)
-        self._project.call("setlinkvalue", index, what, float(value))
 
     def _set_volumes(self, volumes_m3: Sequence[float]) -> None:
         for at, volume_m3 in enumerate(volumes_m3):
@@ -185,16 +170,7 @@ class KnownDay:
 
     def _set_volume(self, at: int, volume_m3: float) -> float:
         """Returns the volume that the tank can hold of it."""
-        tank, self._moved = self._network.tanks[at], True
-        if tank.usable_m3 > 0:
-            # EPANET refuses a level that rounding has put past a limit.
-            level_m = min(max(float(tank.level_m(volume_m3)), tank.levels_m[0] + 1e-11), tank.levels_m[-1] - 1e-11)
-            level = level_m / self._network.units.length_m
-            self._project.call("setnodevalue", self._tanks[at], Node.INITIAL_LEVEL, level)
+        tank = self._network.tanks[at]
+        self._moved = True
+        self._project.set_volume(self._tanks[at], tank, volume_m3, inset_m=1e-11)
         return min(max(volume_m3, tank.min_m3), tank.max_m3)
-
-    def _node(self, name: str) -> int:
-        return self._project.integer("getnodeindex", epanet_id(name).encode())
-
-    def _link(self, name: str) -> int:
-        return self._project.integer("getlinkindex", epanet_id(name).encode())

@@ -14,6 +14,7 @@ class AgeRouting:
 
     def __init__(self, project: Project, mixing: Mapping[int, tuple[int, float]]) -> None:
         self._project = project
+        self._advance_hydraulics = project.advance
         project.call("setqualtype", AGE, b"", b"", b"")
         project.call("setoption", Option.QUALITY_TOLERANCE, _TOLERANCE_H)
         for tank, (model, share) in mixing.items():
@@ -26,6 +27,6 @@ class AgeRouting:
         project.set_time_s(Time.QUALITY_ELAPSED, project.time_s(Time.ELAPSED))  # timers set that clock back
         project.set_time_s(Time.QUALITY_STEP, _STEP_S)  # a short hydraulic step would shorten it for good
         project.get("runQ", returns="l")
-        seconds = project.advance()
+        seconds = self._advance_hydraulics()
         project.get("nextQ", returns="l")
         return seconds

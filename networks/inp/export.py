@@ -31,11 +31,15 @@ class Day:
     districts: Sequence[int]
     by_period: Array
     by_junction: Array
+    driven: Sequence[str] = ()  # the valves and pipes that a controller set
+    link_changes: Sequence[tuple[int, str, str | float]] = ()  # the second, one of those, and its state from then on
 
 
 def day_as_inp(network: Network, day: Day) -> str:
     """With EPANET's IDs; `with_names` gives the user's back."""
-    with Hydraulics(network, day.drive, day.period_s, scheduled=day.scheduled, districts=day.districts) as hydraulics:
+    with Hydraulics(
+        network, day.drive, day.period_s, scheduled=day.scheduled, links=day.driven, districts=day.districts
+    ) as hydraulics:
         writer = _Writer(hydraulics, day)
         writer.demands()
         writer.levels()
@@ -154,6 +158,8 @@ class _Writer:
                 changed = [(link, state) for link, state in states.items() if state != before[link]]
                 self.rows["CONTROLS"] += [["LINK", link, state, "AT", "TIME", _time(second)] for link, state in changed]
             before = states
+        for second, link, state in day.link_changes:
+            self.rows["CONTROLS"].append(["LINK", epanet_id(link), _word(state), "AT", "TIME", _time(second)])
         kept = [row for row in self.rows["STATUS"] if len(row) > 2 or row[0] not in opening]
         self.rows["STATUS"] = [*kept, *map(list, opening.items())]
 

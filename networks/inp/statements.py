@@ -107,7 +107,8 @@ def release(rows: Sections, links: Collection[str], day: int = 0) -> None:
     rows["CONTROLS"] = list(_controls_for_day(rows["CONTROLS"], links, day))
     rows["RULES"] = list(_rules_for_day(rows["RULES"], links, day))
     if any(IDLE_LINK in row for row in rows["RULES"]) and not any(row[0] == IDLE_LINK for row in rows["PIPES"]):
-        rows["PIPES"].append([IDLE_LINK, *rows["PUMPS"][0][1:3], "1", "24", "1", "0", "CLOSED"])
+        beside = (rows["PUMPS"] or rows["PIPES"] or rows["VALVES"])[0]
+        rows["PIPES"].append([IDLE_LINK, *beside[1:3], "1", "24", "1", "0", "CLOSED"])
 
 
 def _controls_for_day(rows: Sequence[Words], released: Collection[str], day: int) -> Iterator[Words]:

@@ -14,6 +14,13 @@ def listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple | np.ndarray) else [value]
 
 
+def _no_truth(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("it should be a whole number")
+    return value
+
+
+Whole = Annotated[int, BeforeValidator(_no_truth)]
 Number = Annotated[float, Field(strict=True)]
 Amount = Annotated[Number, Field(ge=0)]
 # One number, or one for each period.

@@ -55,7 +55,7 @@ class RuleSwitcher(PumpSwitcher):
         unpumped_m3 = linear.A @ volumes_m3 + linear.c[t] - linear.demand_m3[t]
         for group, span in enumerate(self.model.spans):
             wanted[span.start] = 1 - wanted[span].sum()
-            others_m3 = unpumped_m3 + effects_m3 @ self._duties - effects_m3[:, span] @ self._duties[span]
+            others_m3 = self._others_m3(span, unpumped_m3, effects_m3, self._duties)
             closing_m3 = others_m3[:, None] + effects_m3[:, span]
             has_room = (closing_m3 < self.design.max_m3[t, :, None])[self.design.filled[:, group]].all(axis=0)
             self._deliver(group, t, wanted[span], has_room)
@@ -84,12 +84,13 @@ class RuleSwitcher(PumpSwitcher):
                 return
             then = backlog + rates[0, choice] * (at_s - now_s) / period_s
             lasts, switched = periods_within(then, rates, at_s / period_s), np.abs(counts - counts[choice]).sum(axis=1)
-            lasting = ~barred & (lasts * period_s > max(self.design.min_run_s, TICK_S))
+            lasting = ~barred & (lasts * period_s > max(self.design.limits.min_run_s, TICK_S))
             # The longest run for each pump switched, of the rule's own if one will do; else the quickest way back.
             worth = np.where(lasting, lasts / np.maximum(switched, 0.5), 0)
             order = np.lexsort((rates[0] @ then, -worth, ~(lasting & used), barred))
             best = int(order[rotation.possible[order].argmax()])
             stranded = self._strands(group, best, then, rates[: self.model.per_day - t])
+            stranded = stranded or self._rests_too_long(group, best, then, rates)
             self._starved[group] |= stranded or not (best == order[0] or lasting[best])
             if stranded and has_room[choice] and not barred[choice]:
                 return
@@ -104,6 +105,16 @@ class RuleSwitcher(PumpSwitcher):
         if not (rotation.possible & ~left).any():
             return False
         return bool((backlog + rates[:, left].min(axis=1).cumsum(axis=0) > 1).any())
+
+    def _rests_too_long(self, group: int, choice: int, backlog: Array, rates: Array) -> bool:
+        """Whether this choice stops a pump that the rule needs again before it has rested."""
+        rotation = self.rotations[group]
+        rest = self.design.limits.min_off_s / self.model.period_s
+        if not rest or not rotation.starts_between[choice, rotation.choice].any():
+            return False
+        left = rotation.left_while_resting(self.period * self.model.period_s)[choice]
+        shares = np.clip(rest - np.arange(len(rates)), 0, 1)[:, None]
+        return bool((backlog + (rates[:, left].min(axis=1) * shares).cumsum(axis=0) > _FAR).any())
 
 
 def periods_within(backlog: Array, rates: Array, elapsed: float) -> Array:

@@ -1,13 +1,13 @@
 """An MPC or an affine rule on the closed loop: it sees the tanks at each period's start, and sets on and off times."""
 
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
-from analysis.controllers import Controller, Observation
-from analysis.simulation.validation import Validation
-from networks.network import Network
 from networks.support.words import count
+from synthesis.controllers.base import PolicyController
+from synthesis.controllers.observation import Observation
 from synthesis.identification.speeds import command
 from synthesis.identification.tank_groups import membership
 from synthesis.mpc.controller import Mpc
@@ -20,24 +20,23 @@ FALLBACK_REASON = (
 )
 
 
-class SwitchingController(Controller):
+class SwitchingController(PolicyController):
     """`switcher` takes the design and the first period."""
 
-    reads_meters = False
-
     def __init__(self, design: MpcDesign, switcher: Callable[[MpcDesign, int], PumpSwitcher] = Mpc) -> None:
-        self._design, self._make_switcher, self.scheduled = design, switcher, design.model.pumps
+        self._design = design
+        self._make_switcher = switcher
+        self._switcher: PumpSwitcher | None = None
+        self._fallback_days: list[int] = []
+        self.scheduled = design.model.pumps
         self.fine_tolerance = design.fine_tolerance
         self.decisions: list[Decision] | None = None
         """Every period's, if this is set to a list."""
 
-    def installed(self, network: Network, days: range, continuous: bool) -> Network:
-        self._network, self._fallback_days = network, list[int]()
-        self._inside = membership(self._design.model.stores, [tank.name for tank in network.tanks])
-        return network
-
     def decide(self, now: Observation, names: list[str]) -> list[float]:
-        if now.elapsed_periods == 0:
+        if now.elapsed_periods == 0 or self._switcher is None:
+            self._inside = membership(self._design.model.stores, [tank.name for tank in now.network.tanks])
+            self._fallback_days = [day for day in self._fallback_days if day < now.day]
             self._switcher = self._make_switcher(self._design, (now.day - 1) * self._design.model.per_day + now.period)
         if now.period == 0 and now.forecast:
             self._switcher.foresee(now.forecast)
@@ -47,21 +46,16 @@ class SwitchingController(Controller):
         if decision.fallback:
             self._fallback_days.append(now.day)
         self.departure_m3 = decision.shortfall_m3
-        first, *self.later = [(after_s, command(self._network, speeds)) for after_s, speeds in decision.legs]
+        first, *self.later = [(after_s, command(now.network, speeds)) for after_s, speeds in decision.legs]
         return first[1]
 
-    def remarks(self, run: Validation) -> Iterable[str]:
+    def remarks(self, run: Any) -> Iterable[str]:
         if not run.complete_days:
             return
-        starts = zip(run.sources, run.by_day("starts").max(axis=0), strict=True)
-        many = [name for name, most in starts if most > self._design.max_starts]
-        for ours, cause in ((True, "a full tank stopped it between"), (False, "it keeps its own controls")):
-            if names := [name for name in many if (name in self._design.model.pumps) == ours]:
-                yield f"Pump {', '.join(names)} started more than max_starts times on some days, because {cause}."
         if days := self._fallback_days:
             yield (
                 f"The MPC fell back to level control for {count(len(days), 'period')} on {count(len(set(days)), 'day')}"
                 f", first on day {days[0]}. {FALLBACK_REASON}"
             )
-        if learnt := self._switcher.learnt():
+        if learnt := self._switcher and self._switcher.learnt():
             yield f"By the end of the run, the MPC had learnt that {learnt}."

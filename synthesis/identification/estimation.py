@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from networks.bill import Bill
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array
 from synthesis.identification.excitation import Excitation
@@ -75,7 +76,7 @@ def fit_model(
     ran = (running * delivers).T / np.maximum((running * delivers).sum(axis=0), 1)[:, None]
     pump_kw = ran @ excitation.powers_kw[:, places] * on
     others_kw = excitation.powers_kw * (members.sum(axis=1) == 0)
-    prices = np.transpose([pump.price.mean(excitation.period * period_s, period_s) for pump in network.pumps])
+    prices = Bill.of(network).mean_prices(excitation.period * period_s, period_s)
     model = PumpModel(
         period_s=period_s,
         clock_start_s=network.clock_start_s,

@@ -10,7 +10,6 @@ from networks.network import Network
 from networks.profile import DAY_S, Mask
 from networks.stations import find_zones
 from networks.support import progress
-from networks.support.errors import InputError
 from networks.support.files import plain
 from synthesis.errors import NoPolicyError
 from synthesis.identification.bench import open_bench, usual_state
@@ -18,7 +17,7 @@ from synthesis.identification.estimation import HELD_OUT, ModelFit, fit_model
 from synthesis.identification.excitation import excite
 from synthesis.identification.forecast import forecast, number_zones
 from synthesis.identification.pump_groups import NO_TANK, Experiments, find_groups, reaches_tank
-from synthesis.identification.speeds import SpeedRanges, require_speed_ranges
+from synthesis.identification.speeds import SpeedRanges
 from synthesis.identification.surrogate import PumpModel
 from synthesis.identification.tank_groups import find_stores, levelled
 
@@ -65,14 +64,6 @@ class Identification:
         return dict(plain({**parts, "error": error}))
 
 
-def require_pumps(network: Network, keep: Collection[str]) -> None:
-    names = [pump.name for pump in network.pumps]
-    if unknown := [name for name in keep if name not in names]:
-        raise InputError(
-            f"keep_controls: {network.name} has no pump {unknown[0]!r}. Its pumps are: {', '.join(names)}."
-        )
-
-
 def identify(
     network: Network,
     period_s: int,
@@ -83,8 +74,6 @@ def identify(
 ) -> Identification:
     """`watched` are the junctions whose pressures matter, and the pumps in `keep` are left to their own controls."""
     names = [pump.name for pump in network.pumps]
-    require_pumps(network, keep)
-    require_speed_ranges(network, speed_ranges or {})
     progress.stage("Measuring what the pumps do to the tanks")
     known, (zone_of_junction, zone_of_tank) = forecast(network, period_s), number_zones(network)
     usual = usual_state(network, period_s, zone_of_tank)

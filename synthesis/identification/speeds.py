@@ -6,7 +6,6 @@ import numpy as np
 
 from networks.network import Network
 from networks.support.errors import InputError
-from networks.support.words import some
 
 SpeedRanges = Mapping[str, tuple[float, float]]
 """For each variable-speed pump, its lowest and highest speed, as multiples of that of its curve."""
@@ -17,11 +16,9 @@ Speeds = Mapping[str, float | None]
 LEVELS = 8  # speeds that are measured; a plan reaches those between by running two in turn
 
 
-def require_speed_ranges(network: Network, ranges: SpeedRanges) -> None:
+def require_curves(network: Network, ranges: SpeedRanges) -> None:
     pumps = {pump.name: pump for pump in network.pumps}
     for name in ranges:
-        if name not in pumps:
-            raise InputError(f"variable_speed: {network.name} has no pump {name!r}. Its pumps are: {some(pumps, 12)}.")
         if not pumps[name].curve:
             raise InputError(
                 f"variable_speed: pump {name} of {network.name} has a constant power and no curve, so the affinity "

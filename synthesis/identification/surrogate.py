@@ -8,6 +8,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from networks.bill import Bill
 from networks.profile import DAY_S, HOUR_S, Array, Mask, Profile
 from synthesis.identification.forecast import Forecast
 from synthesis.identification.pump_groups import PumpGroup
@@ -145,8 +146,8 @@ class PumpModel:
 
     def prices_at(self, periods: NDArray[np.int64]) -> Array:
         """Periods × combinations: the price of the kWh that each uses."""
-        by_profile = {price: price.mean(periods * self.period_s, self.period_s) for price in set(self.prices)}
-        return np.asarray(np.transpose([by_profile[price] for price in self.prices]) @ self.power_shares.T)
+        prices = Bill(self.prices).mean_prices(periods * self.period_s, self.period_s)
+        return np.asarray(prices @ self.power_shares.T)
 
     def linearised(self, reference: Trajectory) -> Linearisation:
         stores, per_day = len(self.stores), self.per_day

@@ -93,6 +93,9 @@ class Mpc(PumpSwitcher):
         for at, (logic, choice) in enumerate(zip(self._logics, running, strict=True)):
             switch_costs[logic.span] = logic.switch_costs(self.rotations[at])
             most[t:, logic.span] = self.rotations[at].possible
+            if design.limits.min_off_s:
+                rested = self.period + 1 + ahead[:, None] - self.rotations[at].ready_s / model.period_s
+                most[:, logic.span] *= rested.clip(0, 1)
             least[t, choice] = min(max(self._locked_s(at) / model.period_s, 0), 1)
         if design.avoided.any():
             running_out = self._running_out(t, volumes_m3, unpumped_m3, rates_m3)
@@ -116,25 +119,25 @@ class Mpc(PumpSwitcher):
         duties, later = plan.duties[t].copy(), plan.duties[(t + 1) % self.model.per_day]
         for at, span in enumerate(self.model.spans):
             if duties[span.start + self.rotations[at].choice] < _WHOLE:
-                others_m3 = unpumped_m3 + rates_m3 @ duties - rates_m3[:, span] @ duties[span]
+                others_m3 = self._others_m3(span, unpumped_m3, rates_m3, duties)
                 then = int(later[span].argmax())
-                self._carry_out(at, t, volumes_m3, others_m3, rates_m3[:, span], duties[span], then)
+                self._carry_out(at, volumes_m3, others_m3, rates_m3[:, span], duties[span], then)
             duties[span] = self._duties[span]
 
     def _control_levels(self, t: int, volumes_m3: Array, unpumped_m3: Array, rates_m3: Array) -> None:
         self._plan = None
         for at, (span, rotation) in enumerate(zip(self.model.spans, self.rotations, strict=True)):
-            others_m3 = unpumped_m3 + rates_m3 @ self._duties - rates_m3[:, span] @ self._duties[span]
+            others_m3 = self._others_m3(span, unpumped_m3, rates_m3, self._duties)
             allowed = rotation.possible & ~self.design.avoided[t, span]
             allowed, gains_m3 = allowed if allowed.any() else rotation.possible, others_m3[:, None] + rates_m3[:, span]
             duties, then = self._levels[at].duties(rotation.choice, volumes_m3, gains_m3, allowed)
             if duties[rotation.choice] < _WHOLE:
-                self._carry_out(at, t, volumes_m3, others_m3, rates_m3[:, span], duties, then)
+                self._carry_out(at, volumes_m3, others_m3, rates_m3[:, span], duties, then)
 
     def _carry_out(
-        self, at: int, t: int, volumes_m3: Array, others_m3: Array, effects_m3: Array, duties: Array, then: int
+        self, at: int, volumes_m3: Array, others_m3: Array, effects_m3: Array, duties: Array, then: int
     ) -> None:
         rotation, logic = self.rotations[at], self._logics[at]
-        legs = logic.legs(rotation, t, volumes_m3, others_m3, effects_m3, duties, then, self._locked_s(at))
+        legs = logic.legs(rotation, self.period, volumes_m3, others_m3, effects_m3, duties, then, self._locked_s(at))
         self._switch(at, legs.first, 0)
         self._switch(at, legs.second, legs.first_s)

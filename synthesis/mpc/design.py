@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from networks.limits import Limits
 from networks.profile import Array, Mask
 from synthesis.identification.surrogate import Linearisation, PumpModel, Trajectory
 from synthesis.mpc.horizon_lp import HorizonLp, Plan
@@ -24,8 +25,7 @@ class MpcDesign:
     avoided: Mask  # periods × combinations, for the pressure or the power that they would cause
     full_penalty: Array  # stores: of standing full; 0 where gravity fills one, and over 1 where trials found faults
     switch_penalty: Array  # groups: what a switch weighs, as a share of running a pump for a cheap period
-    max_starts: int
-    min_run_s: int
+    limits: Limits
     lag: int | None
     parameters: MpcParameters
     reserves_m3: Array | None = None  # periods ahead × periods × stores: what the affine rule needs above its plan
@@ -38,8 +38,7 @@ class MpcDesign:
         model: PumpModel,
         radius_m3: Array,
         reserve: float | Array,
-        max_starts: int,
-        min_run_s: int,
+        limits: Limits,
         lag: int | None,
         parameters: MpcParameters,
     ) -> "MpcDesign":
@@ -55,8 +54,7 @@ class MpcDesign:
             np.zeros((model.per_day, len(duties)), dtype=bool),
             np.where(model.self_filling(), 0.0, 1.0),
             np.full(len(model.groups), parameters.switch_penalty),
-            max_starts,
-            min_run_s,
+            limits,
             lag,
             parameters,
         ).settled()
@@ -84,7 +82,7 @@ class MpcDesign:
             changes = np.abs(counts[:, None] - counts[None])
             # Of a change between neighbouring combinations, the starts that its scarcest kind of pump has.
             fewest = changes.sum(axis=2) == changes.sum(axis=2)[changes.any(axis=2)].min(initial=len(group.pumps))
-            starts = self.max_starts * np.where(changes > 0, list(map(len, group.kinds)), np.inf).min(axis=2)
+            starts = self.limits.max_starts * np.where(changes > 0, list(map(len, group.kinds)), np.inf).min(axis=2)
             steps_m3 = np.abs(effects_m3[:, span, None] - effects_m3[:, None, span])
             found.append((steps_m3 * fewest / starts).max(axis=(1, 2)))
         # Half of a step goes into the store for half of a cycle, and half of that is to either side.

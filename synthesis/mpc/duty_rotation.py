@@ -14,8 +14,10 @@ _LONG_AGO_S = -1_000_000_000
 class DutyRotation:
     """All pumps are off at first, unless the group always needs some."""
 
-    def __init__(self, group: PumpGroup, max_starts: int) -> None:
-        self._group, self._max_starts = group, max_starts
+    def __init__(self, group: PumpGroup, max_starts: int, min_off_s: int = 0) -> None:
+        self._group = group
+        self._max_starts = max_starts
+        self._min_off_s = min_off_s
         self._counts = np.array(group.combinations)
         self._sizes = np.array([len(kind) for kind in group.kinds])
         self.starts_between: NDArray[np.int64] = np.maximum(self._counts[None] - self._counts[:, None], 0)
@@ -36,6 +38,13 @@ class DutyRotation:
         """Whether today's starts would allow the second combination after a change to the first."""
         usable = self._fresh + np.minimum(self._spent, self._counts[first])
         return np.asarray((self._counts[second] <= usable).all(axis=-1))
+
+    def left_while_resting(self, time_s: int) -> Mask:
+        """Combinations × combinations: which could run after a change to each, until the stopped pumps have rested."""
+        resting = [sum(self._ready_s(name) > time_s for name in kind) for kind in self._group.kinds]
+        stopped = np.maximum(self._counts[self.choice] - self._counts, 0)
+        usable = np.maximum(self._sizes - resting - stopped, self._counts)
+        return np.asarray((self._counts[None] <= usable[:, None]).all(axis=-1))
 
     def scarcity(self, usual_starts: float, reserved: Array) -> Array:
         """For each kind, a weight that is 1 if each pump has so many unreserved starts, and grows as they run out."""
@@ -77,7 +86,10 @@ class DutyRotation:
         changes = (self._counts[choice] - self._counts[self.choice]).tolist()
         for kind, more in zip(self._group.kinds, changes, strict=True):
             able = [name for name in kind if (name in self.running) == (more < 0)]
-            running ^= set(sorted(able, key=lambda name: (self.starts[name], self._changed_s[name]))[: abs(more)])
+            able.sort(key=lambda name: (self.starts[name], self._changed_s[name]))
+            if more > 0:
+                able.sort(key=lambda name: (self._is_spent(name), self._ready_s(name) > time_s))
+            running ^= set(able[: abs(more)])
         self._take(running, choice, time_s)
 
     def observe(self, running: Collection[str], time_s: int) -> None:
@@ -99,6 +111,21 @@ class DutyRotation:
         self.running, self.choice = running, choice
         self._refresh()
 
+    def _is_spent(self, name: str) -> bool:
+        return name not in self.running and self.starts[name] >= self._max_starts
+
+    def _ready_s(self, name: str) -> int:
+        """From when the pump may run."""
+        return _LONG_AGO_S if name in self.running or not self._min_off_s else self._changed_s[name] + self._min_off_s
+
+    def _combinations_ready_s(self) -> NDArray[np.int64]:
+        ready_s = np.full(len(self._counts), _LONG_AGO_S)
+        for at, kind in enumerate(self._group.kinds if self._min_off_s else ()):
+            in_turn = sorted(kind, key=lambda name: (self._is_spent(name), self._ready_s(name)))
+            by_count_s = np.maximum.accumulate([_LONG_AGO_S, *map(self._ready_s, in_turn)])
+            ready_s = np.maximum(ready_s, by_count_s[self._counts[:, at]])
+        return ready_s
+
     def _refresh(self) -> None:
         left = [{name: max(self._max_starts - self.starts[name], 0) for name in kind} for kind in self._group.kinds]
         self._left = np.array([sum(kind.values()) for kind in left])
@@ -107,6 +134,8 @@ class DutyRotation:
         self.moves: NDArray[np.int64] = (self._counts - self._counts[self.choice]) ** 2
         """Combinations × kinds: the square of the number of pumps that would switch."""
         self.possible: Mask = (self._counts <= self._fresh + self._spent).all(axis=1)
+        self.ready_s = self._combinations_ready_s()
+        """For each combination, when enough of its pumps will have rested."""
         self.out_of_starts = not self.possible.all()
         self.speeds = self._group.speeds_of(self.choice, self.running)
         self.on_last_start = bool(self._spent.any())

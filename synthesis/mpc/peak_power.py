@@ -36,6 +36,15 @@ def capped(design: MpcDesign, caps_kw: Array) -> MpcDesign:
     return replace(design, avoided=avoided)
 
 
+def within_power_cap(design: MpcDesign) -> MpcDesign:
+    """For `max_power_kw`. If that differs from day to day, the least of each period holds."""
+    if design.limits.max_power_kw is None:
+        return design
+    model = design.model
+    periods = np.arange(max(len(design.limits.max_power_kw), model.per_day)).reshape(-1, model.per_day)
+    return capped(design, design.limits.caps_kw(periods, model.period_s).min(axis=0)).settled()
+
+
 def halfway(design: MpcDesign, candidate: MpcDesign, charges: Sequence[Charge]) -> MpcDesign:
     """With caps between the design's own peaks and the candidate's."""
     for window, _ in charges:

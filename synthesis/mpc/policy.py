@@ -8,6 +8,8 @@ import numpy as np
 
 from networks.profile import Array
 from networks.support.errors import InputError
+from synthesis.controllers.base import Controller
+from synthesis.controllers.switching import SwitchingController
 from synthesis.identification.estimation import ModelFit, error_bound_m3
 from synthesis.model import LinearModel, frozen_array
 from synthesis.mpc.controller import Mpc
@@ -44,6 +46,9 @@ class PumpPolicy(Policy):
     def switcher(self, design: MpcDesign, first_period: int) -> PumpSwitcher:
         """What runs the pumps from this period on. `design` is the policy's own, or that with other prices."""
         return Mpc(design, first_period)
+
+    def controller(self) -> Controller:
+        return SwitchingController(self.design, self.switcher).of(self)
 
     def next_flows(self, *_: Any, **__: Any) -> NoReturn:
         raise InputError(

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from networks.limits import Limits
 from networks.network import MAX_SPEED, Tank
 from networks.profile import DAY_S, Profile
 from networks.support.schema import Schema
@@ -58,7 +59,9 @@ def design_table(design: MpcDesign) -> dict[str, Any]:
     return {
         "model": _model_table(design.model),
         "course": {"volumes_m3": design.reference.volumes_m3, "shares": design.reference.duties},
-        **keyed(design, "min_m3", "max_m3", "radius_m3", "max_starts", "min_run_s", "lag", "reserves_m3"),
+        **keyed(design, "min_m3", "max_m3", "radius_m3", "lag", "reserves_m3"),
+        **keyed(design.limits, "max_starts", "min_run_s"),
+        "limits": design.limits.model_dump(exclude_unset=True, exclude={"max_starts", "min_run_minutes"}),
         "avoided": design.avoided.astype(int),
         "harm": design.full_penalty,
         "patience": design.switch_penalty,
@@ -119,9 +122,17 @@ def design_from_table(table: Mapping[str, Any]) -> MpcDesign:
         switch_penalty=arrays["patience"],
         parameters=saved_parameters(table.get("parameters", {})),
         fine_tolerance=table.get("fine_tolerance") is True,
-        max_starts=_whole(table["max_starts"], 1, "max_starts"),
-        min_run_s=_whole(table["min_run_s"], 0, "min_run_s"),
+        limits=_limits(table),
         lag=None if table["lag"] is None else _whole(table["lag"], 1, "lag"),
+    )
+
+
+def _limits(table: Mapping[str, Any]) -> Limits:
+    """Two of them have keys of their own."""
+    max_starts = _whole(table["max_starts"], 1, "max_starts")
+    min_run_minutes = _whole(table["min_run_s"], 0, "min_run_s") // 60
+    return Limits.check(
+        {**table.get("limits", {}), "max_starts": max_starts, "min_run_minutes": min_run_minutes}, "limits"
     )
 
 

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from networks.limits import Limits
 from networks.profile import Array, Mask
 from synthesis.mpc.duty_rotation import DutyRotation
 from synthesis.mpc.parameters import MpcParameters
@@ -35,6 +37,7 @@ class Outlook:
     avoided_next: Mask
     planned: Array  # duty fractions of each combination
     next_choice: int
+    rested_s: NDArray[np.int64] | None = None  # how far into the period each combination may first run
 
 
 def choose_legs(
@@ -44,14 +47,16 @@ def choose_legs(
     pump_m3: float,
     period_s: int,
     locked_s: int,
-    min_run_s: int,
+    limits: Limits,
     parameters: MpcParameters,
 ) -> Legs:
     """`start_m3` weighs a start of each kind of pump, and `pump_m3` is one pump's water in a period.
 
     For `locked_s` the group must stay as it is.
     """
-    now, effects_m3 = rotation.choice, outlook.effects_m3
+    now = rotation.choice
+    effects_m3 = outlook.effects_m3
+    min_run_s = limits.min_run_s
     worth = outlook.planned > 1e-3
     for choice in (now, outlook.next_choice):
         worth[choice] |= not outlook.avoided[choice]
@@ -86,5 +91,9 @@ def choose_legs(
     totals[(seconds < shortest_s[:, None]) | ((first == second)[:, None] != (seconds == period_s))] = np.inf
     # A late switch holds the group into the next period.
     totals[(outlook.avoided_next[second] & (first != second))[:, None] & (seconds + min_run_s > period_s)] = np.inf
+    if limits.min_off_s and outlook.rested_s is not None:
+        comes_back = np.minimum(between[first, now], between[first, second]).any(axis=1)
+        earliest_s = np.maximum(outlook.rested_s[second], comes_back * limits.min_off_s)
+        totals[(outlook.rested_s[first] > 0)[:, None] | (seconds < earliest_s[:, None])] = np.inf
     pair, tick = np.unravel_index(totals.argmin(), totals.shape)
     return Legs(int(first[pair]), int(second[pair]), int(seconds[tick]))

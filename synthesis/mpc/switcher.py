@@ -34,7 +34,8 @@ class PumpSwitcher(ABC):
 
     def __init__(self, design: MpcDesign, first_period: int) -> None:
         self.design, self.model, self.period = design, design.model, first_period
-        self.rotations = [DutyRotation(group, design.max_starts) for group in design.model.groups]
+        limits = design.limits
+        self.rotations = [DutyRotation(group, limits.max_starts, limits.min_off_s) for group in design.model.groups]
         self._replanned, self._fallback, self._excess = False, False, np.zeros(len(self.model.stores))
         self._foreseen = np.zeros((self.model.per_day, len(self.model.stores)))  # demand beyond the nominal, as a share
 
@@ -78,16 +79,21 @@ class PumpSwitcher(ABC):
     def _running(self) -> list[int]:
         return [span.start + each.choice for span, each in zip(self.model.spans, self.rotations, strict=True)]
 
+    def _others_m3(self, span: slice, unpumped_m3: Array, effects_m3: Array, duties: Array) -> Array:
+        """What the stores come to with all but the group whose combinations are in `span`."""
+        return np.asarray(unpumped_m3 + effects_m3 @ duties - effects_m3[:, span] @ duties[span])
+
     def _locked_s(self, group: int) -> int:
         """How long into the period the least running time holds the group as it is."""
-        return self.rotations[group].since_s + self.design.min_run_s - self.period * self.model.period_s
+        return self.rotations[group].since_s + self.design.limits.min_run_s - self.period * self.model.period_s
 
     def _switch(self, group: int, choice: int, after_s: int) -> int | None:
         """As soon from then on as the group may. Returns when that is, or None if it is not in this period."""
         rotation, span, period_s = self.rotations[group], self.model.spans[group], self.model.period_s
         if choice == rotation.choice or not rotation.possible[choice]:
             return None
-        after_s = max(after_s, self._locked_s(group), self._settings[group][-1][0])
+        rested_s = int(rotation.ready_s[choice]) - self.period * period_s
+        after_s = max(after_s, self._locked_s(group), rested_s, self._settings[group][-1][0])
         if after_s >= period_s:
             return None
         barred = self.design.avoided[self.period % self.model.per_day, span]

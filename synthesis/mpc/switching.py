@@ -47,7 +47,7 @@ class SwitchingLogic:
     def legs(
         self,
         rotation: DutyRotation,
-        t: int,
+        period: int,
         volumes_m3: Array,
         others_m3: Array,
         effects_m3: Array,
@@ -57,6 +57,10 @@ class SwitchingLogic:
     ) -> Legs:
         """For the planned duty fractions, after which the combination `then` is to run."""
         design = self._design
+        t = period % self._per_day
+        needed_m3 = self._needed_m3(rotation, t)
+        if design.limits.min_off_s:
+            needed_m3[:, self._main] = np.maximum(needed_m3[:, self._main], self._needed_to_rest_m3(rotation, period))
         outlook = Outlook(
             volumes_m3,
             others_m3,
@@ -64,15 +68,16 @@ class SwitchingLogic:
             self._lower_m3[t],
             self._upper_m3[t],
             design.full_penalty,
-            self._needed_m3(rotation, t),
+            needed_m3,
             design.avoided[t, self.span],
             design.avoided[(t + 1) % self._per_day, self.span],
             planned,
             then,
+            rotation.ready_s - period * self._period_s,
         )
         start_m3 = self._weights * self._pump_m3
         return choose_legs(
-            outlook, rotation, start_m3, self._pump_m3, self._period_s, locked_s, design.min_run_s, self._parameters
+            outlook, rotation, start_m3, self._pump_m3, self._period_s, locked_s, design.limits, self._parameters
         )
 
     def _gains_m3(self, t: int) -> Array:
@@ -91,6 +96,17 @@ class SwitchingLogic:
             loses = (left < rotation.possible).any(axis=1)
             needed_m3[loses, self._main] = least_m3[loses]
         return needed_m3
+
+    def _needed_to_rest_m3(self, rotation: DutyRotation, period: int) -> Array:
+        """For each combination: a pump that it stops cannot come back before it has rested."""
+        rest = self._design.limits.min_off_s / self._period_s
+        shares = np.minimum(rest - np.arange(np.ceil(rest)), 1)[:, None]
+        ahead = (period + 1 + np.arange(len(shares))) % self._per_day
+        left = rotation.left_while_resting((period + 1) * self._period_s)
+        gains_m3 = np.where(left, self._gains_m3(0)[ahead, None], -np.inf).max(axis=2) * shares
+        least_m3 = (self._design.floors_m3[ahead, self._main, None] - gains_m3.cumsum(axis=0)).max(axis=0)
+        stops = rotation.starts_between[:, rotation.choice].any(axis=1)
+        return np.where(stops, least_m3, -np.inf)
 
 
 def reserved_starts(running: Array, prices: Array) -> Array:

@@ -12,7 +12,9 @@ from networks.profile import DAY_S
 from networks.schedule import PumpSchedule
 from networks.schedule_table import read_schedule
 from networks.support.schema import Number, Schema
-from synthesis.policy import AnyPolicy
+from synthesis.controllers.base import Controller
+from synthesis.controllers.timetable import Timetable
+from synthesis.policy import DailyPolicy
 from synthesis.policy_file import keyed, naming_damage
 
 _Second = Annotated[int, Field(ge=0, le=DAY_S, strict=True)]
@@ -30,7 +32,7 @@ _PLAIN = ("period_s", "clock_start_s", "nominal_cost", "origin")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SchedulePolicy(AnyPolicy):
+class SchedulePolicy(DailyPolicy):
     """The same pump runs on every day, whatever the tanks do."""
 
     kind: ClassVar[str] = "schedule"
@@ -44,13 +46,9 @@ class SchedulePolicy(AnyPolicy):
     def __repr__(self) -> str:
         return f"<Policy of fixed times for {', '.join(self.schedule.runs)}>"
 
-    @property
-    def cyclic(self) -> bool:
-        return True
-
-    @property
-    def horizon_days(self) -> int:
-        return 1
+    def controller(self) -> Controller:
+        pumps = tuple(self.schedule.runs)
+        return Timetable(self.schedule.commands(pumps), self.period_s, 0, pumps).of(self)
 
     @classmethod
     def read(cls, path: str | PathLike[str], network: Network, period_s: int, encoding: str | None) -> Self:

@@ -6,11 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from networks.bill import Bill
 from networks.epanet.known_day import KnownDay, Moments
 from networks.epanet.tolerances import ROUNDING_S, TRICKLE_M3H
 from networks.inp.export import Day, day_as_inp
+from networks.limits import Limits
 from networks.network import Network
-from networks.profile import DAY_S, HOUR_S, Array, Mask, Seconds
+from networks.profile import DAY_S, HOUR_S, Array, Mask
 from networks.schedule import PumpSchedule
 from synthesis.schedule.switching import SwitchingRules
 
@@ -21,17 +23,42 @@ _ROUNDED_SHARE = 1e-4  # of the day's demand
 class Problem:
     network: Network
     pumps: tuple[str, ...]  # that are scheduled; the others keep their own controls
-    rules: SwitchingRules
-    min_pressure_m: Mapping[str, float]  # by junction
+    limits: Limits
+    period_s: int  # by which a limit may change
+    grid_s: int
     no_full_tanks: bool
     closing_levels_m: Mapping[str, float]  # the least, for tanks that need not end as they began
+
+    @cached_property
+    def rules(self) -> SwitchingRules:
+        return SwitchingRules(self.grid_s, self.limits.max_starts, self.limits.min_run_s, self.limits.min_off_s)
+
+    @cached_property
+    def min_pressure_m(self) -> dict[str, float]:
+        return self.limits.pressures_m(self.network)
+
+    @cached_property
+    def bill(self) -> Bill:
+        return Bill.of(self.network)
+
+    @cached_property
+    def reserves_m3(self) -> Array:
+        """What each tank keeps above its least volume. Known demand needs none, unless the user asks for it."""
+        lowest_m3, highest_m3 = self.limits_m3
+        reserve = self.limits.reserve if self.limits.is_set("reserve") else 0.0
+        return np.asarray(np.minimum(reserve * (highest_m3 - lowest_m3), self.opening_m3 - lowest_m3))
+
+    def over_cap(self, moments: Moments) -> Mask:
+        caps_kw = self.limits.caps_kw(moments.times_s // self.period_s, self.period_s)
+        return np.asarray(moments.power_kw.sum(axis=1) > caps_kw)
 
     def inp(self, schedule: PumpSchedule) -> str:
         """The first day of the network, with this schedule as timers."""
         network, junctions = self.network, len(self.network.junctions)
         demands = [0] * junctions, np.ones((1, DAY_S // HOUR_S)), np.ones(junctions)
         opening_m3 = self.opening_m3.tolist()
-        day = Day(0, 0, HOUR_S, "pumps", self.pumps, opening_m3, {}, schedule.commands(network), *demands)
+        commands = schedule.commands(pump.name for pump in network.pumps)
+        day = Day(0, 0, HOUR_S, "pumps", self.pumps, opening_m3, {}, commands, *demands)
         return day_as_inp(network, day)
 
     @cached_property
@@ -53,10 +80,8 @@ class Problem:
 
     @cached_property
     def closing_m3(self) -> Array:
-        levels_m = [self.closing_levels_m.get(tank.name, tank.initial_level_m) for tank in self.network.tanks]
-        return np.array(
-            [np.interp(m, t.levels_m, t.volumes_m3) for m, t in zip(levels_m, self.network.tanks, strict=True)]
-        )
+        levels_m = self.closing_levels_m
+        return np.array([tank.volume_m3(levels_m.get(tank.name, tank.initial_level_m)) for tank in self.network.tanks])
 
     @cached_property
     def limits_m3(self) -> Array:
@@ -70,13 +95,7 @@ class Problem:
 
     def prices(self, step_s: int) -> Array:
         """Steps × pumps: the mean price of a kWh in each step of the day."""
-        return np.transpose([pump.price.mean(np.arange(0, DAY_S, step_s), step_s) for pump in self.network.pumps])
-
-    def charged(self, starts_s: Seconds, seconds: Seconds | int) -> Array:
-        """Intervals × demand charges: the day's share of the price of a kW, where the interval counts."""
-        charges = self.network.demand_charges
-        prices = [(each.window.mean(starts_s, seconds) > 0) * each.price_per_kw / each.bill(0)[1] for each in charges]
-        return np.reshape(prices, (len(charges), len(starts_s))).T
+        return self.bill.mean_prices(np.arange(0, DAY_S, step_s), step_s)
 
     def imbalance_m3(self, day: Moments) -> Array:
         """Steps × tanks: the water that a tank gained from nowhere, or lost if negative, where that is no rounding."""

@@ -10,7 +10,7 @@ import numpy as np
 from networks.epanet.codes import WARNINGS
 from networks.epanet.known_day import KnownDay, Moments
 from networks.inp.text import sections_of, text_of
-from networks.profile import HOUR_S, Array, Mask, clock
+from networks.profile import HOUR_S, Array, Mask, Seconds, clock
 from networks.schedule import PumpSchedule
 from networks.support.display import LENGTH, PRESSURE, VOLUME
 from networks.support.words import some
@@ -20,7 +20,7 @@ _ROUNDING_MM = 1e-3
 
 
 class Breach(NamedTuple):
-    rule: str  # closing_level, tank_limit, min_pressure, epanet_warning, unmet_demand or water_balance
+    rule: str  # a limit's setting, closing_level, tank_limit, epanet_warning, unmet_demand or water_balance
     text: str
 
 
@@ -50,13 +50,18 @@ class Replay:
         return np.diff(self.moments.times_s) / HOUR_S
 
     @property
+    def _steps(self) -> tuple[Seconds, Seconds, Array]:
+        """Each one's start, length and power."""
+        return self.moments.times_s[:-1], np.diff(self.moments.times_s), self.moments.power_kw[:-1]
+
+    @property
     def energy_kwh(self) -> Array:
         """Of each pump."""
         return self.hours @ self.moments.power_kw[:-1]
 
     @property
     def energy_costs(self) -> Array:
-        return self.hours @ (self.moments.power_kw[:-1] * self.prices)
+        return np.asarray(self.problem.bill.energy_costs(*self._steps).sum(axis=0))
 
     @property
     def total_kw(self) -> Array:
@@ -64,8 +69,8 @@ class Replay:
 
     @property
     def demand_charge(self) -> float:
-        charged = self.problem.charged(self.moments.times_s[:-1], np.diff(self.moments.times_s))
-        return float((charged * self.total_kw[:, None]).max(axis=0).sum())
+        bill = self.problem.bill
+        return float(bill.demand_charges([0], bill.charged_kw(*self._steps).max(axis=0, keepdims=True))[0])
 
     @property
     def cost(self) -> float:
@@ -109,6 +114,9 @@ class Replay:
             for state, moments in self.at_limit.items():
                 if problem.no_full_tanks and moments[:, at].any():
                     yield Breach("tank_limit", f"Tank {tank.name} is {state} at {self._first(moments[:, at])}.")
+            kept_m3 = tank.min_m3 + problem.reserves_m3[at] - tank.millimetre_m3
+            if problem.reserves_m3[at] and (low := self.moments.volumes_m3[:, at] < kept_m3).any():
+                yield Breach("reserve", f"Tank {tank.name} is under its reserve at {self._first(low)}.")
             if (wrong_m3 := imbalance_m3[:, at]).any():
                 what = "gains water from nowhere" if wrong_m3.sum() > 0 else "overflows or loses water"
                 extent = f"{VOLUME.text(abs(wrong_m3.sum()))} from {self._first(wrong_m3 != 0)} on"
@@ -129,6 +137,8 @@ class Replay:
         for code in np.unique(moments.warnings[moments.warnings > 0]).tolist():
             when = self._first(moments.warnings == code)
             yield Breach("epanet_warning", f'EPANET gives the warning "{WARNINGS.get(code, code)}" at {when}.')
+        if (over := self.problem.over_cap(moments)[:-1]).any():
+            yield Breach("max_power_kw", f"The pumps draw more than max_power_kw at {self._first(over)}.")
         if (unmet := self.problem.unmet(moments)).any():
             yield Breach("unmet_demand", f"Demand is not met in full at {self._first(unmet)}.")
 

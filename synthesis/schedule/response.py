@@ -24,7 +24,7 @@ class Response:
         assert around.volumes_m3 is not None
         problem, self._scorer, self.snapshots = scorer.problem, scorer, 0
         self._grid_s, self._slot_s, edges_s = problem.rules.grid_s, scorer.slot_s, scorer.edges_s
-        self._prices, self._charged = problem.prices(self._slot_s), problem.charged(edges_s[:-1], self._slot_s)
+        self._prices, self._charged = problem.prices(self._slot_s), problem.bill.peak_prices(edges_s[:-1], self._slot_s)
         moments = np.searchsorted(around.moments.times_s, edges_s[:-1], "right") - 1
         self._closed = around.moments.closed[moments].tolist()
         (lowest_m3, highest_m3), margin_m3 = problem.limits_m3, problem.millimetre_m3

@@ -60,7 +60,8 @@ class Scorer:
 
         (lowest_m3, highest_m3), margin_m3 = problem.limits_m3, problem.millimetre_m3
         no_full, no_empty = problem.no_full_tanks | ~may_fill, problem.no_full_tanks | ~may_empty
-        self.low_m3 = lowest_m3 + np.where(no_empty, 1.1 * margin_m3, -1)
+        no_empty |= problem.reserves_m3 > 0
+        self.low_m3 = lowest_m3 + np.where(no_empty, np.maximum(problem.reserves_m3, 1.1 * margin_m3), -1)
         self.high_m3 = highest_m3 - np.where(no_full, 1.1 * margin_m3, -0.1 * margin_m3 - 1e-6)
         closing_m3 = np.minimum(problem.closing_m3 + 1e3 * _SPARE_M * margin_m3, highest_m3 - 1e-4 * margin_m3)
         self._closing_m3 = np.where(problem.closing_m3 > lowest_m3, closing_m3, lowest_m3 - 1)
@@ -96,13 +97,14 @@ class Scorer:
         vector[self.deficit] = np.maximum.reduceat(deficits_m[steps], firsts[:-1])
         vector[self.deficit[-1]] = max(vector[self.deficit[-1]], deficits_m[-1])
         if self.charges.size:
-            charged = problem.charged(times_s[:-1], seconds) * power_kw.sum(axis=1, keepdims=True)
+            charged = problem.bill.peak_prices(times_s[:-1], seconds) * power_kw.sum(axis=1, keepdims=True)
             vector[self.charges] = np.maximum.reduceat(charged[steps], firsts[:-1])
         at_edges_m3 = np.vstack([problem.opening_m3, volumes_m3[firsts[1:] - 1]])
         return Score(days, vector, self.cost(vector), self._members @ np.maximum(vector, 0), moments, at_edges_m3)
 
     def faulty(self, moments: Moments) -> Mask:
-        return (moments.warnings > 0) | self.problem.unmet(moments)
+        faulty = (moments.warnings > 0) | self.problem.unmet(moments)
+        return faulty if self.problem.limits.max_power_kw is None else faulty | self.problem.over_cap(moments)
 
     def deficits_m(self, moments: Moments) -> Array:
         """At each moment, of the junction that is worst off."""

@@ -92,7 +92,7 @@ def _set_up(problem: Problem) -> tuple[Setup, float]:
         power_kw = np.nan_to_num(day.snapshot(0, problem.opening_m3.tolist(), None, all_on).power_kw[0])
         must_empty |= (day.run([(0, all_on)]).volumes_m3 <= empty_m3).any(axis=0)
         must_fill |= (day.run([(0, 0)]).volumes_m3 >= full_m3).any(axis=0)
-    charges = problem.charged(np.zeros(1, dtype=int), DAY_S).sum()
+    charges = problem.bill.peak_prices(np.zeros(1, dtype=int), DAY_S).sum()
     scale = float((np.abs(problem.prices(HOUR_S)).sum(axis=0) + charges) @ power_kw) or 1.0
     weights = [*[scale / (network.daily_demand_m3 or 1.0)] * len(network.tanks), scale / 100, scale / 24]
     return Setup(problem, must_empty, must_fill, np.array(weights)), scale

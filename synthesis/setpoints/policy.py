@@ -12,8 +12,10 @@ from networks.network import Tank
 from networks.profile import DAY_S
 from networks.setpoints import Calendar, LevelControl, PumpControls, SetPoint
 from networks.support.schema import Amount, Schema
+from synthesis.controllers.base import Controller
+from synthesis.controllers.setpoints import SetpointController
 from synthesis.mpc.policy_file import tank_from_table, tank_table
-from synthesis.policy import AnyPolicy
+from synthesis.policy import DailyPolicy
 from synthesis.policy_file import keyed, naming_damage
 
 _Whole = Annotated[int, Field(ge=0, strict=True)]
@@ -55,7 +57,7 @@ _PLAIN = ("period_s", "clock_start_s", "theta", "max_starts", "min_run_s", "simu
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SetpointPolicy(AnyPolicy):
+class SetpointPolicy(DailyPolicy):
     """Tank levels at which pumps start and stop, which change with the tariff."""
 
     kind: ClassVar[str] = "set points"
@@ -73,13 +75,8 @@ class SetpointPolicy(AnyPolicy):
     def __repr__(self) -> str:
         return f"<Policy of set points for {', '.join(self.tuned) or 'no pump'}>"
 
-    @property
-    def cyclic(self) -> bool:
-        return True
-
-    @property
-    def horizon_days(self) -> int:
-        return 1
+    def controller(self) -> Controller:
+        return SetpointController(self.controls).of(self)
 
     @property
     def level_controls(self) -> PumpControls:

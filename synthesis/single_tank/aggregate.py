@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from networks.bill import Bill
 from networks.network import Network
-from networks.profile import DAY_S, HOUR_S, Array, Mask, Profile
+from networks.profile import DAY_S, HOUR_S, Array, Profile
 from networks.stations import Station, find_stations
 from networks.support.errors import InputError
 from networks.support.sizes import MAX_PERIODS, check_limit
@@ -22,7 +23,6 @@ from synthesis.single_tank.measure import Duty, Stroke, bench
 
 _FAIR_SHARE = 0.5  # of the usable storage, which the tanks must pass through together
 _MOST_HORIZONS = 3640  # of which a mean is taken
-_FIRST_BILL_DAYS = 28
 _WEEK_OF_HOURS = 168  # the most periods in a horizon that we choose unasked
 
 
@@ -46,10 +46,10 @@ class Reduction:
     notes: tuple[str, ...]
 
 
-def aggregate(network: Network, overrides: Overrides) -> Reduction:
+def aggregate(network: Network, overrides: Overrides, day_by_day: bool = False) -> Reduction:
     """Raises `UnfitNetworkError` where the single-tank model is not valid."""
     zone = storage_zone(network)
-    grid = _Grid(network, overrides)
+    grid = _Grid(network, overrides, day_by_day)
     demand_m3, inflow_m3 = grid.volumes_m3(zone), grid.volumes_m3(zone, inflows=True)
     with bench(network, grid.period_s) as pumps:
         stroke = pumps.stroke(int(demand_m3.argmax()), int(demand_m3.argmin()))
@@ -81,7 +81,7 @@ def aggregate(network: Network, overrides: Overrides) -> Reduction:
         )
     charges = tuple(
         PeakCharge(kw_per_m3h * window[:, None], price * grid.days)
-        for window, price in daily_charges(network, grid.period_s, grid.days)
+        for window, price in Bill.of(network).peak_windows(grid.period_s, grid.days)
     )
     model = replace(model, limits=limits, peak_charges=charges, clock_start_h=network.clock_start_s / HOUR_S)
     return Reduction(model, injectors, tuple(notes))
@@ -93,17 +93,6 @@ def find_injectors(network: Network, overrides: Overrides, known: Mapping[str, D
         return _injectors(network, overrides, lambda station: known[station.name])
     with bench(network, overrides.period_s) as pumps:
         return _injectors(network, overrides, pumps.duty)
-
-
-def daily_charges(network: Network, period_s: int, days: int) -> list[tuple[Mask, float]]:
-    """For each charge of the first bill: the periods of a horizon in which power counts, and a kW's price a day."""
-    charges = []
-    for charge in network.demand_charges:
-        starts_s = np.arange(0, days * -(-_FIRST_BILL_DAYS // days) * DAY_S, period_s)
-        window = (charge.window.mean(starts_s, period_s) > 0).reshape(-1, days * DAY_S // period_s).any(axis=0)
-        if window.any() and charge.price_per_kw > 0:
-            charges.append((np.asarray(window), charge.price_per_kw / charge.bill(0)[1]))
-    return charges
 
 
 def daily_prices(network: Network, injectors: tuple[Injector, ...], overrides: Overrides, days: int) -> DailyPrices:
@@ -124,17 +113,17 @@ def initial_storage_m3(network: Network, overrides: Overrides) -> float:
 class _Grid:
     """The periods of the horizon, and the network's patterns on them."""
 
-    def __init__(self, network: Network, overrides: Overrides) -> None:
+    def __init__(self, network: Network, overrides: Overrides, day_by_day: bool) -> None:
         self.network, self.period_s, self.hours = network, overrides.period_s, overrides.period_hours
         self.per_day, cycle_days = DAY_S // self.period_s, network.demand_cycle_days
         # A week of the INP's own prices is one horizon; a tariff by the calendar is solved for day by day.
         cycles = (cycle_days, 1) if network.start_date else (network.cycle_days, cycle_days, 1)
         whole = (days for days in cycles if days == 1 or (days <= 7 and days * self.per_day <= _WEEK_OF_HOURS))
-        self.days = overrides.horizon_days or next(whole)
+        self.days = 1 if day_by_day else overrides.horizon_days or next(whole)
         self.periods = self.days * self.per_day
         check_limit(self.periods, MAX_PERIODS, "periods", "The horizon", "Raise period_hours, or lower horizon_days.")
         self.notes = []
-        if self.days % cycle_days:
+        if self.days % cycle_days and not day_by_day:  # a forecast has each day's own demand
             self.notes.append(
                 f"The INP's patterns repeat after {cycle_days} days, but the policy after {self.days}. It is built "
                 "for their mean, and the differences from day to day use up part of θ. See horizon_days."

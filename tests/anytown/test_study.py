@@ -120,9 +120,9 @@ def test_notes_on_other_prices_and_on_a_cap_that_was_passed(inp):
     path = inp(RESERVOIRS="well 10 tide", more_PATTERNS="tide 1.5 0.5")
     solved = anytown.solve(path, max_power_kw=16)
     repriced = anytown.validate(path, solved, days=2, tariff=anytown.Tariff((0,), (9,)))
-    assert ["prices that it was solved for" in repriced.notes[0], "passed max_power_kw" in repriced.notes[1]] == [
-        True
-    ] * 2
+    assert "prices that it was solved for" in repriced.notes[0]
+    assert "keeps max_power_kw at the usual lift" in repriced.notes[1]
+    assert "broke the power cap of 16.00 kW on 2 days" in repriced.verdict[1]
     assert anytown.validate(inp(), anytown.solve(inp()), days=2).notes == ()
 
 

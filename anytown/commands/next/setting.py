@@ -9,7 +9,8 @@ import numpy as np
 from analysis.readings.planned import History, When
 from anytown.commands.next.forecasts import recent_forecasts
 from anytown.methods import method_of
-from anytown.settings.model import PathArgument, Settings, load_settings
+from anytown.settings.loading import load_settings
+from anytown.settings.model import PathArgument, Settings
 from anytown.study import PolicySource, load_policy
 from networks.inp.reader import NetworkSource, read_network
 from networks.meters.operator import Clock, Readings, on_clock, read_readings

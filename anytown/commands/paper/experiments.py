@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from analysis.simulation.simulation import Progress
 from anytown.commands.paper import printed, tables as paper_tables
 from anytown.commands.sweep.batch import Batch
 from anytown.commands.sweep.grid import Grid
-from anytown.commands.validate import Progress
 from anytown.output.folder import write_csv
 from anytown.parallel.workers import Workers
-from anytown.settings.model import PathArgument, load_settings
+from anytown.settings.loading import load_settings
+from anytown.settings.model import PathArgument
 from anytown.study import Study
 from networks.inp.reader import read_network
 from synthesis.robust.solve import ideal_cost

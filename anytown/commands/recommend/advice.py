@@ -3,7 +3,8 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from analysis.stress.impacts import Case, Impact
+from analysis.stress.cases import StressCase
+from analysis.stress.impacts import Impact
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Recommendation:
 
 @dataclass(frozen=True)
 class StressResult:
-    case: Case
+    case: StressCase
     policy: Impact | None  # None where there is no policy
     today: Impact
 

@@ -1,91 +1,112 @@
 """Try each method, choose the cheapest that holds, and keep it only if the validation agrees."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import call
-from typing import Any
+from typing import Any, NamedTuple
 
-from analysis.controllers import Controller, OwnControls
-from analysis.health.check import Health, HealthCheck
 from analysis.health.symptoms import flaw
 from analysis.judging.comparison import Comparison, water_price
-from analysis.judging.service import lowest, served_worse
+from analysis.judging.margin import CHOICE, VERDICT, Margin
 from analysis.simulation.faults import failed_days
+from analysis.simulation.setup import Setup
+from analysis.simulation.simulation import Progress, simulate
 from analysis.simulation.validation import Validation
 from analysis.tuning.trials import FIRST_SEED
-from anytown.commands.recommend.advice import Candidate, Recommendation
-from anytown.commands.stress import fires, stressed
-from anytown.commands.validate import Progress, simulated, validated
-from anytown.methods import METHODS, method_of
+from anytown.case import Case, timing
+from anytown.commands.recommend.advice import Candidate, Recommendation, StressResult
+from anytown.commands.recommend.objections import objection
+from anytown.commands.stress import stressed
+from anytown.commands.validate import brief, setup_of, validated
+from anytown.methods import METHODS, choice, method_of
 from anytown.methods.protocol import Method
-from anytown.outcome import Outcome
-from anytown.parallel.workers import Workers
-from anytown.reports.text import causes
-from networks.network import Network
-from networks.support.display import PRESSURE
+from anytown.parallel.workers import ClusterError, Workers
+from anytown.settings.loading import load_settings
+from anytown.settings.model import Settings
+from anytown.stages import Plan, Validated
 from networks.support.errors import InputError
 from networks.support.progress import stage
-from networks.support.words import count, fine_percent, some
+from synthesis.controllers.base import Controller, OwnControls
 from synthesis.errors import NoPolicyError, SolverError
 from synthesis.single_tank.layout import require_pump_and_tank
 
 COMPUTER_GAIN = 0.02  # of today's cost, by which a method that needs a computer must beat one that a PLC can run
-
 _CHOICE_SEED = FIRST_SEED + 300  # which no trial and no validation has
-_USED_SLACK = 0.85  # of what the same service allows, so that a choice does not rest on its last centimetre
-_EXCESS_START_DAYS = 0.01
-
-Plan = Callable[[Outcome], Outcome]
+_ALLOWED = {"mode": ("auto", "pumps"), "baseline": (True,), "cyclic": (True,), "continuous": (None, True)}
+_DEFAULTS = {"service": "today", "water_age": True}
 
 
-def recommended(base: Outcome, plan: Plan, progress: Progress | None, jobs: int | None) -> Outcome:
-    """`base` has the network and its health, and `plan` gives an outcome with the policy that its settings ask for."""
-    assert base.network is not None
-    fires(base.network, base.settings)  # a mistyped junction should not wait for the search
-    rival, obstacle = None, _obstacle(base)
-    if obstacle is None:
-        base, rival = _rival(base)
-        obstacle = _obstacle(base)
-    if obstacle or rival is None:
-        return _unchanged(base, Recommendation(None, obstacle=obstacle), progress)
-    planned, candidates = _candidates(base, rival, plan)
-    today = _candidate("today", "today's controls", _compared(base, rival, rival))
-    holding, withdrawn, chosen = [each for each in candidates.values() if not each.rejected], [], None
-    for each in sorted(holding, key=_preference):
-        outcome = planned[each.method]
-        assert outcome.policy is not None
-        if chosen and method_of(outcome.policy).needs_computer:
+class Option(NamedTuple):
+    plan: Plan
+    validated: Validated
+
+
+@dataclass(frozen=True, eq=False)
+class Recommended:
+    case: Case  # with what was learnt about today's controls
+    advice: Recommendation
+    options: Sequence[Option] = ()  # the one that is recommended, and then what a PLC can run if that needs a computer
+    kept: Validated | None = None  # the INP's own controls, where nothing is recommended
+    stress: tuple[StressResult, ...] = ()
+
+
+def recommending(given: Settings) -> Settings:
+    """With this command's own defaults."""
+    for key, allowed in _ALLOWED.items():
+        if getattr(given, key) not in allowed:
+            raise InputError(f"settings: recommend compares real pumps day after day. Leave out {key}.")
+    defaults = {key: value for key, value in _DEFAULTS.items() if key not in given.model_fields_set}
+    settings = load_settings(given, mode="pumps", **defaults)
+    choice.mode_of(settings)  # refuses those of the one-tank model
+    _methods(settings)
+    return settings
+
+
+def recommended(case: Case, progress: Progress | None) -> Recommended:
+    if obstacle := _obstacle(case):
+        return _unchanged(case, Recommendation(None, obstacle=obstacle), progress)
+    case, rival = _rival(case)
+    if obstacle := _obstacle(case):
+        return _unchanged(case, Recommendation(None, obstacle=obstacle), progress)
+    plans, candidates = _candidates(case, rival)
+    today = _candidate("today", "today's controls", _compared(case, rival, rival))
+    options: list[Option] = []
+    withdrawn: list[str] = []
+    for each in sorted((each for each in candidates.values() if not each.rejected), key=_preference):
+        plan = plans[each.method]
+        if options and method_of(plan.policy).needs_computer:
             continue  # but what a PLC can run is validated too, for a utility that has nothing else
-        outcome = validated(outcome, _controller(outcome), progress, jobs, fixed_schedule=False, known=chosen)
-        if why := _objection(outcome, outcome.fair_comparison, 1.0):
-            withdrawn += [] if chosen else [each.method]
+        runs = _validated(case, plan, options, progress)
+        if why := _objection(case, plan, runs.fair_comparison, VERDICT):
+            withdrawn += [] if options else [each.method]
             candidates[each.method] = replace(each, rejected=f"It held when the methods were compared, but {why}")
         else:
-            chosen = replace(chosen, alternative=outcome) if chosen else outcome
-    if chosen is None or chosen.policy is None:
-        advice = Recommendation(None, tuple(candidates.values()), None, today, tuple(withdrawn))
-        return _unchanged(base, advice, progress)
-    best = candidates[method_of(chosen.policy).name]
-    others = [each if each.rejected or each is best else _runner_up(each, best) for each in candidates.values()]
-    return stressed(
-        replace(chosen, recommendation=Recommendation(best.method, tuple(others), None, today, tuple(withdrawn)))
-    )
+            options.append(Option(plan, runs))
+    if not options:
+        return _unchanged(
+            case, Recommendation(None, tuple(candidates.values()), None, today, tuple(withdrawn)), progress
+        )
+    policy = options[0].plan.policy
+    best = candidates[method_of(policy).name]
+    ranked = [each if each.rejected or each is best else _runner_up(each, best) for each in candidates.values()]
+    case = replace(case, health=options[0].validated.health)
+    advice = Recommendation(best.method, tuple(ranked), None, today, tuple(withdrawn))
+    return Recommended(case, advice, options, stress=stressed(case, policy))
 
 
-def _methods(base: Outcome) -> list[Method[Any]]:
+def _methods(settings: Settings) -> list[Method[Any]]:
     offered = [method for method in METHODS if method.mode == "pumps" and method.reacts]
-    if not (methods := [method for method in offered if base.settings.method in (None, method.name)]):
+    if not (methods := [method for method in offered if settings.method in (None, method.name)]):
         names = ", ".join(method.name for method in offered)
-        raise InputError(f"settings: there is no method {base.settings.method!r} to try. Name one of: {names}.")
+        raise InputError(f"settings: there is no method {settings.method!r} to try. Name one of: {names}.")
     return methods
 
 
-def _obstacle(base: Outcome) -> str | None:
-    network, health = base.network, base.health or Health()
-    assert network is not None
+def _obstacle(case: Case) -> str | None:
+    health = case.health
     try:
-        require_pump_and_tank(network)
+        require_pump_and_tank(case.network)
     except NoPolicyError as error:
         return _one_line(error)
     if finding := next((each for each in health.findings if each.kind in ("cannot_supply", "no_storage")), None):
@@ -98,51 +119,81 @@ def _obstacle(base: Outcome) -> str | None:
     return None
 
 
-def _rival(base: Outcome) -> tuple[Outcome, Validation]:
+def _rival(case: Case) -> tuple[Case, Validation]:
     """Today's controls on the demands of the choice. It may take those to show that the INP's own do not work."""
-    network, settings, health = base.network, base.settings, base.health or Health()
-    assert network is not None
+    health = case.health
     stage("Simulating today's controls")
-    run = _choice_run(base, health.reference.network if health.reference else network, OwnControls())()
+    run = simulate(replace(_choice_setup(case, OwnControls()), network=case.today), OwnControls())
     if (why := flaw(run)) and health.reference:
-        return replace(base, health=replace(health, own_flaw=health.own_flaw or why, reference=None)), run
+        return replace(case, health=replace(health, own_flaw=health.own_flaw or why, reference=None)), run
     if why:
-        reference, _ = HealthCheck(network, settings.min_pressure, settings.keep_controls).reference(health.standing)
-        base = replace(base, health=replace(health, own_flaw=why, reference=reference))
-        return _rival(base) if reference else (base, run)
-    return base, run
+        reference, _ = case.health_check().reference(health.standing)
+        case = replace(case, health=replace(health, own_flaw=why, reference=reference))
+        return _rival(case) if reference else (case, run)
+    return case, run
 
 
-def _choice_run(base: Outcome, network: Network, controller: Controller) -> Callable[[], Validation]:
-    settings = base.settings.model_copy(update={"seed": _CHOICE_SEED, "replay": False, "water_age": False})
-    return partial(simulated, settings, network, controller, fine_tolerance=controller.fine_tolerance)
+def _choice_setup(case: Case, controller: Controller) -> Setup:
+    return replace(setup_of(case.changing(seed=_CHOICE_SEED, replay=False, water_age=False), controller), kept=())
 
 
-def _candidates(base: Outcome, rival: Validation, plan: Plan) -> tuple[dict[str, Outcome], dict[str, Candidate]]:
-    assert base.network is not None
-    methods, planned, candidates = _methods(base), dict[str, Outcome](), {}
-    for method in methods:
+def _plans(case: Case) -> tuple[dict[str, Plan], dict[str, Candidate]]:
+    """Of the methods that have one, and why each other has none."""
+    plans: dict[str, Plan] = {}
+    errors: dict[Method[Any], Exception] = {}
+    for method in _methods(case.settings):
         try:
-            settings = base.settings.model_copy(update={"method": method.name})
-            planned[method.name] = replace(plan(replace(base, settings=settings)), settings=base.settings)
+            plans[method.name] = choice.plan(case.changing(method=method.name))
+        except ClusterError:
+            raise  # that says nothing about the method
         except (NoPolicyError, SolverError, InputError) as error:
-            if isinstance(error, InputError) and base.cluster[1] and base.cluster[1] in str(error):
-                raise  # the cluster's fault says nothing about the method
-            candidates[method.name] = Candidate(method.name, method.title, _one_line(error))
+            errors[method] = error
+    if not plans and all(isinstance(error, InputError) for error in errors.values()):
+        raise next(iter(errors.values()))  # nor is bad input a reason to keep anything
+    return plans, {method.name: Candidate(method.name, method.title, _one_line(e)) for method, e in errors.items()}
+
+
+def _candidates(case: Case, rival: Validation) -> tuple[dict[str, Plan], dict[str, Candidate]]:
+    """Each beside today's controls at its own tolerance."""
+    plans, candidates = _plans(case)
     stage("Comparing the methods")
-    with base.timing("choice"), Workers(*base.cluster) as workers:
-        runs = workers.each(call, [_choice_run(base, base.network, _controller(each)) for each in planned.values()])
-    for (name, outcome), run in zip(planned.items(), runs, strict=True):
-        assert outcome.policy is not None
-        method, comparison = method_of(outcome.policy), _compared(base, run, rival)
-        why = method.why_idle(outcome.policy) or _objection(outcome, comparison, _USED_SLACK)
-        candidates[name] = _candidate(name, method.title, comparison, why and why[0].upper() + why[1:])
-    return planned, {method.name: candidates[method.name] for method in methods}
+    controllers = {name: plan.policy.controller() for name, plan in plans.items()}
+    setups = {name: _choice_setup(case, controller) for name, controller in controllers.items()}
+    tasks: list[Callable[[], Validation]] = [partial(simulate, setups[name], controllers[name]) for name in plans]
+    other = next((setup for setup in setups.values() if not _met(rival, setup)), None)
+    if other:
+        tasks.append(partial(simulate, replace(other, network=case.today), OwnControls()))
+    with timing(case.seconds, "choice"), Workers(*case.cluster) as workers:
+        runs = workers.each(call, tasks)
+    for (name, plan), run in zip(plans.items(), runs, strict=False):
+        method = method_of(plan.policy)
+        against = _compared(case, run, rival if _met(rival, setups[name]) else runs[-1])
+        why = method.why_idle(plan.policy) or _objection(case, plan, against, CHOICE)
+        candidates[name] = _candidate(name, method.title, against, why and why[0].upper() + why[1:])
+    return plans, {method.name: candidates[method.name] for method in _methods(case.settings)}
 
 
-def _compared(base: Outcome, run: Validation, rival: Validation) -> Comparison:
-    standing = base.health.standing if base.health else ()
-    return Comparison(run, rival, water_price(rival), standing, base.settings.service_standard())
+def _met(run: Validation, setup: Setup) -> bool:
+    """Whether it had this tolerance."""
+    return run.conditions is not None and run.conditions.fine_tolerance == setup.fine_tolerance
+
+
+def _validated(case: Case, plan: Plan, earlier: Sequence[Option], progress: Progress | None) -> Validated:
+    controller = plan.policy.controller()
+    setup = setup_of(case, controller, plan.policy)
+    for _, runs in earlier:
+        if _met(runs.run, setup):
+            return validated(replace(case, health=runs.health), setup, controller, progress, known=runs.rivals)
+    return validated(case, setup, controller, progress)
+
+
+def _compared(case: Case, run: Validation, rival: Validation) -> Comparison:
+    return Comparison(run, rival, water_price(rival), case.health.standing, case.settings.service_standard())
+
+
+def _objection(case: Case, plan: Plan, against: Comparison | None, margin: Margin) -> str | None:
+    switched = method_of(plan.policy).switched_pumps(plan.policy)
+    return objection(against, margin, case.settings.service == "today", switched)
 
 
 def _candidate(method: str, title: str, against: Comparison, rejected: str | None = None) -> Candidate:
@@ -151,44 +202,6 @@ def _candidate(method: str, title: str, against: Comparison, rejected: str | Non
     failed = len(failed_days(against.run.log, against.standing))
     figures = against.summary()["net_cost"], against.saving_share, failed, against.same_service, against.run.max_starts
     return Candidate(method, title, rejected, *figures)
-
-
-def _objection(outcome: Outcome, against: Comparison | None, slack: float) -> str | None:
-    """Why this run is no ground for a recommendation."""
-    if against is None:
-        return "today's controls did not work on the same demands, so there was nothing to compare it with."
-    return next(_objections(outcome, against, slack), None)
-
-
-def _objections(outcome: Outcome, against: Comparison, slack: float) -> Iterator[str]:
-    run, rival, settings = against.run, against.rival, outcome.settings
-    ours, theirs = (len(failed_days(each.log, against.standing)) for each in (run, rival))
-    if len(run.complete_days) < run.days_asked:
-        why = " ".join(causes.why_failed(outcome, run, against.standing))
-        yield f"only {len(run.complete_days)} of its {count(run.days_asked, 'day')} could be simulated. {why}"
-    if not (run.fit_for_service(against.standing) and against.as_safe):
-        text = f"it failed on {ours} of {count(run.days, 'day')}, and today's controls on {theirs} of {rival.days}."
-        yield " ".join([text, *causes.faults(run, against.standing)])
-    if settings.service == "today":
-        days = sorted(set(run.complete_days) & set(rival.complete_days))
-        consumers, tanks = served_worse(lowest([run], days), lowest([rival], days), against.standard, slack)
-        for name, ours_m, theirs_m in consumers[:1]:
-            lowest_now, lowest_today = PRESSURE.text(ours_m, ".1f"), PRESSURE.text(theirs_m, ".1f")
-            yield f"it let the pressure at {name} fall to {lowest_now}, against {lowest_today} today."
-        for name, fill, their_fill in tanks[:1]:
-            yield f"it drew tank {name} down to {fine_percent(fill)}, against {fine_percent(their_fill)} today."
-    over, over_today = ((each.by_day("starts") > settings.max_starts).mean(axis=0) for each in (run, rival))
-    assert outcome.policy is not None
-    switched = method_of(outcome.policy).switched_pumps(outcome.policy)
-    shares = zip(run.sources, over, over_today, strict=True)
-    if many := [name for name, x, today in shares if x > _EXCESS_START_DAYS + (name not in switched) * today]:
-        yield f"it started pump {some(many)} more than {count(settings.max_starts, 'time')} on over 1 % of days."
-    if not against.better:
-        yield " ".join(
-            [f"it cost {fine_percent(abs(against.saving_share))} more.", *list(causes.why_dearer(against))[1:]]
-        )
-    if not against.saves_surely:
-        yield f"its saving of {fine_percent(against.saving_share)} may be chance."
 
 
 def _preference(candidate: Candidate) -> float:
@@ -203,24 +216,18 @@ def _runner_up(candidate: Candidate, best: Candidate) -> Candidate:
     return replace(candidate, rejected=f"It holds, but saves {-gain:.1f} points less.")
 
 
-def _controller(outcome: Outcome) -> Controller:
-    assert outcome.policy is not None
-    return method_of(outcome.policy).controller(outcome.policy, outcome)
-
-
-def _unchanged(base: Outcome, advice: Recommendation, progress: Progress | None) -> Outcome:
+def _unchanged(case: Case, advice: Recommendation, progress: Progress | None) -> Recommended:
     """With the INP's own controls validated, so that the report shows what is kept."""
-    assert base.network is not None
-    result, health = replace(base, recommendation=advice, mode="pumps"), base.health or Health()
-    if not base.network.consumers or any(each.kind == "no_storage" for each in health.findings):
-        return result
+    health = case.health
+    if not case.network.consumers or any(each.kind == "no_storage" for each in health.findings):
+        return Recommended(case, advice)
     stage("Simulating the INP's own controls")
     # Where water is missing or links flip each second, its age means nothing and takes EPANET very long.
-    settings = base.settings.model_copy(update={"water_age": False}) if advice.obstacle else base.settings
-    with result.timing("analysis"):
-        run = simulated(settings, base.network, OwnControls(), brief=bool(health.own_flaw), progress=progress)
-    result = replace(result, validation=run)
-    return result if advice.obstacle else stressed(result)
+    setup = setup_of(case.changing(water_age=False) if advice.obstacle else case, OwnControls())
+    with timing(case.seconds, "analysis"):
+        run = simulate(brief(setup) if health.own_flaw else setup, OwnControls(), progress)
+    kept = Validated(run, {}, health, case.settings.service_standard())
+    return Recommended(case, advice, kept=kept, stress=() if advice.obstacle else stressed(case, None))
 
 
 def _one_line(error: Exception) -> str:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from analysis.simulation.limit_audit import LimitCheck
 from anytown.settings.model import Settings
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, clock
@@ -28,6 +29,7 @@ class ScheduleOutcome:
     interrupted: bool
     notes: tuple[str, ...] = ()
     fingerprint: str | None = None
+    limit_checks: tuple[LimitCheck, ...] = ()
 
     @property
     def network(self) -> Network:
@@ -80,6 +82,7 @@ class ScheduleOutcome:
             "energy_kwh": replay.energy_kwh.sum(),
             "peak_kw": replay.total_kw.max(),
             "rules": {key: getattr(self.settings, key) for key in (*rules, "min_pressure", "closing_level")},
+            "limits": [check.summary() for check in self.limit_checks],
             "pumps": pumps,
             "tanks": tanks,
             "tightest_pressure": dict(

@@ -1,43 +1,36 @@
 """From a network and its settings to a schedule that EPANET's replay has confirmed, or to the nearest miss."""
 
 import time
-from collections.abc import Callable
 from contextlib import suppress
 
-from analysis.simulation.pressures import required_pressures_m
+from analysis.simulation.simulation import Progress
+from anytown.case import Case
 from anytown.commands.schedule.outcome import ScheduleOutcome
 from anytown.parallel.workers import Workers
 from anytown.reports.text.schedule import nearest_miss
-from anytown.settings.model import Settings
-from networks.network import Network
 from networks.support.errors import EpanetError, InputError
 from networks.support.progress import stage
-from networks.support.words import some
 from synthesis.errors import NoPolicyError
-from synthesis.identification.identify import require_pumps
 from synthesis.schedule.effort import Effort
 from synthesis.schedule.policy import SchedulePolicy
 from synthesis.schedule.problem import Problem
 from synthesis.schedule.replay import Replay
 from synthesis.schedule.search import CHAINS, Search
-from synthesis.schedule.switching import SwitchingRules
 
 _FINER_STEP_S = 300
 _REPLAYED = 10  # of the best schedules, at most
 
 
-def find_schedule(
-    network: Network,
-    settings: Settings,
-    cluster: tuple[int | None, str | None],
-    progress: Callable[[int, int], object] | None = None,
-) -> ScheduleOutcome:
+def find_schedule(case: Case, progress: Progress | None = None) -> ScheduleOutcome:
     """Ctrl-C ends the search, and the best schedule so far is returned."""
-    started, problem, interrupted = time.perf_counter(), problem_of(network, settings), False
+    network, settings = case.network, case.settings
+    started = time.perf_counter()
+    problem = problem_of(case)
+    interrupted = False
     search = Search(problem, settings.effort or Effort(problem).usual, settings.seed)
     stage("Searching for the cheapest schedule")
     try:
-        with Workers(*cluster, width=CHAINS) as workers:
+        with Workers(*case.cluster, width=CHAINS) as workers:
             search.run(workers.as_finished, progress)
     except KeyboardInterrupt:
         if not search.found:
@@ -55,20 +48,18 @@ def find_schedule(
     return ScheduleOutcome(settings, policy, replay, finer, tuple(history), round(search.spent), seconds, interrupted)
 
 
-def problem_of(network: Network, settings: Settings) -> Problem:
-    require_pumps(network, settings.keep_controls)
+def problem_of(case: Case) -> Problem:
+    network, settings = case.network, case.settings
     if not (pumps := tuple(pump.name for pump in network.pumps if pump.name not in settings.keep_controls)):
         raise InputError(f"{network.name}: there is no pump to schedule. Check [PUMPS] and keep_controls.")
     tanks = {tank.name: tank for tank in network.tanks}
     for name, level_m in settings.closing_level.items():
-        if name not in tanks:
-            raise InputError(f"closing_level: {network.name} has no tank {name!r}. Its tanks are: {some(tanks, 20)}.")
         if level_m > (top_m := tanks[name].levels_m[-1]):
             raise InputError(f"closing_level: tank {name} is full at {top_m:g} m. Give a lower level, in metres.")
-    rests_s = 60 * settings.min_off_minutes
-    rules = SwitchingRules(60 * settings.grid_minutes, settings.max_starts, settings.min_run_s, rests_s)
-    pressures_m = required_pressures_m(network, settings.min_pressure)
-    problem = Problem(network, pumps, rules, pressures_m, settings.no_full_tanks, settings.closing_level)
+    grid_s = 60 * settings.grid_minutes
+    problem = Problem(
+        network, pumps, case.limits, settings.period_s, grid_s, settings.no_full_tanks, settings.closing_level
+    )
     full = problem.closing_m3 >= problem.limits_m3[1] - problem.millimetre_m3
     if settings.no_full_tanks and full.any():
         raise NoPolicyError(

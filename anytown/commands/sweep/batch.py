@@ -5,8 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from analysis.simulation.simulation import Progress
 from anytown.commands.sweep.cells import Cell, CellOutcome, evaluate
-from anytown.commands.validate import Progress
 from anytown.output.folder import claim_folder
 from anytown.output.provenance import fingerprint
 from anytown.parallel.workers import Workers
@@ -21,8 +21,12 @@ class Batch:
     `record` describes the study for the manifest, and is part of its fingerprint.
     """
 
-    def __init__(self, cells: Iterable[Cell], files: Sequence[str], record: Mapping[str, Any]) -> None:
+    def __init__(
+        self, cells: Iterable[Cell], files: Sequence[str], record: Mapping[str, Any], spares: Iterable[Cell] = ()
+    ) -> None:
+        """`spares` are cells that are computed only if they are asked for by name."""
         self._cells = {cell.key: cell for cell in cells}
+        self._spares = [cell.key for cell in spares]
         self._files, self._record, self.command = files, record, record["command"]
         self._fingerprint = fingerprint([record, list(self._cells)])
         self.outcomes: dict[str, CellOutcome] = {}
@@ -38,9 +42,9 @@ class Batch:
         if folder is None:
             return
         self.folder = Path(folder)
-        files = [*self._files, *map(_file, self._cells)]
+        files = [*self._files, *map(_file, [*self._cells, *self._spares])]
         claim_folder(self.folder, self._fingerprint, files, overwrite, self._record)
-        for key in self._cells:
+        for key in (*self._cells, *self._spares):
             with suppress(InputError):  # a cell that is missing or damaged is computed again
                 saved = read_json(self.folder / _file(key))
                 if saved.get("key") == key and saved.get("checksum") == fingerprint(saved.get("outcome")):
@@ -50,7 +54,8 @@ class Batch:
         """All cells that are not done yet, or those among `cells`."""
         wanted = self._cells if cells is None else {cell.key: cell for cell in cells}
         report = progress or (lambda done, total: None)
-        report(len(self.outcomes), len(self._cells))
+        total = len({*self._cells, *self.outcomes, *wanted})
+        report(len(self.outcomes), total)
         missing = [cell for key, cell in wanted.items() if key not in self.outcomes]
         for at, outcome in workers.as_finished(evaluate, missing):
             cell = missing[at]
@@ -60,7 +65,7 @@ class Batch:
                     {"key": cell.key, "checksum": fingerprint(outcome), "outcome": outcome},
                 )
             self.outcomes[cell.key] = outcome
-            report(len(self.outcomes), len(self._cells))
+            report(len(self.outcomes), total)
 
     @property
     def notes(self) -> list[str]:

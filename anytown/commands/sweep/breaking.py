@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from analysis.simulation.simulation import Progress
 from anytown.commands.sweep.batch import Batch
 from anytown.commands.sweep.grid import Grid
 from anytown.commands.sweep.sweep import FILES, save_sweep
-from anytown.commands.validate import Progress
 from anytown.methods.saved_policy import fit_policy
 from anytown.parallel.workers import Workers
-from anytown.settings.model import PathArgument, load_settings
-from anytown.study import Config, PolicySource, Study, load_policy
+from anytown.settings.loading import Config, load_settings
+from anytown.settings.model import PathArgument
+from anytown.study import PolicySource, Study, load_policy
 from networks.inp.reader import NetworkSource
 from networks.support.errors import InputError
 from networks.support.words import count

@@ -1,6 +1,6 @@
 """One cell of a sweep: all its inputs, and its outcome as plain data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -33,6 +33,10 @@ class Cell:
     settings: Settings
     on: On
     policy: AnyPolicy | None = None  # solved anew if there is none
+
+    @cached_property
+    def at_usual_tolerance(self) -> "Cell":
+        return replace(self, settings=self.settings.model_copy(update={"fine_tolerance": False}))
 
     @cached_property
     def key(self) -> str:
@@ -95,7 +99,9 @@ def _on_epanet(result: Result) -> CellOutcome:
         fair = result.fair_comparison
         row |= {"saving_share": fair and fair.saving_share, "against": result.against}
         row |= {"better": fair and fair.better, "same_service": fair and fair.same_service}
-    return _outcome(result, row, _daily_costs(run), run.continuous)
+    row["limits_kept"] = run.limits_kept
+    fine_tolerance = run.conditions and run.conditions.fine_tolerance
+    return _outcome(result, row, _daily_costs(run), run.continuous) | {"fine_tolerance": fine_tolerance}
 
 
 def _daily_costs(run: Validation) -> Any:

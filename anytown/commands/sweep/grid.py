@@ -9,8 +9,8 @@ import numpy as np
 
 from analysis.judging.intervals import mean_interval, rate_interval
 from anytown.commands.sweep.cells import Cell, CellOutcome, On
-from anytown.methods.choice import BEST_WITH_PUMPS
-from anytown.settings.model import Settings, load_settings, merged
+from anytown.settings.loading import load_settings, merged
+from anytown.settings.model import Settings, keys_where
 from networks.inp.reader import NetworkSource, read_network
 from networks.support.errors import InputError
 from networks.support.files import plain
@@ -46,7 +46,12 @@ class Grid:
             raise InputError("vary: a setting is given twice. Give all its values in one list.")
         if np.prod([float(len(values)) for values in axes.values()]) > MAX_SWEEP_CELLS:
             raise InputError(f"vary: that makes more than {MAX_SWEEP_CELLS:,} cells. Give fewer values.")
-        if base.mode == "auto" and on == "epanet" and "mode" not in axes and axes.keys() & set(BEST_WITH_PUMPS):
+        if (
+            base.mode == "auto"
+            and on == "epanet"
+            and "mode" not in axes
+            and axes.keys() & set(keys_where(lambda about: about.prefers_pumps))
+        ):
             base = load_settings(base, mode="pumps")  # or the cells at the default value would inject flows
         self.keys, self.on, self.base = list(axes), on, base
         sources = axes.get("network", [network])
@@ -78,6 +83,18 @@ class Grid:
             },
         }
 
+    def use_one_tolerance(self, outcomes: Mapping[str, CellOutcome]) -> list[Cell]:
+        """Where a network's cells chose different tolerances, all get EPANET's usual one. Returns those that change."""
+        fine = [
+            outcomes[cell.key].get("fine_tolerance") if cell.settings.fine_tolerance is None else None
+            for cell in self.cells
+        ]
+        usual = {cell.network.sha256 for cell, is_fine in zip(self.cells, fine, strict=True) if is_fine is False}
+        places = [at for at, cell in enumerate(self.cells) if fine[at] and cell.network.sha256 in usual]
+        for at in places:
+            self.cells[at] = self.cells[at].at_usual_tolerance
+        return [self.cells[at] for at in places]
+
     def table(self, outcomes: Mapping[str, CellOutcome]) -> "pd.DataFrame":
         """A row for each cell that is done, in the grid's order."""
         import pandas as pd
@@ -98,7 +115,7 @@ class Grid:
         table = pd.DataFrame(rows, columns=list(dict.fromkeys([*leading, *others, "largest_theta", "reason"])))
         for column in table.columns.difference(["cell", "status", "mode_used", "against", "reason", *self.labels[0]]):
             counted = column.endswith("days") or column == "compared_with"
-            yes_or_no = column in ("better", "same_service")
+            yes_or_no = column in ("better", "same_service", "limits_kept")
             table[column] = table[column].astype("Int64" if counted else "boolean" if yes_or_no else float)
         return table
 

@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from analysis.simulation.simulation import Progress
 from anytown.commands.sweep.batch import Batch
 from anytown.commands.sweep.cells import On
 from anytown.commands.sweep.grid import Grid
-from anytown.commands.validate import Progress
 from anytown.output.folder import write_csv
 from anytown.parallel.workers import Workers
-from anytown.settings.model import PathArgument, load_settings
-from anytown.study import Config
+from anytown.settings.loading import Config, load_settings
+from anytown.settings.model import PathArgument
 from networks.inp.reader import NetworkSource
 from networks.support.errors import InputError
 
@@ -50,10 +50,16 @@ class Sweep:
     def __init__(self, grid: Grid) -> None:
         if not grid.keys:
             raise InputError("A sweep needs something to vary, such as --vary theta=0.1,0.2.")
-        self.grid, self.batch = grid, Batch(grid.cells, FILES, {"command": "sweep", **grid.record})
+        self.grid = grid
+        spares = [cell.at_usual_tolerance for cell in grid.cells if grid.on == "epanet"]
+        self.batch = Batch(grid.cells, FILES, {"command": "sweep", **grid.record}, spares)
+        self._retoleranced = False
 
     def run(self, workers: Workers, progress: Progress | None) -> "pd.DataFrame":
         self.batch.compute(workers, progress)
+        if cells := self.grid.use_one_tolerance(self.batch.outcomes):
+            self._retoleranced = True
+            self.batch.compute(workers, progress, cells)
         table = self.grid.table(self.batch.outcomes)
         if (table["status"] == "invalid").all():
             raise InputError(table["reason"].iloc[0])
@@ -65,6 +71,11 @@ class Sweep:
         notes = self.batch.notes
         if "theta" in self.grid.keys and any(cell.settings.temporal is None for cell in self.grid.cells):
             notes.append("The simulated spread follows each θ. To compare θ on the same demands, set --temporal.")
+        if self._retoleranced:
+            notes.append(
+                "The methods chose different head tolerances in EPANET, so all ran with its usual one "
+                "(fine_tolerance = false). A single run may differ a little from its row."
+            )
         return notes
 
 

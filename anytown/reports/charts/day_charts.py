@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import FigureBase
 
-from analysis.simulation.pressures import required_pressures_m
 from analysis.simulation.validation import Validation
 from anytown.outcome import Outcome
 from anytown.reports.charts.chart import (
@@ -190,7 +189,7 @@ def tank_levels(result: Outcome, run: Validation) -> Chart:
 
 def pressures(result: Outcome, run: Validation) -> Chart:
     pressures_m, rival = run.series["pressures_m"], _rival(result)
-    required_m = required_pressures_m(run.network, result.settings.min_pressure)
+    required_m = run.limits.pressures_m(run.network)
     margins_m = np.fmin.reduce(pressures_m) - [required_m[name] for name in run.monitored]
     shown = np.lexsort((pressures_m.mean(axis=0), margins_m))[:_LOWEST_NODES]
 

@@ -9,8 +9,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import FigureBase
 from matplotlib.patheffects import withStroke
 
-from analysis.simulation.audit import VACUUM_M
 from analysis.simulation.events import FAILURES
+from analysis.simulation.solved import VACUUM_M
 from analysis.simulation.validation import Validation
 from anytown.reports.charts.chart import INK, RED, Chart, legend, short
 from anytown.reports.charts.layout import Layout, lay_out

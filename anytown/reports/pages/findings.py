@@ -7,32 +7,38 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from analysis.judging.intervals import rate_interval
+from analysis.judging.rivals import RIVALS
 from analysis.simulation.events import FAILURES
-from analysis.simulation.pressures import EVERYWHERE
+from analysis.simulation.limit_audit import AUDITS
 from analysis.simulation.validation import Validation
 from anytown.methods import method_of
-from anytown.outcome import RIVALS, Outcome
+from anytown.outcome import Outcome
 from anytown.reports.charts.day_charts import prices_on
 from anytown.reports.charts.outcome_charts import contenders, cost_label, day_costs
 from anytown.reports.pages import advice_parts
 from anytown.reports.pages.page import Block, Facts, Note, Part, Tone
 from anytown.reports.text.advice import age_cautions
+from anytown.reports.text.limits import shown_checks
 from anytown.reports.text.overview import IDEAL_PUMPS, demand_scenario
 from anytown.reports.text.summary import summarise
 from anytown.reports.text.tables import Table
 from anytown.reports.text.verdict import verdict
+from networks.limits import EVERYWHERE
 from networks.support.display import PRESSURE, VOLUME
 from networks.support.words import count, number, percent, some, span
 from synthesis.policy import Policy
 from synthesis.uncertainty.sets import Box
 
 _MOST_LOWER = 10
+_MOST_LIMITS = 60
 
 
 def finding(result: Outcome) -> tuple[list[str], Tone]:
     run, against, policy = result.validation, result.fair_comparison, result.affine
     if result.recommendation and not result.policy:
         return verdict(result), "bad" if result.health and result.health.own_flaw else "plain"
+    if run and not run.limits_kept:
+        return verdict(result), "bad"
     if result.stress:
         risky = any(each.is_worse for each in result.stress) or any(age_cautions(result))
         return verdict(result), "mixed" if risky else "good" if result.policy else "plain"
@@ -84,6 +90,7 @@ def opening(result: Outcome) -> list[Part]:
         Part("The candidates", list(advice_parts.candidates(result))),
         Part("The saving in a year", list(advice_parts.year(result))),
         Part("The figures", [*_figures(result), *_sureness(result, result.validation)]),
+        Part("The limits", list(_limits(result))),
         Part("What service was given up", list(_service(result))),
         Part("What failed", list(_failures(result))),
         stress,
@@ -143,6 +150,32 @@ def _sureness(result: Outcome, run: Validation) -> Iterator[Block]:
         rows.append(("Failures", f"{text} (95 % confidence, taking days as independent)."))
     if rows:
         yield Facts([*rows, ("Not covered", "Any way in which the real system differs from its INP.")], "How sure")
+
+
+def _limits(result: Outcome) -> Iterator[Block]:
+    run, against = result.validation, result.fair_comparison
+    if not (run and (checks := shown_checks(run))):
+        return
+    theirs = {(check.kind, check.element): check for check in against.rival.limit_checks} if against else {}
+    rows = []
+    for check in checks[:_MOST_LIMITS]:
+        audit = AUDITS[check.kind]
+        limit = audit.show(check.limit) + ("" if check.set_by_user else " (default)")
+        worst = "n/a" if check.worst is None else audit.show(check.worst)
+        rival = theirs.get((check.kind, check.element))
+        row = [
+            audit.title.capitalize(),
+            f"{audit.element} {check.element}".strip() or "all pumps",
+            limit,
+            worst,
+            str(check.days_broken),
+        ]
+        rows.append([*row, str(rival.days_broken) if rival else "n/a"] if against else row)
+    yield "These are the limits that were broken, and the tightest of each other kind. summary.json has them all."
+    columns = ["Limit", "Where", "Set at", "Worst", "Days broken", *(["Under the rival"] if against else [])]
+    yield Table(columns, rows, ["text", "text", *("number" for _ in columns[2:])])
+    if len(checks) > _MOST_LIMITS:
+        yield f"{len(checks) - _MOST_LIMITS} more rows are left out."
 
 
 def _service(result: Outcome) -> Iterator[Block]:

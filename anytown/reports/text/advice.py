@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
+from analysis.judging.rivals import RIVALS
 from analysis.simulation.water_age import NOTABLE_RISE
 from analysis.stress.impacts import Impact
 from anytown.commands.recommend.advice import Recommendation, StressResult
 from anytown.methods import method_of
-from anytown.outcome import RIVALS, Outcome
+from anytown.outcome import Outcome
 from networks.support.display import VOLUME
 from networks.support.words import count, fine_percent, percent, some
 

@@ -7,7 +7,6 @@ from analysis.judging.comparison import Comparison
 from analysis.simulation.faults import Fault, days_by_fault, failed_days
 from analysis.simulation.validation import Validation
 from anytown.inputs import is_flat
-from anytown.outcome import Outcome
 from networks.support.display import PRESSURE, VOLUME
 from networks.support.words import count, fine_percent, number, some
 
@@ -36,7 +35,10 @@ def faults(run: Validation, standing: Collection[Fault]) -> Iterator[str]:
         yield f"The commonest faults were: {'; '.join(listed)}."
 
 
-def why_failed(result: Outcome, run: Validation, standing: Collection[Fault]) -> Iterator[str]:
+def why_failed(
+    run: Validation, standing: Collection[Fault], against: Comparison | None, planned: bool
+) -> Iterator[str]:
+    """`planned` if a policy ran, which kept to the limit on starts."""
     if broke := run.summary()["breakdown"]:
         yield f"Its simulation broke down on day {broke['day']} at {broke['time']}: {broke['reason']}."
         if "converge" in broke["reason"]:
@@ -52,18 +54,18 @@ def why_failed(result: Outcome, run: Validation, standing: Collection[Fault]) ->
         return
     name, days = min(Counter(name for name, _ in empty).items(), key=lambda each: (-each[1], each[0]))
     yield f"Tank {name} ran empty on {days} of the failed days."
-    against = result.fair_comparison
     if busy := list(_flat_out(against.rival) if against else ()):
         yield from busy  # more starts do not help a pump that cannot rest
-    elif result.policy and run.switches_pumps:
-        limit, rows = result.settings.max_starts, [run.complete_days.index(day) for day in failed]
+    elif planned and run.switches_pumps:
+        limit = run.limits.max_starts
+        rows = [run.complete_days.index(day) for day in failed]
         spent = (run.by_day("starts")[rows] >= limit).mean(axis=0) > 0.5
         if spent.any():
             names = some(name for name, used in zip(run.sources, spent, strict=True) if used)
             yield f"On most failed days, all {limit} starts were used by: {names}. Try a higher --max-starts."
 
 
-def why_less_safe(result: Outcome, against: Comparison) -> Iterator[str]:
+def why_less_safe(against: Comparison, planned: bool) -> Iterator[str]:
     if against.worse_faults:
         if against.saving_share > 0:
             yield f"It costs {fine_percent(against.saving_share)} less, but is less safe."
@@ -71,7 +73,7 @@ def why_less_safe(result: Outcome, against: Comparison) -> Iterator[str]:
         yield f"It has these faults on more days than they do: {some(map(str, against.worse_faults), 3)}."
     else:
         yield f"It leaves more demand unmet: {VOLUME.text(against.run.by_day('unmet_m3').mean())} a day."
-    yield from why_failed(result, against.run, against.standing)
+    yield from why_failed(against.run, against.standing, against, planned)
 
 
 def why_dearer(against: Comparison) -> Iterator[str]:

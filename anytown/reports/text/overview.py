@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from analysis.health.symptoms import CHATTER
-from analysis.simulation.audit import VACUUM_M
 from analysis.simulation.events import FAILURES
+from analysis.simulation.solved import VACUUM_M
 from anytown.commands.recommend.advice import Recommendation
 from anytown.methods import method_of
 from anytown.outcome import Outcome
 from anytown.reports.text.advice import impact_text
+from anytown.reports.text.limits import limit_rows
 from anytown.reports.text.sections import Section, as_text
 from anytown.reports.text.summary import summarise
 from anytown.reports.text.verdict import verdict
@@ -54,7 +55,7 @@ def sections(result: Outcome, in_report: bool = False) -> list[Section]:
         method, policy = method_of(result.policy), summary["policy"]
         found.append((method.heading(policy), list(method.describe(policy, by_day=bool(summary["network"])))))
     if summary["validation"]:
-        found.append(_validation(result, summary))
+        found.append(_validation(result, summary, in_report))
     for key, title in _RIVALS.items():
         if summary[key]:
             found.append((title, list(_rival(summary, key))))
@@ -175,9 +176,11 @@ def demand_scenario(settings: Settings) -> str:
     return f"{demand}; seed {scenario.seed}"
 
 
-def _validation(result: Outcome, summary: dict[str, Any]) -> Section:
+def _validation(result: Outcome, summary: dict[str, Any], in_report: bool) -> Section:
     run, mode = summary["validation"], summary["mode"]
     rows = [("Demand", demand_scenario(result.settings)), *_outcome(run, summary["network"]["daily_demand_m3"])]
+    if result.validation and not in_report:
+        rows += limit_rows(result.validation)
     if run["failed_days"]:
         rows.append(("Next", "events.csv has each fault, and `anytown export` opens any day in EPANET."))
     days = count(run["days_asked"], "continuous day" if run["continuous"] else "separate day")

@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Iterator
 
+from analysis.simulation.limit_audit import AUDITS
 from anytown.commands.schedule.outcome import ScheduleOutcome, clock_times
 from anytown.reports.text.sections import Section, as_text
 from networks.profile import clock
@@ -16,6 +17,8 @@ _REMEDIES = {
     "closing_level": "allow a lower --closing-level for a tank that the pumps cannot refill",
     "tank_limit": "leave out --no-full-tanks",
     "min_pressure": "ask for a lower --min-pressure",
+    "reserve": "ask for a lower tank.reserve",
+    "max_power_kw": "allow a higher max_power_kw",
 }
 
 
@@ -125,4 +128,7 @@ def _rules(found: ScheduleOutcome) -> Iterator[tuple[str, str]]:
     others = some(f"{name} at {LENGTH.text(level_m, '.4g')}" for name, level_m in settings.closing_level.items())
     closing = "Each ends the day no lower than it began" + (f", or than you set: {others}." if others else ".")
     yield "Tanks", closing + " None may reach its top or its bottom." * settings.no_full_tanks
+    for check in found.limit_checks:
+        if check.set_by_user and AUDITS[check.kind].element != "pump" and check.is_judged:
+            yield "Limit", f"It {'breaks' if check.days else 'keeps'} {check}."
     yield "Supply", "Every minimum pressure is kept, all demand is met, and EPANET gives no warning."

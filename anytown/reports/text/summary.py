@@ -3,10 +3,11 @@
 from dataclasses import asdict
 from typing import Any
 
-from anytown.methods import method_of, policy_summary
-from anytown.outcome import RIVAL_KEYS, Outcome
+from analysis.judging.rivals import RIVAL_KEYS
+from anytown.methods import method_of
+from anytown.outcome import Outcome
 from anytown.reports.text.advice import age_cautions, yearly_saving
-from anytown.reports.text.verdict import verdict
+from anytown.reports.text.verdict import policy_summary, verdict
 from networks.profile import clock
 from networks.support.files import FORMAT, plain
 

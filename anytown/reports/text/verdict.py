@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 from analysis.health.check import Health
 from analysis.judging.comparison import Comparison
+from analysis.judging.rivals import RIVALS
 from analysis.simulation.faults import failed_days
 from analysis.simulation.validation import Validation
-from anytown.methods import policy_summary
-from anytown.outcome import RIVALS, Outcome
+from anytown.methods import method_of
+from anytown.outcome import Outcome
 from anytown.reports.text import advice as advice_text, causes
+from anytown.reports.text.limits import broken_limits
 from networks.support.display import PRESSURE
 from networks.support.words import count, fine_percent, number, some
 
@@ -24,7 +27,22 @@ def verdict(result: Outcome) -> list[str]:
     return [*opening, *validation[: None if result.policy else 1], *stress]
 
 
+def policy_summary(result: Outcome) -> dict[str, Any] | None:
+    if (policy := result.policy) is None:
+        return None
+    days = policy.affine.model.horizon_hours / 24 if policy.affine and result.network else 1
+    return method_of(policy).summary(policy, days)
+
+
 def _of_validation(result: Outcome) -> list[str]:
+    """A broken limit belongs in the headline, whatever else the run achieved."""
+    sentences = _of_days(result)
+    if not (broken := list(broken_limits(result.validation)) if result.validation else []):
+        return sentences
+    return [f"{sentences[0]} It does not keep the limits that you set.", *broken, *sentences[1:]]
+
+
+def _of_days(result: Outcome) -> list[str]:
     run, against, health = result.validation, result.fair_comparison, result.health or Health()
     if run is None:
         return []
@@ -55,7 +73,7 @@ def reasons(result: Outcome) -> list[str]:
         return list(_unfit(result, run, health))
     if against is None or against.better:
         return [] if against else list(_no_saving(result))
-    return list(causes.why_dearer(against) if against.as_safe else causes.why_less_safe(result, against))
+    return list(causes.why_dearer(against) if against.as_safe else causes.why_less_safe(against, bool(result.policy)))
 
 
 def _subject(result: Outcome) -> str:
@@ -78,7 +96,7 @@ def _unfit(result: Outcome, run: Validation, health: Health) -> Iterator[str]:
         return
     if not run.switches_pumps and (extra := _over_ideal(result)):
         yield f"It {extra}."
-    yield from causes.why_failed(result, run, health.standing)
+    yield from causes.why_failed(run, health.standing, result.fair_comparison, bool(result.policy))
     if against := result.fair_comparison:
         theirs = len(failed_days(against.rival.log, health.standing)) or "none"
         rival = RIVALS[result.against or ""]

@@ -198,20 +198,16 @@ def test_injected_flows_have_no_saving_in_their_headline(default_run):
 
 
 def test_a_comparison_over_fewer_days_says_so(anytown_today):
-    rival = anytown.validate(controller=anytown.OwnControls(), days=30).validation
+    rival = anytown.validate(controller=anytown.OwnControls(), days=30, fine_tolerance=True).validation
     verdict = replace(anytown_today, baseline=replace(rival, days_asked=100)).verdict
     assert "compared over only 30 of the 100 days" in " ".join(verdict)
 
 
-def test_the_rivals_get_the_policys_tolerance(inp, monkeypatch):
-    from anytown.commands import validate as validation_runs
-
-    seen, simulate = [], validation_runs.simulate
-    monkeypatch.setattr(
-        validation_runs, "simulate", lambda *a, **k: seen.append(k["fine_tolerance"]) or simulate(*a, **k)
-    )
-    assert anytown.run(inp(), mode="pumps", days=2).policy.design.fine_tolerance
-    assert seen == [True] * 4
+def test_the_rivals_get_the_policys_tolerance(inp):
+    result = anytown.run(inp(), mode="pumps", days=2)
+    runs = result.validation, result.baseline, result.reference, result.fixed_schedule
+    assert result.policy.design.fine_tolerance
+    assert [run.conditions.fine_tolerance for run in runs] == [True] * 4
 
 
 def test_the_interval_of_a_ratio_stays_positive_and_covers_the_truth():

@@ -9,7 +9,7 @@ import wntr
 
 import anytown
 from analysis.simulation.water_age import WaterAge
-from analysis.stress.impacts import largest_pumps
+from analysis.stress.cases import largest_pumps
 from anytown import DemandSurge, FireFlow, InputError, OwnControls, PumpController, PumpOutage, PumpWear, StuckSensor
 from tests.support import CALM, HILL, LEVEL_CONTROLS, village
 
@@ -113,7 +113,7 @@ def test_disturbances_are_saved_checked_and_not_exported(inp):
     assert anytown.Study(path, result.save("o") / "settings.toml").settings.disturbances == (outage,)
     with pytest.raises(InputError, match="had disturbances"):
         result.export(1, "day.inp")
-    with pytest.raises(InputError, match=r"has no tank 'towr' to disturb\. Its tanks are: tower"):
+    with pytest.raises(InputError, match=r"has no tank 'towr'\. Its tanks are: tower"):
         run(path, StuckSensor(tank="towr"))
 
 

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 import anytown
+from analysis.judging.trial import Aims
 from analysis.tuning.pressure_limits import PressureLimits
 from analysis.tuning.tightening import Tightening
 from analysis.tuning.trials import Trials
+from networks.limits import Limits
 from synthesis.controllers.switching import SwitchingController
 from synthesis.identification.identify import identify
 from tests.support import CALM, village
@@ -94,7 +96,7 @@ def test_todays_pressure_bars_a_combination_all_day_but_not_for_one_missed_day(t
     row, usual_m = idle[idle > 24][0], pressures_m[idle].min()
     pressures_m[row] = usual_m - 6
     limits.trial = replace(limits.trial, series={**limits.trial.series, "pressures_m": pressures_m})
-    trials = Trials(network, None, {"town": usual_m - 1}, min_fill={"tower": 0.0}, spare_m={"town": 0.5})
+    trials = Trials(network, None, Limits(), aims=Aims({"tower": 0.0}, {"town": usual_m - 1}))
     pressures = PressureLimits(identify(network, 3600, ["town"], 0.0), trials)
     pressures.tighten(limits)
     assert not limits.avoided.any()

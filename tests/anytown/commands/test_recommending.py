@@ -53,15 +53,12 @@ def test_with_nothing_to_gain_the_present_controls_are_kept(inp):
 
 def test_a_choice_that_the_validation_contradicts_is_withdrawn(inp, monkeypatch):
     # Only the validation meets the outage. It begins when the set points have let the tower fall, and today's have not.
-    choice_run = recommending._choice_run
-
-    def undisturbed(base, *arguments):
-        calm = base.settings.model_copy(update={"disturbances": ()})
-        return choice_run(recommending.replace(base, settings=calm), *arguments)
-
-    monkeypatch.setattr(recommending, "_choice_run", undisturbed)
+    choice_setup = recommending._choice_setup
+    monkeypatch.setattr(
+        recommending, "_choice_setup", lambda case, controller: choice_setup(case.changing(disturbances=()), controller)
+    )
     high = LEVEL_CONTROLS.replace("BELOW 2", "BELOW 4").replace("4.5", "4.9")
-    outage = PumpOutage(start_h=24 * 10, hours=9)
+    outage = PumpOutage(start_h=24 * 10, hours=11)
     result = anytown.recommend(inp(CONTROLS=high), method="setpoints", disturbances=[outage], **QUICK)
     assert (result.recommendation.method, result.recommendation.withdrawn) == (None, ("setpoints",))
     assert "withdrawn" in result.verdict[1]

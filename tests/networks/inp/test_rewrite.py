@@ -6,12 +6,13 @@ from pathlib import Path
 
 import pytest
 
-from analysis.controllers import OwnControls, SetpointController
 from analysis.scenarios.demands import Demands, Scenario
-from analysis.simulation.loop import simulate
+from analysis.simulation.simulation import simulate
 from anytown.output.setpoint_files import controls_inp
 from networks import read_network
 from networks.setpoints import Calendar, LevelControl, PumpControls, SetPoint
+from synthesis.controllers.base import OwnControls
+from synthesis.controllers.setpoints import SetpointController
 from tests.support import HILL, LEVEL_CONTROLS, VALVE, plain_epanet, village
 
 NOON, DAY = 43200, 86400

@@ -78,7 +78,7 @@ def test_pumps_that_no_tank_stands_in_for_or_that_are_named_keep_their_controls(
     assert measured(closed).unscheduled == {"booster": "no tank can stand in for it"}
     assert measured(inp(**HILL), keep=["booster"]).model.pumps == ("pump",)
     with pytest.raises(anytown.InputError, match=r"no pump 'boster'\. Its pumps are: pump, booster"):
-        measured(inp(**HILL), keep=["boster"])
+        anytown.inspect(inp(**HILL), keep_controls=["boster"])
     with pytest.raises(anytown.NoPolicyError, match="no pump to schedule"):
         measured(inp(), keep=["pump"])
 

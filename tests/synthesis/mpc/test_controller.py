@@ -7,6 +7,7 @@ import pytest
 
 import anytown
 from anytown import DemandSurge, FireFlow, PumpWear
+from networks.limits import Limits
 from networks.profile import Profile
 from synthesis.controllers.switching import SwitchingController
 from synthesis.mpc.controller import Mpc
@@ -119,7 +120,7 @@ def test_a_pump_on_its_last_start_stops_only_once_the_tower_will_last_until_midn
     """At 14:00 ten hours of 108 m³ are still to come, so 600 m³ above the floor are too few."""
     runs_on = []
     for starts in (1, 4):
-        mpc = Mpc(replace(policy.design, max_starts=starts), 14)
+        mpc = Mpc(replace(policy.design, limits=Limits(max_starts=starts)), 14)
         mpc.rotations[0].change(1, 0)
         runs_on.append(mpc.decide(policy.design.floors_m3[14] + 600).duties[1] > 0.9)
     assert runs_on == [True, False]
@@ -127,7 +128,7 @@ def test_a_pump_on_its_last_start_stops_only_once_the_tower_will_last_until_midn
 
 def test_the_water_that_a_last_stop_needs_is_that_of_the_rest_of_the_day(policy):
     """After 14:00 to 15:00 come nine hours, in which a spell of high demand takes 108 m³ each."""
-    mpc = Mpc(replace(policy.design, max_starts=1), 14)
+    mpc = Mpc(replace(policy.design, limits=Limits(max_starts=1)), 14)
     mpc.rotations[0].change(1, 0)
     off_m3, on_m3 = mpc._logics[0]._needed_m3(mpc.rotations[0], 14)[:, 0]
     assert (off_m3 - policy.design.floors_m3[23, 0], on_m3) == (pytest.approx(9 * 108, rel=0.03), -np.inf)

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from networks.limits import Limits
 from synthesis.identification.pump_groups import PumpGroup
 from synthesis.identification.surrogate import Linearisation
 from synthesis.mpc.duty_rotation import DutyRotation
@@ -73,7 +74,7 @@ def legs(duty, *, running, then, opening_m3=500.0, locked_s=0, start_m3=10.0, ma
     )
     weight = np.array([start_m3])
     outlook = replace(usual, **{key: np.array(value) for key, value in outlook.items()})
-    return tuple(choose_legs(outlook, rotation, weight, 300.0, 3600, locked_s, 900, MpcParameters()))
+    return tuple(choose_legs(outlook, rotation, weight, 300.0, 3600, locked_s, Limits(), MpcParameters()))
 
 
 @pytest.mark.parametrize(

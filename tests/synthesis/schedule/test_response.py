@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import anytown
+from anytown.case import Case
 from anytown.commands.schedule.search import problem_of
 from synthesis.schedule.replay import Replay
 from synthesis.schedule.response import Response
@@ -13,7 +14,7 @@ from tests.support import HILL, village
 
 def problem(tmp_path, text, **settings):
     (tmp_path / "net.inp").write_text(text)
-    return problem_of(anytown.read_network(tmp_path / "net.inp"), anytown.Settings(**settings))
+    return problem_of(Case(anytown.read_network(tmp_path / "net.inp"), anytown.Settings(**settings)))
 
 
 def hours(*runs, cells_an_hour=1):

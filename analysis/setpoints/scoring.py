@@ -1,4 +1,4 @@
-"""How a simulation went for one zone: its cost, and how far it fell short of the limits."""
+"""How a simulation went for one zone: a score that guides the search, and its part of what the judge found."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -7,48 +7,50 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from analysis.judging import service
+from analysis.judging.comparison import Comparison, Shortfall
+from analysis.judging.margin import HEADROOM_M, SEARCH, floors
 from analysis.setpoints.trials import Tally
 from analysis.setpoints.zones import Zone
 from analysis.simulation.faults import Fault
-from analysis.simulation.pressures import EVERYWHERE, required_pressures_m
+from analysis.simulation.limit_audit import AUDITS, LimitCheck
+from networks.limits import Limits
 from networks.network import Network
-from networks.profile import Array
 
 # A shortfall counts as so large a share of the zone's cost, which puts safety before any saving that is in reach.
 _PER_METRE, _PER_FILL, _PER_FAULT, _PER_START = 0.5, 5.0, 2.0, 0.5
 _PER_FULL_DAY = 0.02  # a full tank shuts its inlet on a running pump
 _PER_DAY_AT_LIMIT = 0.01  # a pump that often uses all its starts will at times need one more
-_USED_SLACK = 0.5  # of what the same service allows; the rest is for days that no trial has met
-_MARGIN_M = 0.1
 _LEAST_SAVING = 0.002  # of a zone's cost
 _DRY = ("negative_pressure", "low_pressure", "unmet_demand", "water_appears")
-_EXCESS_START_DAYS = 0.006  # the share of a harsh trial's days, so that ordinary days keep the limit 99 times in 100
+_OF_SWITCHING = {
+    "max_starts": "they started a pump too often",
+    "min_run_minutes": "they ran a pump too briefly",
+    "min_off_minutes": "they rested a pump too briefly",
+}
 
 
 @dataclass(frozen=True)
 class Requirements:
     standard: service.Standard
     today: bool  # whether today's service is to be kept, besides the user's own limits
-    reserve: float
-    max_starts: int
-    min_run_s: int
+    limits: Limits
     standing: Collection[Fault]
     rival_works: bool = True  # if not, its cost is nothing to beat
 
 
-class Shortfall(NamedTuple):
+class Objection(NamedTuple):
     text: str
     lack: Literal["water", "band", ""] = ""  # whether higher levels or wider bands would help
 
 
-class Judge:
+class Scoring:
     """It learns from each long trial how far the worst day lies below the usual, and asks for that much margin."""
 
     def __init__(
         self, network: Network, zone: Zone, others: Sequence[Zone], asked: Requirements, rival: Tally, window: int
     ) -> None:
         self._asked, self._rival, self._window = asked, rival, window
-        self._required_m = required_pressures_m(network, asked.standard.min_pressure_m)
+        self._required_m = asked.limits.pressures_m(network)
         foreign = frozenset().union(*(other.nodes for other in others)) - zone.nodes - zone.suction
         ends = [(pump.name, pump.discharge) for pump in network.pumps] + [(k.name, k.end) for k in network.links]
         self._foreign_nodes, self._foreign_links = foreign, {name for name, end in ends if end in foreign}
@@ -61,10 +63,13 @@ class Judge:
         self._followed = np.array([tank.name in followed for tank in network.tanks])
         self._scale = abs(self._paid(rival)) / len(rival.days) or 1.0
         self._rows = {day: at for at, day in enumerate(rival.days.tolist())}
-        self._least_m, self._least_fills = self._limits(rival)
+        assert rival.run is not None
+        least = floors(service.lowest([rival.run]), asked.standard, asked.limits, asked.standing, asked.today)
+        self._least_m = np.array([least.pressures_m[name] for name in self._required_m])
+        self._least_fills = np.array([least.fills.get(tank.name, 0.0) for tank in network.tanks])
         # That today's controls empty a tank on some days is no reason to plan for it.
         usual = np.median(rival.lowest_fills, axis=0)
-        self._aimed_fills = np.maximum(self._least_fills, np.minimum(asked.reserve, usual))
+        self._aimed_fills = np.maximum(self._least_fills, np.minimum(asked.limits.reserve, usual))
         self._margins_m, self._margins = np.zeros(len(self._junctions)), np.zeros(len(self._tanks))
         self._at_limit, self._drawn_low = _PER_DAY_AT_LIMIT, np.zeros(len(self._tanks), dtype=bool)
         self.reprice(rival)
@@ -97,33 +102,20 @@ class Judge:
         most_fills = np.maximum(self._rival.lowest_fills[rows].min(axis=0), self._aimed_fills + service.FILL_SLACK)
         wanted = np.where(self._aimed_fills > 0, np.minimum(self._aimed_fills + self._margins, most_fills), 0)
         short = np.maximum(wanted - tally.lowest_fills.min(axis=0), 0)[self._tanks].sum()
-        starts, most = tally.starts[:, ours], self._asked.max_starts
+        starts, most = tally.starts[:, ours], self._asked.limits.max_starts
         by_day = _PER_START * (np.maximum(starts - most, 0) + tally.short_runs[:, ours]).clip(max=10).sum()
         by_day += self._at_limit * (starts >= most).sum() + _PER_FULL_DAY * tally.filled[:, self._followed].sum()
-        by_day += _PER_FAULT * (len(self._new_fault_days(tally, self._rival)) + tally.excess_power.sum())
+        by_day += _PER_FAULT * (len(self._new_fault_days(tally, self._rival)) + tally.excess.sum())
         return float(self.cost(tally) + _PER_METRE * min(short_m, 10) + _PER_FILL * short + by_day / len(rows))
 
-    def shortfall(self, trial: Tally, rival: Tally, tuned: Collection[str]) -> Shortfall | None:
-        """What a long trial breaks, if anything, beside today's controls on the same demands."""
-        if trial.lost_days > rival.lost_days or not (trial.settled.any() and rival.settled.any()):
-            return Shortfall("EPANET could not finish their trial")
-        least_m, least_fills = self._limits(rival)
-        ours, settled = np.isin(self._names, list(tuned)), trial.settled > 0
-        seldom = _EXCESS_START_DAYS * len(trial.days)
-        more_often = (f for f, days in trial.faults.items() if len(days) > len(rival.faults.get(f, ())))
-        fault = next(filter(self._is_ours, more_often), None)
-        if (trial.pressures_m[settled].min(axis=0) < least_m)[self._junctions].any():
-            return Shortfall("they let a pressure fall too low", "water")
-        if (trial.lowest_fills[settled].min(axis=0) < least_fills)[self._tanks].any():
-            return Shortfall("they drew a tank too low", "water")
-        if fault:
-            text = f"they had a fault more often than today's controls: {fault}"
-            return Shortfall(text, "water" if fault.kind in _DRY else "")
-        if (trial.starts[:, ours] > self._asked.max_starts).any(axis=1).sum() > seldom:
-            return Shortfall("they started a pump too often", "band")
-        if trial.short_runs[:, ours].any(axis=1).sum() > seldom:
-            return Shortfall("they ran a pump too briefly", "band")
-        return Shortfall("they drew more than max_power_kw") if tuned and trial.excess_power.any() else None
+    def objection(self, trial: Tally, rival: Tally, tuned: Collection[str]) -> Objection | None:
+        """The first thing that the judge has against a long trial in this zone, beside today's controls."""
+        assert trial.run is not None
+        assert rival.run is not None
+        asked = self._asked
+        against = Comparison(trial.run, rival.run, self._price, asked.standing, asked.standard)
+        ours = (each for each in against.shortfalls(SEARCH, asked.today, tuned) if self._answers_for(each, tuned))
+        return next(map(_objection, ours), None)
 
     def learn(self, trial: Tally, tuned: Collection[str]) -> None:
         settled = trial.settled > 0
@@ -134,7 +126,7 @@ class Judge:
             lowest = windows.min(axis=2)
             margins[:] = np.maximum(np.median(lowest, axis=0) - lowest.min(axis=0), margins / 2)
         self._drawn_low = self._tanks & (trial.lowest_fills[settled].min(axis=0) < self._least_fills)
-        if (trial.starts[:, np.isin(self._names, list(tuned))] > self._asked.max_starts).any():
+        if (trial.starts[:, np.isin(self._names, list(tuned))] > self._asked.limits.max_starts).any():
             self._at_limit *= 3
 
     def widen(self) -> bool:
@@ -142,34 +134,27 @@ class Judge:
 
         An empty tank falls no further, so a trial that empties one understates the margin that it needs.
         """
-        self._margins += self._drawn_low * np.maximum(self._margins, self._asked.reserve + service.FILL_SLACK)
+        self._margins += self._drawn_low * np.maximum(self._margins, self._asked.limits.reserve + service.FILL_SLACK)
         return bool(self._drawn_low.any())
 
     def hard_days(self, trial: Tally, tuned: Collection[str]) -> list[int]:
         """Those with a new fault or too many starts, and the one that came nearest to each kind of limit."""
         settled, ours = trial.settled > 0, np.isin(self._names, list(tuned))
         days = trial.days[settled].astype(int)
-        over = (trial.starts[settled][:, ours] > self._asked.max_starts).any(axis=1)
+        over = (trial.starts[settled][:, ours] > self._asked.limits.max_starts).any(axis=1)
         spare_m = (trial.pressures_m[settled] - self._least_m)[:, self._junctions].min(axis=1, initial=np.inf)
         spare = (trial.lowest_fills[settled] - self._least_fills)[:, self._tanks].min(axis=1, initial=np.inf)
-        nearest = [*days[(spare_m < _MARGIN_M) | (spare <= 0)][:5], *days[np.argsort(spare, kind="stable")[:2]]]
+        nearest = [*days[(spare_m < HEADROOM_M) | (spare <= 0)][:5], *days[np.argsort(spare, kind="stable")[:2]]]
         return [*sorted(self._new_fault_days(trial, self._rival)), *days[over].tolist(), *map(int, nearest)]
 
-    def _limits(self, rival: Tally) -> tuple[Array, Array]:
-        """Where today's controls miss a limit themselves, their own lowest is asked for."""
-        asked, settled = self._asked, rival.settled > 0
-        standard, required_m = asked.standard, np.array(list(self._required_m.values()))
-        theirs_m, theirs = rival.pressures_m[settled].min(axis=0), rival.lowest_fills[settled].min(axis=0)
-        slack_m, slack = _USED_SLACK * service.PRESSURE_SLACK_M, _USED_SLACK * service.FILL_SLACK
-        given = np.array([bool(standard.min_pressure_m.keys() & {name, EVERYWHERE}) for name in self._required_m])
-        least_m = np.where(given, required_m + _MARGIN_M, -np.inf)
-        least_m = np.maximum(least_m, np.minimum(required_m + _MARGIN_M, theirs_m - slack_m))
-        least_m[np.isin(list(self._required_m), [fault.element for fault in asked.standing])] = -np.inf
-        fills = np.minimum(asked.reserve, theirs) if standard.reserve is None else 0 * theirs + standard.reserve
-        if asked.today:
-            least_m = np.where(given, least_m, np.maximum(least_m, np.minimum(standard.pressure_m, theirs_m) - slack_m))
-            fills = np.maximum(fills, np.minimum(standard.fill, theirs) - slack) if standard.reserve is None else fills
-        return least_m, fills
+    def _answers_for(self, shortfall: Shortfall, tuned: Collection[str]) -> bool:
+        if isinstance(shortfall.detail, Fault):
+            return self._is_ours(shortfall.detail)
+        if isinstance(shortfall.detail, LimitCheck) and AUDITS[shortfall.detail.kind].element == "pump":
+            return shortfall.element not in self._foreign_links
+        if shortfall.kind == "limit" and not shortfall.element:
+            return bool(tuned)
+        return shortfall.element not in self._foreign_nodes
 
     def _paid(self, tally: Tally) -> float:
         return float(tally.costs[:, self._pumps].sum() + tally.charges.sum())
@@ -181,3 +166,23 @@ class Judge:
     def _new_fault_days(self, tally: Tally, rival: Tally) -> set[int]:
         ours = ((fault, days) for fault, days in tally.faults.items() if self._is_ours(fault))
         return set().union(*(days - rival.faults.get(fault, set()) for fault, days in ours))
+
+
+def _objection(shortfall: Shortfall) -> Objection:
+    detail = shortfall.detail
+    if isinstance(detail, Fault):
+        return Objection(
+            f"they had a fault more often than today's controls: {detail}", "water" if detail.kind in _DRY else ""
+        )
+    if isinstance(detail, LimitCheck):
+        return (
+            Objection(_OF_SWITCHING[detail.kind], "band")
+            if detail.kind in _OF_SWITCHING
+            else Objection(f"they broke {detail}")
+        )
+    return {
+        "unfinished": Objection("EPANET could not finish their trial"),
+        "pressure": Objection("they let a pressure fall too low", "water"),
+        "storage": Objection("they drew a tank too low", "water"),
+        "less_safe": Objection("they failed more often than today's controls", "water"),
+    }[shortfall.kind]

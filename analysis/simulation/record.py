@@ -1,0 +1,81 @@
+"""The plain data of a run in EPANET."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from analysis.scenarios.disturbances import Disturbance
+from analysis.simulation.events import Event
+from networks.epanet.hydraulics import Drive
+from networks.inp.statements import LinkState
+from networks.limits import Limits
+from networks.network import Network
+from networks.profile import DAY_S, Array
+
+
+@dataclass(frozen=True, eq=False)
+class Script:
+    """What was done to the network, so that any day can be played again without its controller."""
+
+    drive: Drive
+    scheduled: Sequence[str] | None
+    commands: Array  # see `Audit.commands`
+    links: Sequence[Mapping[str, str | float]]  # for each complete day
+    restart_days: int | None = None
+    driven: Sequence[str] = ()  # the valves and pipes that the controller set
+    link_changes: Sequence[Sequence[tuple[int, str, LinkState]]] = ()  # of those, for each complete day
+
+    def elapsed_days(self, day: int, timer_cycle_days: int) -> int:
+        """What EPANET's clock showed at the start of a day (the first is 0)."""
+        since_restart = day % self.restart_days if self.restart_days else day
+        return since_restart % timer_cycle_days if timer_cycle_days else since_restart
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What a rival must have met too, besides the network and each period's demand."""
+
+    draws: Mapping[int, int]  # by day, a checksum of how the demand was spread over the junctions
+    disturbances: tuple[Disturbance, ...]
+    fine_tolerance: bool
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Record:
+    """A series has a row for each period of the complete days. The first day is 1."""
+
+    network: Network
+    period_s: int
+    days_asked: int
+    continuous: bool
+    switches_pumps: bool
+    sources: tuple[str, ...]
+    monitored: tuple[str, ...]
+    complete_days: tuple[int, ...]
+    broken_days: tuple[int, ...]
+    series: Mapping[str, Array]
+    log: tuple[Event, ...]
+    runs: Array = field(default_factory=lambda: np.zeros((0, 4)))  # see `Audit.runs`
+    script: Script | None = None
+    steps: int = 0  # that EPANET took
+    flipping: tuple[str, ...] = ()  # the pumps and tanks at fault, where it was cut short
+    limits: Limits = field(default_factory=Limits)
+    opening_days: tuple[int, ...] = ()  # those that began from set levels, and not as the day before ended
+    conditions: Conditions | None = None
+
+    def by_day(self, key: str, combine: Any = np.sum) -> Array:
+        """A series combined over each complete day."""
+        if not self.complete_days:
+            return np.zeros(0)
+        values = self.series[key]
+        return np.asarray(
+            combine(values.reshape(len(self.complete_days), DAY_S // self.period_s, *values.shape[1:]), axis=1)
+        )
+
+    def lowest_fills(self) -> Array:
+        """Periods × tanks: as shares of their usable volumes."""
+        tanks = self.network.tanks
+        above_m3 = self.series["lowest_m3"] - [tank.min_m3 for tank in tanks]
+        return np.asarray(np.maximum(above_m3, 0) / [tank.usable_m3 or 1.0 for tank in tanks])

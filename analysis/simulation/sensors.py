@@ -1,0 +1,63 @@
+"""How a controller learns of the plant. All that it sees passes through here."""
+
+from operator import mul
+
+import numpy as np
+
+from analysis.simulation.day_log import DayLog
+from analysis.simulation.plant import Plant
+from analysis.simulation.solved import VACUUM_M
+from networks.epanet.codes import Node
+from networks.profile import HOUR_S
+from networks.stations import MAX_LIFT_M
+from synthesis.controllers.observation import Meters, Observation, Readings
+
+
+class Sensors:
+    """Without `metered`, only the tanks are read, which is quicker."""
+
+    def __init__(self, plant: Plant, metered: bool) -> None:
+        self._plant = plant
+        self.metered = metered
+        if metered:
+            network = plant.hydraulics.network
+            self._junctions = [junction.name for junction in network.junctions]
+            self._links = [link.name for links in (network.pumps, network.links) for link in links]
+            self._heads = plant.hydraulics.node_gauges((Node.HEAD, self._junctions))
+            self._to_m = self._heads.scale * network.specific_gravity
+            self._elevations_m = np.array([node.elevation_m for node in network.junctions]) * network.specific_gravity
+            self._flows = plant.hydraulics.flow_gauges(self._links)
+            intakes = plant.columns["intake"]
+            self._intakes = list(zip(intakes, plant.gauges.scale[intakes].tolist(), strict=True))
+
+    def tanks_m3(self, volumes_m3: list[float]) -> list[float]:
+        """What the level sensors make of these volumes."""
+        timeline = self._plant.timeline
+        return timeline.readings_m3(volumes_m3) if timeline else volumes_m3
+
+    def solved(self) -> tuple[Readings, Readings] | tuple[()]:
+        """The pressures and the flows of the last solve."""
+        if not self.metered:
+            return ()
+        self._heads.read()
+        self._flows.read()
+        heads = bytes(self._heads.raw)
+        flows = bytes(self._flows.raw)
+        return (
+            Readings(self._junctions, heads, self._to_m, self._elevations_m, (VACUUM_M, MAX_LIFT_M)),
+            Readings(self._links, flows, self._flows.scale),
+        )
+
+    def meter(
+        self, meters: Meters, log: DayLog, first_step: int, opening: Observation, closing_m3: list[float]
+    ) -> None:
+        """Add the period that began with this step. Demand is what came in, less what the tanks seem to have gained."""
+        plant = self._plant
+        pumped_m3 = log.pumped_m3(first_step)
+        seconds = log.seconds[first_step:]
+        rows = memoryview(log.gauges[first_step * plant.gauges.raw.nbytes :]).cast("d")
+        width = len(plant.gauges.raw)
+        intake_m3 = -sum(scale * sum(map(mul, rows[at::width], seconds)) for at, scale in self._intakes) / HOUR_S
+        supplied_m3 = intake_m3 + sum(map(mul, pumped_m3, plant.from_reservoir))
+        meters.pumped_m3.append(pumped_m3)
+        meters.demand_m3.append(supplied_m3 - sum(closing_m3) + opening.storage_m3)

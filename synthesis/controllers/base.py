@@ -1,0 +1,85 @@
+"""What a controller is, and those that wrap a user's function."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Self
+
+from networks.epanet.hydraulics import Drive
+from networks.network import Network
+from synthesis.controllers.observation import Observation
+
+ControlFunction = Callable[[Observation], float | Sequence[float] | Mapping[str, float]]
+Action = Mapping[str, bool | float | str]
+"""Settings by the names of links. A link that is left out stays as it is."""
+
+
+class Controller:
+    """Subclass it for a controller that keeps state, or that switches pumps within a period."""
+
+    drive: Drive = "pumps"  # or "flows", to set each station's flow in m³/h
+    later: Sequence[tuple[int, Any]] = ()  # the last decision's further settings, and after how many seconds
+    scheduled: tuple[str, ...] | None = None  # the pumps that it switches, if the others keep their own controls
+    reads_meters = True  # ours do not, and their settings are not checked, as both take time
+    departure_m3 = 0.0  # of the last decision from the controller's own plan
+    fine_tolerance = False
+
+    def decide(self, now: Observation, names: list[str]) -> Any:
+        """The setting of each of these pumps or stations, in order or by name, from the start of the period."""
+        raise NotImplementedError
+
+    def installed(self, network: Network, days: range, continuous: bool) -> Network:
+        """The network to simulate on these days, for a controller that works through EPANET's own statements."""
+        return network
+
+    def remarks(self, run: Any) -> Iterable[str]:
+        """Notes on how it ran, given its `Validation`."""
+        return ()
+
+
+class PolicyController(Controller):
+    """One of ours."""
+
+    reads_meters = False
+    policy: Any = None  # where it came from a policy's `controller()`
+
+    def of(self, policy: object) -> Self:
+        self.policy = policy
+        return self
+
+
+class OwnControls(Controller):
+    """The INP's own controls, rules and speed patterns, on the real pumps."""
+
+    drive = "controls"
+    reads_meters = False
+
+    def decide(self, now: Observation, names: list[str]) -> list[float]:
+        return []
+
+
+class FlowController(Controller):
+    """A function that returns each station's flow in m³/h."""
+
+    drive: Drive = "flows"
+
+    def __init__(self, function: ControlFunction) -> None:
+        self._function = function
+
+    def decide(self, now: Observation, names: list[str]) -> Any:
+        return self._function(now)
+
+
+class PumpController(FlowController):
+    """A function that switches the real pumps: for each, False or 0 is off, True or 1 its normal speed."""
+
+    drive = "pumps"
+
+
+class LinkController(Controller):
+    """A function that sets the pumps, valves and pipes in `sets`, by name. The other links keep their own controls."""
+
+    def __init__(self, function: Callable[[Observation], Action | None], sets: Iterable[str]) -> None:
+        self._function = function
+        self.sets = (sets,) if isinstance(sets, str) else tuple(dict.fromkeys(map(str, sets)))
+
+    def decide(self, now: Observation, names: list[str]) -> Action | None:
+        return self._function(now)
