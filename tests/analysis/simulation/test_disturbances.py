@@ -10,6 +10,7 @@ import wntr
 import anytown
 from analysis.simulation.water_age import WaterAge
 from analysis.stress.cases import largest_pumps
+from analysis.stress.impacts import Impact
 from anytown import DemandSurge, FireFlow, InputError, OwnControls, PumpController, PumpOutage, PumpWear, StuckSensor
 from tests.support import CALM, HILL, LEVEL_CONTROLS, village
 
@@ -63,6 +64,49 @@ def test_a_harmless_disturbance_changes_nothing(inp, changes):
 def test_a_worn_pump_follows_the_affinity_laws(inp):
     worn, slow = inp(CONTROLS=LEVEL_CONTROLS), inp(CONTROLS=LEVEL_CONTROLS.replace("OPEN", "0.96"), STATUS="pump 0.96")
     assert run(worn, PumpWear()).series["flows_m3h"] == pytest.approx(run(slow).series["flows_m3h"], abs=0.5)
+
+
+@pytest.mark.parametrize(
+    "disturbance",
+    [PumpWear(speed=1.0), FireFlow(junction="170", flow_m3h=1e-6), PumpOutage(start_h=119.9), PumpWear(speed=0.99999)],
+)
+def test_a_disturbance_that_does_next_to_nothing_fails_no_day(disturbance):
+    calm, disturbed = run("anytown", days=5), run("anytown", disturbance, days=5)
+    assert (disturbed.failed_days, disturbed.daily["cost"][4]) == (0, pytest.approx(calm.daily["cost"][4], rel=2e-3))
+
+
+@pytest.mark.parametrize("speed", [0.3, 0.7, 1.4])
+def test_a_stand_in_draws_no_warning_at_any_speed(inp, speed):
+    path = inp(
+        CURVES=f"curve {300 / speed} {33 / speed**2}",
+        CONTROLS=LEVEL_CONTROLS.replace("OPEN", str(speed)),
+        STATUS=f"pump {speed}",
+    )
+    assert run(path, PumpOutage(start_h=47), days=2).failed_days == 0
+
+
+def test_wear_lowers_the_head_and_the_efficiency(inp):
+    def kwh_per_m3(*wear):
+        found = run(inp(CONTROLS=LEVEL_CONTROLS), *wear, days=2)
+        return found.daily["energy_kwh"].sum() / found.flows_m3h["pump"].sum()
+
+    assert kwh_per_m3(PumpWear(speed=1, efficiency=0.8)) == pytest.approx(kwh_per_m3() / 0.8)
+    assert kwh_per_m3(PumpWear()) == pytest.approx(kwh_per_m3(PumpWear(speed=0.96)) / 0.88)
+    assert kwh_per_m3(PumpWear()) > kwh_per_m3()
+
+
+def test_behind_a_stuck_sensor_demand_seems_to_be_what_was_pumped(inp):
+    seen = []
+    controller = PumpController(lambda now: seen.append(now) or [now.period < 3])
+    run(inp(), StuckSensor(tank="tower", start_h=1), controller=controller)
+    assert seen[5].past_demands_m3 == pytest.approx([100, *seen[5].past_pumped_m3["pump"][1:3], 0, 0], abs=0.01)
+
+
+def test_a_stress_test_that_broke_down_is_the_worst():
+    assert (
+        Impact("", None, None, 0, None, None, simulated=False).severity
+        > Impact("", 0.1, "town", 900, 0, "tower").severity
+    )
 
 
 def test_a_fire_and_a_surge_draw_their_water(inp):

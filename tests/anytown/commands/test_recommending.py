@@ -83,6 +83,9 @@ def test_what_cannot_be_tried_is_refused_at_once(inp):
     for settings, problem in (
         ({"mode": "injection"}, "Leave out mode"),
         ({"fire_flow": {"nowhere": 10}}, "no junction 'nowhere'"),
+        ({"variable_speed": {"pmup": (0.7, 1)}}, "variable_speed: .* has no pump 'pmup'"),
+        ({"max_power_kw": [50, 60]}, "max_power_kw needs one value"),
+        ({"period_hours": 1 / 30, "method": "mpc"}, "Raise period_hours"),
         ({"method": "magic"}, "Name one of: mpc, setpoints"),
     ):
         with pytest.raises(InputError, match=problem):

@@ -1,5 +1,6 @@
 """Real processes, really killed."""
 
+import math
 import os
 import signal
 import subprocess
@@ -14,7 +15,7 @@ import pytest
 import anytown
 from anytown import InputError
 from anytown.output.provenance import engine
-from anytown.parallel.workers import on_same_engine
+from anytown.parallel.workers import Workers, on_same_engine
 from networks.inp.reader import bundled_networks
 from tests.support import LEVEL_CONTROLS
 
@@ -146,6 +147,22 @@ def test_a_search_on_dask_finds_the_same_set_points(inp, cluster):
     there = anytown.solve(path, method="setpoints", effort=30, scheduler=client.scheduler.address)
     assert there.policy.table() == here.policy.table()
     assert min(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
+
+
+def test_a_tasks_own_error_is_not_blamed_on_the_cluster(cluster):
+    with (
+        Workers(scheduler=cluster[0].scheduler.address) as workers,
+        pytest.raises(ValueError, match="math domain") as raised,
+    ):
+        workers.each(math.sqrt, [4, -1])
+    assert not isinstance(raised.value, InputError)
+
+
+def test_workers_stop_in_silence_without_psutil_or_pgrep():
+    code = "import sys; sys.modules['psutil'] = None\nfrom anytown.parallel.workers import Workers\n"
+    code += "with Workers(2) as workers: print(workers.each(abs, [-1, -2]))"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=os.environ | {"PATH": ""})
+    assert (done.stdout, done.stderr) == ("[1, 2]\n", "")
 
 
 def test_a_worker_with_other_versions_is_refused():
