@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
-from analysis.health.check import Health, HealthCheck
+from analysis.health.check import Health, HealthCheck, health_of
 from analysis.scenarios.disturbances import check_names
 from anytown.inputs import priced
 from anytown.parallel.workers import Cluster
@@ -56,7 +56,7 @@ class Case:
         if not self.network.consumers:
             return self
         with timing(self.seconds, "health"):
-            return replace(self, health=self.health_check().run())
+            return replace(self, health=health_of(self.network, self.limits, self.settings.keep_controls))
 
     def changing(self, **settings: object) -> "Case":
         return replace(self, settings=self.settings.model_copy(update=settings))

@@ -23,6 +23,7 @@ import tomli_w
 import wntr
 
 import anytown
+from analysis.health import check
 from analysis.scenarios.demands import Demands
 from anytown.commands.paper.printed import SETTINGS
 from networks.epanet.binding import Project
@@ -216,12 +217,19 @@ def validate() -> Iterator[Figure]:
     nominal, prices = network.junctions[0].demands[0].pattern.at(hours_s), network.pumps[0].price.at(hours_s)
     demands = Demands(network, solved.settings.scenario(), 3600)
     np.testing.assert_allclose(day_by_day(), run.mean_cost, rtol=0.01)  # it reads the heads only on the hour
-    ours, stepping = best_seconds(
-        7, lambda: anytown.validate(network, policy, days=DAYS, baseline=False), partial(bare_stepping, replay)
-    )
+    validation = partial(anytown.validate, network, policy, days=DAYS, baseline=False)
+
+    def for_the_first_time() -> None:
+        check._remembered.cache_clear()
+        validation()
+
+    ours, first, stepping = best_seconds(15, validation, for_the_first_time, partial(bare_stepping, replay))
     (simulator,) = best_seconds(2, day_by_day)
     yield Figure(
         "Our validation's time over bare EPANET stepping", ours / stepping, f"{ours:.3f} s / {stepping:.3f} s", most=1.5
+    )
+    yield Figure(
+        "  the first on a network, with its health check", first / stepping, f"{first:.3f} s / {stepping:.3f} s"
     )
     yield Figure(
         "EpanetSimulator's time, day by day, over ours", simulator / ours, f"{simulator:.3f} s / {ours:.3f} s", least=4

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 import anytown
+from analysis.health import check
 from anytown.cli import main
 from tests.support import village
 
@@ -15,6 +16,7 @@ settings.load_profile("quick")
 @pytest.fixture(autouse=True)
 def _in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    check._remembered.cache_clear()  # a test may have patched what the check runs on
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 from analysis.health.reference import Reference, candidates
@@ -142,6 +143,19 @@ class HealthCheck:
             "units, the pumps' curves, and any closed pipes or valves."
         )
         yield Finding("cannot_supply", tanks + junctions[:20], text)
+
+
+def health_of(network: Network, limits: Limits, keep: tuple[str, ...]) -> Health:
+    """Sweeps and users' scripts validate one network again and again, and its check can take minutes."""
+    return _remembered(network, tuple(limits.min_pressure.items()), keep, VOLUME.unit)
+
+
+@lru_cache(2)
+def _remembered(
+    network: Network, pressures_m: tuple[tuple[str, float], ...], keep: tuple[str, ...], _unit: str
+) -> Health:
+    """The findings are sentences, so their unit is part of the key."""
+    return HealthCheck(network, Limits(min_pressure=dict(pressures_m)), keep).run()
 
 
 def pressure_driven(network: Network) -> Network:

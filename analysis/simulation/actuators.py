@@ -66,11 +66,14 @@ class Actuators:
     ) -> list[Command]:
         """In the order of time. A bad answer is refused before any of it is carried out."""
         if not (self._checks or self.by_name):
-            return [(0, answer, _NO_LINKS), *[(after_s, speeds, _NO_LINKS) for after_s, speeds in later]]
+            commands: list[Command] = [(0, answer, _NO_LINKS)]
+            for after_s, speeds in later:
+                commands.append((after_s, speeds, _NO_LINKS))
+            return commands
         later = list(later) if self.drive != "flows" else []
         if later and any(b <= a or b % 1 for a, b in pairwise([0, *(after_s for after_s, _ in later), period_s])):
             raise InputError(f"The controller's later settings need whole seconds that rise from 1 to {period_s - 1}.")
-        commands: list[Command] = []
+        commands = []
         speeds = list(self._hydraulics.speeds)
         for after_s, setting in ((0, answer), *later):
             if self.by_name:

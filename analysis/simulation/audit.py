@@ -201,6 +201,8 @@ class Audit:
             ("empty", volumes_m3 <= np.array([tank.min_m3 for tank in tanks]) + margins_m3),
             ("full", volumes_m3 >= np.array([tank.max_m3 for tank in tanks]) - margins_m3),
         ):
+            if not at_limit.any():
+                continue
             self._step_events(f"tank_{state}", at_limit, [tank.name for tank in tanks], volumes_m3, np.minimum)
             total_m3 = volumes_m3.sum(axis=1, keepdims=True)
             self._step_events(f"storage_{state}", at_limit.all(axis=1, keepdims=True), [""], total_m3, np.minimum)
@@ -212,6 +214,8 @@ class Audit:
     def _step_events(
         self, kind: str, happening: Mask, names: list[str], sizes: Array, combine: np.ufunc, detail: str = ""
     ) -> None:
+        if not happening.any():
+            return
         for column, first, last, size in episodes(happening, self._day, sizes, combine):
             start_s, end_s = int(self._time_s[first]), int(self._time_s[last] + self._seconds[last])
             self.events.append(
@@ -219,6 +223,8 @@ class Audit:
             )
 
     def _period_events(self, kind: str, volumes_m3: Array, names: list[str]) -> None:
+        if not (volumes_m3 > 0).any():
+            return
         days, times_s = self._day[self._firsts], self._time_s[self._firsts]
         for column, first, last, size in episodes(volumes_m3 > 0, days, volumes_m3, np.add):
             duration_s = (last - first + 1) * self._period_s

@@ -21,34 +21,41 @@ def run_period(
 ) -> None:
     """Carry out the commands, and only write down what the gauges show."""
     time_s = start_s = period * period_s
-    first_step = len(log.seconds)
-    for at, (_, values, links) in enumerate(commands, 1):
-        plant.command(values)
-        if plant.switching:
-            log.note_speeds(time_s, values)
-        if links:
-            log.link_changes += [(time_s, *each) for each in links.items() if plant.hydraulics.set_link(*each)]
-        until_s = start_s + (commands[at][0] if at < len(commands) else period_s)
-        while time_s < until_s:
-            # EPANET ends a step with the period by itself, which is quicker than being told to.
-            most_s = until_s - time_s if at < len(commands) else DAY_S
-            if plant.timeline:
-                most_s = min(most_s, plant.timeline.apply(log.day * DAY_S + time_s))
-            code = plant.settle()
-            if code:
-                code = _look_into(code, plant, log, time_s, persist)
-            seconds = plant.advance(most_s)
-            if not 0 < seconds <= until_s - time_s:
-                raise EpanetError(f"EPANET's clock moved by {seconds} s with {until_s - time_s} s of the period left")
-            if len(log.seconds) > most_steps:
-                raise OutOfSteps
-            time_s += seconds
-            log.seconds.append(seconds)
-            log.codes.append(code)
-            log.gauges += plant.gauges.raw
-            log.flows_m3h.append(plant.flows_m3h)
-            if not plant.injecting:
-                log.pumps += plant.pumps.raw
+    end_s = start_s + period_s
+    # Looked up once.
+    steps_s = log.seconds
+    codes = log.codes
+    flows_m3h = log.flows_m3h
+    rows = log.gauges
+    gauges = plant.gauges.raw
+    timeline = plant.timeline
+    first_step = len(steps_s)
+    due = 0  # the next command
+    until_s = start_s
+    while time_s < end_s:
+        if time_s == until_s:
+            _carry_out(commands[due], plant, log, time_s)
+            due += 1
+            until_s = start_s + commands[due][0] if due < len(commands) else end_s
+        # EPANET ends a step with the period by itself, which is quicker than being told to.
+        most_s = DAY_S if until_s == end_s else until_s - time_s
+        if timeline:
+            most_s = min(most_s, timeline.apply(log.day * DAY_S + time_s))
+        code = plant.settle()
+        if code:
+            code = _look_into(code, plant, log, time_s, persist)
+        seconds = plant.advance(most_s)
+        if not 0 < seconds <= until_s - time_s:
+            raise EpanetError(f"EPANET's clock moved by {seconds} s with {until_s - time_s} s of the period left")
+        time_s += seconds
+        steps_s.append(seconds)
+        codes.append(code)
+        rows += gauges
+        flows_m3h.append(plant.flows_m3h)
+        if not plant.injecting:
+            log.pumps += plant.pumps.raw
+        if len(steps_s) > most_steps:
+            raise OutOfSteps
     log.volumes_m3.append(plant.volumes_m3())
     if plant.ages:
         log.ages_h.append(plant.ages.values())
@@ -56,6 +63,15 @@ def run_period(
         for name, asked_m3h, done_m3 in zip(plant.names, commands[0][1], log.pumped_m3(first_step), strict=True):
             if (short_m3 := asked_m3h * period_s / HOUR_S - done_m3) > 1e-9 * asked_m3h:
                 log.curtailed.append((period, name, short_m3, plant.throttled_by))
+
+
+def _carry_out(command: Command, plant: Plant, log: DayLog, time_s: int) -> None:
+    _, values, links = command
+    plant.command(values)
+    if plant.switching:
+        log.note_speeds(time_s, values)
+    if links:
+        log.link_changes += [(time_s, *each) for each in links.items() if plant.hydraulics.set_link(*each)]
 
 
 def _look_into(code: int, plant: Plant, log: DayLog, time_s: int, persist: bool) -> int:

@@ -35,10 +35,8 @@ class Sensors:
         timeline = self._plant.timeline
         return timeline.readings_m3(volumes_m3) if timeline else volumes_m3
 
-    def solved(self) -> tuple[Readings, Readings] | tuple[()]:
+    def solved(self) -> tuple[Readings, Readings]:
         """The pressures and the flows of the last solve."""
-        if not self.metered:
-            return ()
         self._heads.read()
         self._flows.read()
         heads = bytes(self._heads.raw)

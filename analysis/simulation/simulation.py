@@ -113,15 +113,17 @@ class Simulation:
             return False
         if departure_m3 := self._controller.departure_m3:
             log.curtailed.append((now.period, "", departure_m3, "kept within the policy's limits"))
-        readings_m3 = self._sensors.tanks_m3(log.volumes_m3[-1])
-        self._meters.periods += 1
-        if self._sensors.metered:
-            self._sensors.meter(self._meters, log, first_step, now, readings_m3)
-        solved = self._sensors.solved()
+        meters, sensors = self._meters, self._sensors
+        readings_m3 = sensors.tanks_m3(log.volumes_m3[-1])
+        meters.periods += 1
+        solved: tuple[Readings, ...] = ()
+        if sensors.metered:
+            sensors.meter(meters, log, first_step, now, readings_m3)
+            solved = sensors.solved()
         if now.period + 1 < self._per_day:
-            self.now = Observation(now.day, now.period + 1, readings_m3, self._meters, *solved)
+            self.now = Observation(now.day, now.period + 1, readings_m3, meters, *solved)
         else:
-            self.now = Observation(now.day + 1, 0, readings_m3, self._meters, *solved)
+            self.now = Observation(now.day + 1, 0, readings_m3, meters, *solved)
             self._end_day(solved)
         return True
 

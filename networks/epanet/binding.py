@@ -4,7 +4,7 @@ import ctypes
 import os
 import platform
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from ctypes import byref, c_double, c_int, c_long, c_void_p
 from functools import cache, partial
 from importlib.util import find_spec
@@ -13,6 +13,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Self
 
+import numpy as np
+
+from networks.profile import Array
 from networks.support.errors import EpanetError, InputError
 
 LIBRARY_VARIABLE = "ANYTOWN_EPANET_LIBRARY"
@@ -145,14 +148,23 @@ class Project:
     def set_time_s(self, parameter: int, seconds: int) -> None:
         self.call("settimeparam", parameter, c_long(seconds))
 
-    def set_pattern(self, index: int, values: Sequence[float]) -> None:
-        self.call("setpattern", index, (c_double * len(values))(*values), len(values))
+    def set_pattern(self, index: int, values: Array) -> None:
+        doubles = np.asarray(values, dtype=float).tobytes()
+        if (code := self._library.EN_setpattern(self._pointer, index, doubles, len(values))) >= _FIRST_ERROR:
+            raise _failure("setpattern", code)
 
     def demand_setter(self, node: int, category: int) -> Callable[[float], object]:
         """A quick way to set one base demand again and again."""
         setter = self._library["EN_setbasedemand"]
-        setter.argtypes, setter.restype = (c_void_p, c_int, c_int, c_double), None
-        return partial(setter, self._handle.value, node, category)
+        setter.restype = None
+        base = c_double()
+        call = partial(setter, self._pointer, c_int.from_param(node), c_int.from_param(category), base)
+
+        def set_base(value: float) -> None:
+            base.value = value
+            call()
+
+        return set_base
 
     def restart(self) -> None:
         """Set the clock to 0 and the tanks, links and flows to their initial state."""

@@ -233,12 +233,14 @@ class Hydraulics:
         raw = tanks.raw
         for volume, inflow, low, high in self._limits:
             change = raw[inflow] * self._volume_per_instant
+            if low <= raw[volume] + change <= high:
+                continue
             if change < -1e-6:
                 if low < raw[volume] < low - change < high:
                     max_s = 1
             elif change > 1e-6 and low < high - change < raw[volume] < high:
                 max_s = 1
-        return self._project.advance_within(max_s, self.step_s)
+        return self._project.advance() if max_s >= self.step_s else self._project.advance_within(max_s, self.step_s)
 
     def tank_gauges(self) -> Gauges:
         """Every tank's volume, then every tank's inflow."""

@@ -22,6 +22,7 @@ class Patterns:
         # Each with its district, if it is one of consumption.
         self._patterns: list[tuple[int, Profile, int | None]] = [(i, read_pattern(project, i), None) for i in others]
         self.others = {project.name("getpatternid", index): profile for index, profile, _ in self._patterns}
+        self._day_values: dict[int, Array] = {}  # of the last day, before any random factor
         self._added: dict[tuple[int, int | None], int] = {}
         # The multiplier is in the base demands already, and would scale the injections too.
         project.call("setoption", Option.DEMAND_MULTIPLIER, 1.0)
@@ -48,13 +49,17 @@ class Patterns:
         return self._project.demand_setter(node, category)
 
     def load_day(self, day: int, step_s: int, by_period: Array | None, by_junction: Array | None) -> None:
-        times_s = day * DAY_S + np.arange(0, DAY_S, step_s)
-        factors = None if by_period is None else by_period.repeat(len(times_s) // by_period.shape[1], axis=1)
+        factors = None if by_period is None else by_period.repeat(DAY_S // step_s // by_period.shape[1], axis=1)
         for index, profile, district in self._patterns:
-            values = profile.at(times_s)
-            if district is not None and factors is not None:
-                values = values * factors[district]
-            self._project.set_pattern(index, values.tolist())
+            repeats = DAY_S % profile.cycle_s == 0
+            if not repeats or index not in self._day_values:
+                self._day_values[index] = profile.at(day * DAY_S + np.arange(0, DAY_S, step_s))
+            elif district is None:
+                continue  # it is as it was
+            values = self._day_values[index]
+            self._project.set_pattern(
+                index, values if district is None or factors is None else values * factors[district]
+            )
         if by_junction is not None:
             shares = by_junction.tolist()
             for at, base, set_base in self._consumption:
@@ -62,8 +67,9 @@ class Patterns:
 
     def hold(self, start_s: int, length_s: int) -> None:
         """Keep every pattern at its mean over an interval."""
+        self._day_values.clear()
         for index, profile, _ in self._patterns:
-            self._project.set_pattern(index, profile.mean(np.array([start_s]), length_s).tolist())
+            self._project.set_pattern(index, profile.mean(np.array([start_s]), length_s))
 
     def _index(self, profile: Profile, district: int | None) -> int:
         if (id(profile), district) not in self._added:

@@ -47,7 +47,8 @@ class SingleTankController(PolicyController):
             repriced = partial(self._of_horizon, self.daily, first, storage_m3) if self.daily else None
             self._affine = AffineController(self._policy, storage_m3, self._safeguard, repriced)
             controls = self._policy.model.controls
-            self._order = [controls.index(name) for name in names] if set(names) == set(controls) else None
+            reordered = set(names) == set(controls) and tuple(names) != controls
+            self._order = [controls.index(name) for name in names] if reordered else None
         elif self._told:
             self._affine.observe(self._true_m3[now.period - 1])
         else:

@@ -49,8 +49,8 @@ class AffineController:
 
         self._step = self._seen = 0  # periods decided, and periods whose demand the lag has let through
         self._unseen: deque[float] = deque()
-        self._added_m3: deque[float] = deque()  # by each period that is not seen yet
-        self._foreseen_m3: deque[tuple[float, float]] = deque()  # and its nominal demand and radius
+        # For each period that is not seen yet: the water that it added, and its nominal demand and radius.
+        self._pending_m3: deque[tuple[float, float, float]] = deque()
         self._known_m3 = float(model.initial_m3[0]) if opening_m3 is None else opening_m3
         self._expected_m3, self._doubt_m3 = self._known_m3, 0.0
         self._terms = np.ones(2 + self._periods)  # the deviation of the opening volume and of each demand, then 1
@@ -94,14 +94,13 @@ class AffineController:
             departure_m3 = sum(map(mul, effect, map(abs, map(sub, flows, planned))))
             self.departure_m3 = departure_m3 if departure_m3 > self._noise_m3 else 0.0
         self._expected_m3 += pumped_m3
-        self._added_m3.append(pumped_m3 + self._inflow_m3[t])
-        self._foreseen_m3.append((self._nominal_m3[t], self._radius_m3[t]))
+        self._pending_m3.append((pumped_m3 + self._inflow_m3[t], self._nominal_m3[t], self._radius_m3[t]))
         self._step += 1
         return flows
 
     def implied_demand_m3(self, stored_m3: float) -> float:
         """The last period's demand, given what the tanks gained in it: water pumped less water stored."""
-        return self._added_m3[-1] - stored_m3
+        return self._pending_m3[-1][0] - stored_m3
 
     def _begin_horizon(self) -> None:
         policy = self._repriced(self._step // self._periods) if self._repriced else self._policy
@@ -117,6 +116,8 @@ class AffineController:
     def _adopt(self, policy: AffinePolicy, rule: Rule) -> None:
         self._adopted, self._rule, self._table = (policy, rule), rule, _table(rule, policy.model)
         self.policy = policy
+        band = rule.opening
+        self._opening_m3 = float(band.low_m3[0]), float(band.centre_m3[0]), float(band.high_m3[0])
         self._nominal_m3: list[float] = policy.model.demand_m3[:, 0].tolist()
         self._radius_m3: list[float] = policy.spread.radius_m3[:, 0].tolist()
         self._cheapest = np.argsort(policy.model.cost / policy.model.B[:, 0], kind="stable").tolist()
@@ -127,16 +128,16 @@ class AffineController:
         lag = self._policy.lag
         while True:
             if self._seen == horizon_start and not self._opening_seen:
-                band = self._rule.opening
-                inside_m3 = min(max(self._known_m3, band.low_m3[0]), band.high_m3[0])
-                self._terms[0] = inside_m3 - band.centre_m3[0]
-                self._owed_m3 += float(inside_m3 - self._known_m3)
+                low_m3, centre_m3, high_m3 = self._opening_m3
+                inside_m3 = min(max(self._known_m3, low_m3), high_m3)
+                self._terms[0] = inside_m3 - centre_m3
+                self._owed_m3 += inside_m3 - self._known_m3
                 self._opening_seen = True
             if lag is None or self._seen > self._step - lag:
                 return
             t, demand_m3 = self._seen % self._periods, self._unseen.popleft()
-            nominal_m3, radius_m3 = self._foreseen_m3.popleft()
-            self._known_m3 += self._added_m3.popleft() - demand_m3
+            added_m3, nominal_m3, radius_m3 = self._pending_m3.popleft()
+            self._known_m3 += added_m3 - demand_m3
             self._expected_m3 += nominal_m3 - demand_m3
             self._doubt_m3 -= radius_m3
             if self._seen >= horizon_start:

@@ -2,6 +2,7 @@
 
 import json
 import tomllib
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -50,7 +51,7 @@ def spells_h(run, running):
         edges = (runs[["start_h", "stop_h"]].to_numpy() + 24 * (runs[["day"]].to_numpy() - 1)).ravel().tolist()
         edges = [(hour, at % 2 == 0) for at, hour in enumerate(edges) if edges.count(hour) == 1]
         edges = [edge for edge in edges if 0 < edge[0] < 24 * run.days]
-        yield from (b - a for (a, starts), (b, _) in zip(edges, edges[1:], strict=False) if starts == running)
+        yield from (b - a for (a, starts), (b, _) in pairwise(edges) if starts == running)
 
 
 def recount(run, kind):
