@@ -5,7 +5,7 @@ import pytest
 from analysis.simulation.events import FAILURES
 from anytown import Settings
 from synthesis.overrides import StationOverrides, TankOverrides
-from tests.examples import PAGES, blocks, run_blocks, text
+from tests.examples import PAGES, ROOT, blocks, run_blocks, text
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if re.search("```(python|console)", text(page))])
@@ -23,5 +23,12 @@ def test_links(page):
 
 def test_every_setting_and_failure_is_described():
     keys = {*Settings.model_fields, *TankOverrides.model_fields, *StationOverrides.model_fields}
-    assert {key for key in keys if not re.search(rf"[`.]{key}[`.]", text("settings.md"))} == set()
+    assert {key for key in keys if not re.search(rf"[`.]{key}[`.]", text("settings.md") + text("limits.md"))} == set()
     assert {kind for kind in FAILURES if f"`{kind}`" not in text("validation.md")} == set()
+
+
+def test_the_tour_names_files_that_exist():
+    named = re.findall(r"`([\w/]+\.py)`", text("code-tour.md"))
+    files = [path.as_posix() for path in ROOT.glob("[ansct]*/**/*.py")]
+    assert len(named) > 12
+    assert [name for name in named if not any(file.endswith(f"/{name}") for file in files)] == []
