@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from analysis.scenarios.demands import Demands, Scenario
+from analysis.simulation.setup import Setup
 from analysis.simulation.simulation import simulate
 from anytown.output.setpoint_files import controls_inp
 from networks import read_network
@@ -27,7 +28,7 @@ def points(pump="pump", tank="tower", kind=0):
 
 
 def run(network, controller, days=3):
-    return simulate(network, controller, Demands(network, Scenario(temporal=0, spatial=0), 3600), days=days)
+    return simulate(Setup(network, Demands(network, Scenario(temporal=0, spatial=0), 3600), range(days)), controller)
 
 
 def rewrite(data, controls, **options):
