@@ -7,11 +7,14 @@ from dataclasses import dataclass, field, replace
 
 from analysis.health.check import Health, HealthCheck, health_of
 from analysis.scenarios.disturbances import check_names
-from anytown.inputs import priced
+from anytown.inputs import limits
 from anytown.parallel.workers import Cluster
+from anytown.prices import priced
 from anytown.settings.model import Settings, abouts, value_of
+from networks.inp.replacement import without_pumps
 from networks.limits import EVERYWHERE, Limits
 from networks.network import Network
+from networks.stations import find_stations
 from synthesis.identification.speeds import require_curves
 
 
@@ -36,12 +39,18 @@ class Case:
             check_names(network, disturbance)
         if settings.method in (None, "mpc"):
             require_curves(network, settings.variable_speed)
-        settings.limits.caps_kw([0], settings.period_s)
+        settings.for_stations(find_stations(network))
+        settings.limits.check_against(network, settings.period_s)
         return cls(priced(network, settings), settings)
 
     @property
     def limits(self) -> Limits:
-        return self.settings.limits
+        return limits(self.network, self.settings)
+
+    @property
+    def available(self) -> Network:
+        """What a method plans on: the network with its unavailable pumps off for good."""
+        return without_pumps(self.network, self.settings.unavailable)
 
     @property
     def today(self) -> Network:

@@ -1,8 +1,8 @@
-"""What follows from a network and its settings: prices, the uncertainty set, and the demands to simulate."""
+"""What follows from a network and its settings: limits, the uncertainty set, and the demands to simulate."""
 
-import calendar
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from datetime import datetime, time, timedelta
 from functools import partial
 from typing import Any, TypeVar
 
@@ -13,11 +13,11 @@ from analysis.scenarios.recorded_days import RecordedDays
 from analysis.simulation.setup import Start
 from analysis.tuning.trials import Trials
 from anytown.settings.model import Settings
+from networks.limits import Limits
 from networks.network import Network
 from networks.profile import DAY_S
 from networks.stations import find_zones
 from networks.support.errors import InputError
-from networks.tariff import ANYTOWN_TARIFF
 from networks.tariffs.prices import DEFAULT_START
 from synthesis.single_tank.aggregate import initial_storage_m3
 from synthesis.uncertainty.district import FittedDistrict
@@ -28,30 +28,12 @@ T = TypeVar("T")
 _TRIAL_WEEKS = 11  # between the recorded days of one trial and the next, so that a few trials meet every season
 
 
-def priced(network: Network, settings: Settings) -> Network:
-    """With the prices of the run, and notes on them."""
-    if settings.tariff is not None:
-        return _noting_weekday(network.with_tariff(settings.tariff, settings.start_date))
-    free, note = [pump.name for pump in network.pumps if not any(pump.price.values)], None
-    if free and len(free) == len(network.pumps):
-        note = "The INP has no energy price, so costs use AnyTown's tariff, in $. Give your own with --tariff."
-        network = replace(network.with_tariff(ANYTOWN_TARIFF), currency="$")
-    elif free:
-        note = f"The INP gives no energy price for pump {', '.join(free)}, which therefore runs at no cost."
-    elif network.pumps and is_flat(network):
-        note = "The INP's energy price is flat, so no hour is cheaper. Give a tariff with --tariff."
-    return replace(network, notes=(*network.notes, note)) if note else network
-
-
-def _noting_weekday(network: Network) -> Network:
-    first = network.start_date
-    if first is None or first.weekday() == 0 or network.demand_cycle_days % 7:
-        return network
-    note = (
-        f"The INP's week of demand begins with the first day, which is a {calendar.day_name[first.weekday()]}. If its "
-        "patterns begin on another weekday, its weekends fall on the wrong prices: give a --start-date on that weekday."
-    )
-    return replace(network, notes=(*network.notes, note))
+def limits(network: Network, settings: Settings) -> Limits:
+    """With their dates placed in the simulation's time."""
+    if not settings.power_caps:
+        return settings.limits
+    midnight = datetime.combine(network.start_date or settings.start_date or DEFAULT_START, time())
+    return settings.limits.model_copy(update={"day_zero": midnight + timedelta(seconds=network.clock_start_s)})
 
 
 def units_hint(network: Network, settings: Settings) -> list[str]:
@@ -61,10 +43,6 @@ def units_hint(network: Network, settings: Settings) -> list[str]:
         if network.units.customary and settings.units == "si" and "units" not in settings.model_fields_set
         else []
     )
-
-
-def is_flat(network: Network) -> bool:
-    return all(len(pump.price.values) == 1 for pump in network.pumps)
 
 
 def uncertainty_set(settings: Settings, period_s: int, clock_start_s: int) -> UncertaintySet:
@@ -167,4 +145,6 @@ def trials(network: Network, settings: Settings, restart_days: int | None = None
         scenario = Scenario(seed, settings.theta, settings.spatial, edges, settings.theta, settings.keep_total)
         return demands(network, settings, scenario)
 
-    return Trials(network, harsh, settings.limits, start(network, settings), restart_days, settings.fine_tolerance)
+    return Trials(
+        network, harsh, limits(network, settings), start(network, settings), restart_days, settings.fine_tolerance
+    )

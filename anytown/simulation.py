@@ -15,7 +15,7 @@ from networks.inp.reader import NetworkSource
 from networks.network import Network
 from networks.support.display import shown_in
 from networks.support.errors import InputError
-from synthesis.controllers.base import Action, Controller, LinkController
+from synthesis.controllers.base import Action, Controller, LinkController, OwnControls
 from synthesis.controllers.observation import Observation
 
 
@@ -45,7 +45,7 @@ class Simulation:
             )
         self._case = subject.case
         self._controller = None if controller is None else subject.controller
-        self._setup = subject.setup()
+        self._setup = core.warmed_up(subject.setup(), self._controller or OwnControls())
         self.notes = (*self.network.notes, *unused.in_any_study(self._case.settings), *subject.modelled.notes)
         """What you should know about how the network and the settings were read."""
         self._core = core.Simulation(self._setup, subject.controller, metered=True)

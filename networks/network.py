@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from networks.profile import DAY_S, Array, Profile
 from networks.support.errors import InputError
 from networks.support.words import some
-from networks.tariffs.charges import DemandCharge
+from networks.tariffs.charges import DemandCharge, EnergyTier
 from networks.tariffs.prices import AnyTariff
 from networks.units import KWH_PER_M3_PER_M, Units
 
@@ -47,6 +47,7 @@ class Reservoir:
     name: str
     head_m: Profile
     listed_as_tank: bool = False  # EPANET takes a tank of diameter 0 as a reservoir
+    cost_per_m3: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -179,6 +180,8 @@ class Network:
     mixing: Mapping[str, tuple[int, float]] = field(default_factory=dict, hash=False)
     source: bytes = field(default=b"", compare=False)  # the file as it was read
     encoding: str | None = None  # of the file, where that was given or found
+    energy_tiers: tuple[EnergyTier, ...] = ()
+    carbon: Profile | None = None  # in g of CO₂ for a kWh
 
     def __repr__(self) -> str:
         counts = f"{len(self.junctions)} junctions, {len(self.tanks)} tanks, {len(self.pumps)} pumps"
@@ -267,6 +270,7 @@ class Network:
             self,
             pumps=tuple(replace(pump, price=pricing.price) for pump in self.pumps),
             demand_charges=self.demand_charges if charges is None else charges,
+            energy_tiers=pricing.tiers,
             start_date=pricing.start_date,
             currency=tariff.currency,
             notes=self.notes + notes,

@@ -14,6 +14,7 @@ Seconds = NDArray[np.int64]
 
 HOUR_S = 3600
 DAY_S = 24 * HOUR_S
+_LONGEST_SUM_S = 7 * 522 * DAY_S  # ten years of whole weeks
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,13 @@ class Profile:
 
     def scaled(self, factor: float) -> "Profile":
         return Profile(tuple(value * factor for value in self.values), self.step_s)
+
+    def plus(self, other: "Profile") -> "Profile":
+        """If the two repeat together only after decades, the sum repeats sooner."""
+        step_s = math.gcd(self.step_s, other.step_s)
+        cycle_s = min(math.lcm(self.cycle_s, other.cycle_s), max(self.cycle_s, other.cycle_s, _LONGEST_SUM_S))
+        times_s = np.arange(0, cycle_s, step_s)
+        return Profile.starting_at(self.at(times_s) + other.at(times_s), step_s, 0)
 
     def at(self, times_s: Seconds) -> Array:
         values: Array = self._array[times_s // self.step_s % len(self.values)]

@@ -8,6 +8,8 @@ from datetime import date, timedelta
 from networks.profile import DAY_S
 from networks.tariffs.prices import DEFAULT_START
 
+LOCKED_OUT = "locked out"
+
 
 @dataclass(frozen=True)
 class LevelControl:
@@ -31,6 +33,11 @@ class SetPoint:
     part: str  # what these hours are in the tariff
     on_below_m: float
     off_above_m: float
+
+    @property
+    def is_locked_out(self) -> bool:
+        """The pump is off at any level, and the two levels mean nothing."""
+        return self.part == LOCKED_OUT
 
 
 @dataclass(frozen=True)
@@ -69,10 +76,12 @@ class PumpControls:
     calendar: Calendar = Calendar()
     constant: tuple[LevelControl, ...] = ()
     always_on: tuple[str, ...] = ()
+    always_off: tuple[str, ...] = ()
 
     @property
     def pumps(self) -> list[str]:
-        return list(dict.fromkeys([*(each.pump for each in (*self.setpoints, *self.constant)), *self.always_on]))  # type: ignore[attr-defined]
+        by_level = [each.pump for controls in (self.setpoints, self.constant) for each in controls]
+        return list(dict.fromkeys([*by_level, *self.always_on, *self.always_off]))
 
     def in_force(self, clock_s: int) -> list[SetPoint]:
         """So many seconds after the midnight that begins the calendar's first day."""

@@ -1,5 +1,6 @@
 """Pumping stations, and the zones that pumps separate."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from networks.network import Network, Pump
 from networks.profile import Array, Profile
+from networks.support.errors import InputError
 
 MAX_LIFT_M = 2000.0  # no water pump lifts more: beyond it a head is EPANET's arithmetic, not physics
 
@@ -46,6 +48,24 @@ def find_stations(network: Network) -> tuple[Station, ...]:
     for pump in network.pumps:
         groups.setdefault((heads.get(pump.suction, pump.suction), pump.discharge, pump.price), []).append(pump)
     return tuple(Station(tuple(pumps)) for pumps in groups.values())
+
+
+def station_named(stations: Sequence[Station], name: str) -> Station:
+    """A station goes by its own name or by that of any of its pumps."""
+    for station in stations:
+        if name in (station.name, *(pump.name for pump in station.pumps)):
+            return station
+    known = ", ".join(station.name for station in stations)
+    raise InputError(f"settings: the station {name!r} is not in this network. Its stations are: {known}.")
+
+
+def pumps_drawing(network: Network, reservoir: str) -> tuple[str, ...]:
+    """The pumps through which all of a reservoir's water leaves it. There are none if some leaves by gravity."""
+    near = frozenset().union(*(zone for zone in find_zones(network).values() if reservoir in zone))
+    ends = {node.name for nodes in (network.consumers, network.tanks, network.reservoirs) for node in nodes}
+    if near & ends != {reservoir}:
+        return ()
+    return tuple(pump.name for pump in network.pumps if pump.suction in near)
 
 
 def find_zones(network: Network) -> dict[str, frozenset[str]]:

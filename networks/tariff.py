@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from datetime import datetime
 from functools import partial
 from os import PathLike
@@ -22,7 +22,9 @@ from networks.tariffs.dated_table import read_dated
 from networks.tariffs.intervals import date_columns, find_zone
 from networks.tariffs.price_columns import is_price_name, parse_unit
 from networks.tariffs.prices import AnyTariff, BandTariff, DatedTariff, Tariff as Tariff
+from networks.tariffs.tiers import THRESHOLDS
 from networks.tariffs.unsupported import unsupported
+from networks.tariffs.unused_columns import CARBON
 
 ANYTOWN_TARIFF = Tariff((0, 7, 17, 21), (0.1814, 0.3528, 0.8097, 0.1814))
 _KINDS: dict[str, type[AnyTariff]] = {"bands": BandTariff, "step_minutes": DatedTariff, "prices": Tariff}  # by a key
@@ -93,8 +95,34 @@ def _is_header(names: list[str], column: str | None) -> bool:
 
 
 def _timed(names: list[str]) -> list[int]:
-    timed = [at for at, name in enumerate(names) if re.search(f"{STARTS}|{ENDS}|{TIMES}|utc", name, re.IGNORECASE)]
+    timed = [
+        at
+        for at, name in enumerate(names)
+        if re.search(f"{STARTS}|{ENDS}|{TIMES}|utc|{THRESHOLDS}", name, re.IGNORECASE)
+    ]
     return timed + [0] * (names[0] == "")  # a data frame's index
+
+
+def read_carbon(path: str | PathLike[str]) -> AnyTariff:
+    """Carbon intensities in any form that prices may have, as a tariff whose prices are g of CO₂ for a kWh."""
+    form = "Write the columns start and gCO2/kWh, with rows such as 07:00,210."
+
+    def is_header(names: list[str]) -> bool:
+        return bool(_timed(names)) and any(re.search(CARBON, name, re.IGNORECASE) for name in names)
+
+    table = read_table(path, is_header=is_header, form=form, rows="intensities")
+    columns = [at for at in table.find(CARBON) if any(map(is_value, table.columns[at]))]
+    if len(columns) != 1:
+        raise InputError(f"{table.source}: {len(columns)} columns hold carbon intensities. Keep one. {form}")
+    name = table.names[columns[0]]
+    if re.search(r"(?<![a-z])(lbs?|t|tons?|tonnes?)(co|[ /_])|kg.*kwh|(?<!k)g.*mwh", name, re.IGNORECASE):
+        raise InputError(f"{table.source}: the column {name!r} should be in gCO2/kWh, or in kg/MWh. Convert it.")
+    kept = [at for at in range(len(table.names)) if at in _timed(list(table.names)) or at in table.find("day|month")]
+    kept = [at for at in kept if at != columns[0]]
+    names = (*(table.names[at] for at in kept), "price")
+    table = replace(table, names=names, columns=tuple(table.columns[at] for at in (*kept, *columns)), titles=())
+    carbon = _read(table, "$/kWh", None, None, None, None)
+    return carbon if isinstance(carbon, Tariff) else replace(carbon, currency=None)
 
 
 def _as_table(value: Any) -> Any:
@@ -121,3 +149,16 @@ def _from_setting(value: Any) -> AnyTariff:
 
 TariffSetting = Annotated[AnyTariff, BeforeValidator(_from_setting), PlainSerializer(_as_table)]
 """For a pydantic field: takes a tariff, its table or a file's path, and dumps to the table."""
+
+
+def _from_carbon_setting(value: Any) -> AnyTariff:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Tariff((0,), (float(value),))
+    if isinstance(value, str | PathLike):
+        return read_carbon(value)
+    if isinstance(value, AnyTariff | Mapping):
+        return _from_setting(value)
+    raise ValueError("it should be a number of gCO2/kWh, or the path of a CSV or xlsx file that has them by time")
+
+
+CarbonSetting = Annotated[AnyTariff, BeforeValidator(_from_carbon_setting), PlainSerializer(_as_table)]

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import anytown
 from analysis.simulation.faults import failed_days
-from anytown.inputs import is_flat
 from anytown.parallel.processes import cores, pool
+from anytown.prices import is_flat
 from networks.support.words import fine_percent
 from networks.tariff import ANYTOWN_TARIFF
 

@@ -6,14 +6,15 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from networks.limits import DEFAULT_RESERVE, LimitSettings, Reserve
 from networks.profile import DAY_S, HOUR_S
-from networks.stations import Station
+from networks.site_limits import Volume
+from networks.stations import Station, station_named
 from networks.support.about import About, Flag
-from networks.support.display import FLOW, LENGTH, VOLUME
+from networks.support.display import FLOW, LENGTH
 from networks.support.errors import InputError
 from networks.support.schema import Amount, Amounts, Number, Schema, listed
+from networks.tariff import TariffSetting
 
-_Volume = Annotated[Amount, BeforeValidator(VOLUME.read)]
-_Volumes = Annotated[tuple[_Volume, ...], BeforeValidator(listed)]
+_Volumes = Annotated[tuple[Volume, ...], BeforeValidator(listed)]
 _Flows = Annotated[tuple[Annotated[Amount, BeforeValidator(FLOW.read)], ...], BeforeValidator(listed)]
 
 
@@ -26,17 +27,23 @@ class TankOverrides(Schema):
 
     min_m3: Annotated[_Volumes | None, _OF_ONE_TANK] = None
     max_m3: Annotated[_Volumes | None, _OF_ONE_TANK] = None
-    initial_m3: Annotated[_Volume | None, About("study")] = None
+    initial_m3: Annotated[Volume | None, About("study")] = None
     reserve: Annotated[Reserve, About("limit")] = DEFAULT_RESERVE
 
 
 class StationOverrides(Schema):
     max_flow_m3h: _Flows | None = None
     min_flow_m3h: _Flows | None = None
-    max_daily_m3: _Volume | None = None
+    max_daily_m3: Volume | None = None
     lift_m: Annotated[Number, Field(gt=0), BeforeValidator(LENGTH.read)] | None = None
     efficiency: Annotated[Number, Field(gt=0, le=1)] | None = None
     cost_per_m3: Amounts | None = None
+    tariff: TariffSetting | None = None
+
+    @property
+    def needs_injection(self) -> bool:
+        """Whether it describes an ideal station, as real pumps have their own curves."""
+        return bool(self.model_dump(exclude_none=True).keys() - {"max_daily_m3", "tariff"})
 
 
 class Overrides(LimitSettings):
@@ -48,9 +55,7 @@ class Overrides(LimitSettings):
     horizon_days: Annotated[Annotated[int, Field(ge=1, le=31, strict=True)] | None, _OF_ONE_TANK] = None
     demand_m3: Annotated[_Volumes | None, _OF_ONE_TANK] = None
     tank: Annotated[TankOverrides, About("study", **_OF_NETWORK)] = TankOverrides()
-    stations: Annotated[
-        dict[str, StationOverrides], About("plant", methods=("single_tank",), needs="injection", **_OF_NETWORK)
-    ] = Field(default_factory=dict)
+    stations: Annotated[dict[str, StationOverrides], About("study", **_OF_NETWORK)] = Field(default_factory=dict)
 
     @field_validator("period_hours")
     @classmethod
@@ -65,13 +70,10 @@ class Overrides(LimitSettings):
         return round(self.period_hours * HOUR_S)
 
     def for_stations(self, stations: tuple[Station, ...]) -> list[StationOverrides]:
-        """A station goes by its own name or by that of any of its pumps."""
         found: dict[int, StationOverrides] = {}
         for name, given in self.stations.items():
-            places = [at for at, s in enumerate(stations) if name in (s.name, *(pump.name for pump in s.pumps))]
-            if not places or places[0] in found:
-                problem = "is set twice, under two names" if places else "is not in this network"
-                known = ", ".join(station.name for station in stations)
-                raise InputError(f"settings: the station {name!r} {problem}. Its stations are: {known}.")
-            found[places[0]] = given
+            at = stations.index(station_named(stations, name))
+            if at in found:
+                raise InputError(f"settings: the station {name!r} is set twice, under two names. Keep one.")
+            found[at] = given
         return [found.get(at, StationOverrides()) for at in range(len(stations))]

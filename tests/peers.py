@@ -31,7 +31,9 @@ def _solve(model, theta, lag, cyclic, objective, other_at_most):
 
     opening = centre + width * z[0] if cyclic else centre
     demand = model.demand_m3[:, 0] * (1 + theta * z[int(cyclic) :])
-    volume = np.tri(periods) @ (sum(flows) * model.period_hours - demand) + opening
+    kept = model.A[0, 0] ** np.abs(np.subtract.outer(np.arange(periods), np.arange(periods))) * np.tri(periods)
+    pumped = sum(flow * model.B[:, 0, at] for at, flow in enumerate(flows))
+    volume = kept @ (pumped - demand + model.c[:, 0]) + opening * (kept[:, 0] * model.A[0, 0])
     cost = sum(model.cost[:, at] @ flow for at, flow in enumerate(flows))
     peer.minmax(cost, sets[objective])
     robust = [volume >= model.volume_min_m3[:, 0], volume <= model.volume_max_m3[:, 0]]

@@ -105,12 +105,18 @@ class Comparison:
         def mean(run: Validation, key: str) -> float:
             return float(run.by_day(key)[np.isin(run.complete_days, days)].mean()) if key in run.series else 0.0
 
-        (cost, charge, kwh), (their_cost, their_charge, their_kwh) = (
-            [mean(run, key) for key in ("cost", "demand_charge", "energy_kwh")] for run in (self.run, self.rival)
+        (cost, charge, water, kwh), (their_cost, their_charge, their_water, their_kwh) = (
+            [mean(run, key) for key in ("cost", "demand_charge", "water_cost", "energy_kwh")]
+            for run in (self.run, self.rival)
         )
-        hours = kwh * (their_cost - their_charge) / their_kwh - (cost - charge) if their_kwh else 0.0
+        energy, their_energy = cost - charge - water, their_cost - their_charge - their_water
+        hours = kwh * their_energy / their_kwh - energy if their_kwh else 0.0
         peaks = their_charge - charge
-        return {"cheaper_hours": hours, "less_energy": self.saving - hours - peaks, "lower_peaks": peaks}
+        parts = {"cheaper_hours": hours, "less_energy": self.saving - hours - peaks, "lower_peaks": peaks}
+        if "water_cost" in self.run.series:
+            parts["cheaper_water"] = their_water - water
+            parts["less_energy"] -= parts["cheaper_water"]
+        return parts
 
     @property
     def saves_surely(self) -> bool:

@@ -28,7 +28,7 @@ def states_from_readings(
         for time_s in minutes:
             bands = _bands(policy, pump, time_s)
             latest = {tank: _latest(levels_m[tank]) for tank, _, _ in bands}
-            decided = _decided(bands, latest)
+            decided = False if _is_off(policy, pump, time_s) else _decided(bands, latest)
             running, known = (running, known) if decided is None else (decided, known or time_s == opening_s)
             states.append(running)
             if time_s == opening_s or bands != _bands(policy, pump, time_s - 60):
@@ -45,8 +45,15 @@ Band = tuple[str, float, float | None]  # a tank, and the levels at which it sta
 
 
 def _bands(policy: SetpointPolicy, pump: str, clock_s: int) -> list[Band]:
-    controls: list[Any] = [*policy.controls.in_force(clock_s), *policy.controls.constant]
+    in_force = (each for each in policy.controls.in_force(clock_s) if not each.is_locked_out)
+    controls: list[Any] = [*in_force, *policy.controls.constant]
     return [(each.tank, each.on_below_m, each.off_above_m) for each in controls if each.pump == pump]
+
+
+def _is_off(policy: SetpointPolicy, pump: str, clock_s: int) -> bool:
+    """At any level."""
+    in_force = policy.controls.in_force(clock_s)
+    return pump in policy.controls.always_off or any(each.pump == pump and each.is_locked_out for each in in_force)
 
 
 def _decided(bands: list[Band], levels_m: dict[str, float]) -> bool | None:
@@ -65,7 +72,10 @@ def _ran(
     """
     if np.isfinite(flows_m3h[-1]):
         return bool(flows_m3h[-1] > 0), True
-    bands = _bands(policy, pump, policy.clock_start_s + history.last * policy.period_s - 1)
+    before_s = policy.clock_start_s + history.last * policy.period_s - 1
+    if _is_off(policy, pump, before_s):
+        return False, True
+    bands = _bands(policy, pump, before_s)
     if (decided := _decided(bands, {tank: _latest(levels_m[tank]) for tank, _, _ in bands})) is not None:
         return decided, True
     change_m = np.diff(levels_m[bands[0][0]][-2:]).sum() if len(flows_m3h) > 1 else np.nan

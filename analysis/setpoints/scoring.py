@@ -89,7 +89,9 @@ class Scoring:
         return float(net / max(len(tally.days), 1) / self._scale)
 
     def saves(self, trial: Tally, rival: Tally) -> bool:
-        return not self._asked.rival_works or self.cost(trial) < self.cost(rival) - _LEAST_SAVING
+        if not self._asked.rival_works or rival.excess.any():  # nor is the cost of breaking a limit one to beat
+            return True
+        return self.cost(trial) < self.cost(rival) - _LEAST_SAVING
 
     def score(self, tally: Tally, tuned: Collection[str]) -> float:
         """Of a short simulation. Less is better."""
@@ -152,7 +154,7 @@ class Scoring:
             return self._is_ours(shortfall.detail)
         if isinstance(shortfall.detail, LimitCheck) and AUDITS[shortfall.detail.kind].element == "pump":
             return shortfall.element not in self._foreign_links
-        if shortfall.kind == "limit" and not shortfall.element:
+        if isinstance(shortfall.detail, LimitCheck) and AUDITS[shortfall.detail.kind].element != "tank":
             return bool(tuned)
         return shortfall.element not in self._foreign_nodes
 
@@ -178,7 +180,7 @@ def _objection(shortfall: Shortfall) -> Objection:
         return (
             Objection(_OF_SWITCHING[detail.kind], "band")
             if detail.kind in _OF_SWITCHING
-            else Objection(f"they broke {detail}")
+            else Objection(f"they broke {detail}", "water" if detail.kind == "min_level_m" else "")
         )
     return {
         "unfinished": Objection("EPANET could not finish their trial"),

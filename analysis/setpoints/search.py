@@ -246,4 +246,5 @@ class Search:
             today.calendar,
             tuple(control for control in today.constant if control.pump not in tuned),
             tuple(name for name in today.always_on if name not in tuned),
+            today.always_off,
         )

@@ -37,7 +37,7 @@ class Tally:
     pumped_m3: Array
     starts: Array
     short_runs: Array  # and rests
-    charges: Array  # for peak power
+    charges: Array  # for peak power, tiers and water
     excess: Array  # beyond the limits that have no array of their own, each as a share of the limit
     gains_m3: Array  # by tank
     lowest_fills: Array
@@ -60,6 +60,7 @@ class Tally:
         return cls(*arrays, faults, *totals, parts[0].last_start, run)  # type: ignore[call-arg,arg-type]
 
 
+_OTHER_COSTS = ("demand_charge", "tier_cost", "water_cost")
 _SCORED_APART = ("min_pressure", "reserve", "max_starts", "min_run_minutes", "min_off_minutes")
 
 Run = Callable[[Sequence[Task]], list[Tally]]
@@ -101,7 +102,7 @@ def _tally(run: Validation) -> Tally:
         pumped_m3=daily("flows_m3h", pumps) * run.period_s / HOUR_S,
         starts=daily("starts", pumps),
         short_runs=_short_spells(run),
-        charges=run.by_day("demand_charge") if "demand_charge" in run.series else np.zeros(len(days)),
+        charges=sum((run.by_day(key) for key in _OTHER_COSTS if key in run.series), np.zeros(len(days))),
         excess=_excess(run),
         gains_m3=daily("closing_m3", len(tanks)) - daily("opening_m3", len(tanks)),
         lowest_fills=np.maximum(lowest_m3, 0) / [tank.usable_m3 or 1.0 for tank in tanks],

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from itertools import pairwise
 from numbers import Real
 from typing import Any
@@ -70,7 +71,7 @@ class Actuators:
             for after_s, speeds in later:
                 commands.append((after_s, speeds, _NO_LINKS))
             return commands
-        later = list(later) if self.drive != "flows" else []
+        later = _pairs(later) if self.drive != "flows" else []
         if later and any(b <= a or b % 1 for a, b in pairwise([0, *(after_s for after_s, _ in later), period_s])):
             raise InputError(f"The controller's later settings need whole seconds that rise from 1 to {period_s - 1}.")
         commands = []
@@ -110,6 +111,8 @@ class Actuators:
         speeds = list(speeds)
         links = {}
         for name, value in action.items():
+            if not isinstance(name, str):
+                raise _refusal(now, f'names {name!r}. The name of a link is text, as in "{name}"')
             if name in self._types:
                 links[name] = self._link_state(name, value, now)
             elif name not in (self.scheduled or ()):
@@ -137,6 +140,14 @@ class Actuators:
             raise _refusal(now, f"gives pipe {name} {value!r}. Give True to open it, or False to close it")
         setting = f", or {_VALVE_SETTINGS[kind]}, 0 or more" if kind in _VALVE_SETTINGS else ""
         raise _refusal(now, f'gives valve {name} {value!r}. Give "open" or "closed"{setting}')
+
+
+def _pairs(later: Any) -> list[tuple[int, Any]]:
+    with suppress(TypeError, ValueError):
+        pairs = [(after_s, setting) for after_s, setting in later or ()]
+        if all(isinstance(after_s, Real) for after_s, _ in pairs):
+            return pairs
+    raise InputError(f"later is {later!r}. Give a list of pairs, each with its second and its setting.")
 
 
 def _check_sets(network: Network, sets: Sequence[str], kept: Sequence[str]) -> None:

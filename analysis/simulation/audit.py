@@ -98,6 +98,8 @@ class Audit:
             "opening_m3": opening,
             "closing_m3": closing,
             "lowest_m3": np.minimum(np.minimum.reduceat(read["volume"], self._firsts), closing),
+            "highest_m3": np.maximum(np.maximum.reduceat(read["volume"], self._firsts), closing),
+            "drawn_m3": self._volumes(self._solved.drawn_m3h),
         }
 
     def pressures(self) -> dict[str, Any]:
@@ -125,7 +127,16 @@ class Audit:
         }
         if bill.charges:
             series["charged_kw"] = np.maximum.reduceat(bill.charged_kw(times_s, self._seconds, power_kw), self._firsts)
+        if bill.tiers:
+            series["tiered_kwh"] = np.add.reduceat(bill.tiered_kwh(times_s, self._seconds, power_kw), self._firsts)
+        if bill.water_prices:
+            series["water_cost"] = bill.water_costs(self._volumes(self._solved.drawn_m3h))
+            series["cost"] += series["water_cost"]
+        if carbon := self._network.carbon:
+            series["carbon_kg"] = self._volumes(total_kw * carbon.mean(times_s, self._seconds)) / 1000
         if not self._plant.injecting:
+            series["pump_kwh"] = self._volumes(power_kw)
+            series["pump_peak_kw"] = np.maximum.reduceat(power_kw, self._firsts)
             series["against_full_kwh"] = self._volumes(power_kw * self._against_full_tanks())
         return series
 

@@ -6,6 +6,7 @@ and the judge all work from those entries.
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +15,12 @@ from numpy.typing import ArrayLike, NDArray
 from analysis.simulation.record import Record
 from networks.limits import EVERYWHERE
 from networks.profile import DAY_S, Array
-from networks.support.display import PRESSURE
+from networks.site_limits import YEAR_DAYS
+from networks.support.display import LENGTH, PRESSURE, VOLUME
 from networks.support.words import count, fine_percent, number
+
+_MILLIMETRE_M = 1e-3
+_ROUNDING_M3 = 0.05
 
 
 class Measured(NamedTuple):
@@ -26,6 +31,7 @@ class Measured(NamedTuple):
     values: Array
     limit: ArrayLike  # one number, or one for each value
     allowance: float = 0.0  # for rounding
+    of: str = ""  # what the element is, if not what the audit says
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,7 @@ class LimitAudit:
     show: Callable[[float], str]
     is_most: bool = False  # whether it is an upper limit
     fails_a_day: bool = False  # whether a breach is a fault too, and is judged as that
+    has_default: bool = True  # without one, it is measured only where the user set it
     hint: str = ""  # for a policy that broke it
 
 
@@ -47,6 +54,12 @@ class LimitCheck:
     worst: float | None  # None if there was nothing to measure
     days: Mapping[int, float]  # on which it was broken, each with by how much
     set_by_user: bool
+    of: str = ""
+
+    @property
+    def place(self) -> str:
+        """Such as "tank T1". It is empty for the whole network."""
+        return f"{self.of or AUDITS[self.kind].element} {self.element}" if self.element else ""
 
     @property
     def days_broken(self) -> int:
@@ -71,15 +84,13 @@ class LimitCheck:
 
     def __str__(self) -> str:
         audit = AUDITS[self.kind]
-        return f"the {audit.title} of {audit.show(self.limit)}" + f" at {audit.element} {self.element}" * bool(
-            self.element
-        )
+        return f"the {audit.title} of {audit.show(self.limit)}" + f" at {self.place}" * bool(self.place)
 
 
 def audit_limits(run: Record, kinds: Iterable[str]) -> Iterator[LimitCheck]:
     for kind in kinds if run.complete_days else ():
         audit = AUDITS[kind]
-        for element, days, values, limit, allowance in audit.measure(run):
+        for element, days, values, limit, allowance, of in audit.measure(run):
             limits = np.asarray(limit, dtype=float)
             excess = values - limits if audit.is_most else limits - values
             excess = np.where(np.isnan(excess), -np.inf, excess)
@@ -91,7 +102,8 @@ def audit_limits(run: Record, kinds: Iterable[str]) -> Iterator[LimitCheck]:
             rows = np.flatnonzero(excess > allowance)
             rows = rows[np.argsort(excess[rows])]  # so that each day keeps its greatest
             broken = dict(zip(days[rows].tolist(), excess[rows].tolist(), strict=True))
-            yield LimitCheck(kind, element, bound, worst, broken, run.limits.is_set(kind))
+            set_by_user = not audit.has_default or run.limits.is_set(kind)
+            yield LimitCheck(kind, element, bound, worst, broken, set_by_user, of)
 
 
 def _pressures(run: Record) -> Iterator[Measured]:
@@ -110,20 +122,62 @@ def _pressures(run: Record) -> Iterator[Measured]:
 
 
 def _reserves(run: Record) -> Iterator[Measured]:
-    """A tank that opens under its reserve has that day to reach it, as long as it does not fall."""
-    per_day = DAY_S // run.period_s
     fills = run.lowest_fills()
-    days = np.repeat(run.complete_days, per_day)
-    opening_rows = np.flatnonzero(np.isin(run.complete_days, run.opening_days)) * per_day
     for at, tank in enumerate(run.network.tanks):
-        if tank.usable_m3 <= 0:
-            continue
-        rounding = tank.millimetre_m3 / tank.usable_m3
-        openings = (run.series["opening_m3"][opening_rows, at] - tank.min_m3) / tank.usable_m3
-        for row, opening in zip(opening_rows.tolist(), openings.tolist(), strict=True):
-            day = fills[row : row + per_day, at]
-            day[np.logical_and.accumulate(day < run.limits.reserve - rounding) & (day >= opening - rounding)] = np.nan
-        yield Measured(tank.name, days, fills[:, at], run.limits.reserve, rounding)
+        if tank.usable_m3 > 0:
+            rounding = tank.millimetre_m3 / tank.usable_m3
+            openings = (run.series["opening_m3"][:, at] - tank.min_m3) / tank.usable_m3
+            counted = _once_reached(run, fills[:, at], openings, run.limits.reserve, rounding)
+            yield Measured(tank.name, _days_of_periods(run), counted, run.limits.reserve, rounding)
+
+
+def _levels(run: Record, is_most: bool) -> Iterator[Measured]:
+    sign = -1 if is_most else 1
+    for at, tank in enumerate(run.network.tanks):
+        limits_m = np.tile(run.limits.levels_m(tank, run.period_s)[is_most], len(run.complete_days))
+        if np.isfinite(limits_m).any():
+            levels_m = tank.level_m(run.series["highest_m3" if is_most else "lowest_m3"][:, at])
+            openings_m = tank.level_m(run.series["opening_m3"][:, at])
+            counted_m = sign * _once_reached(run, sign * levels_m, sign * openings_m, sign * limits_m, _MILLIMETRE_M)
+            yield Measured(tank.name, _days_of_periods(run), counted_m, limits_m, _MILLIMETRE_M)
+
+
+def _once_reached(run: Record, lowest: Array, openings: Array, least: ArrayLike, rounding: float) -> Array:
+    """A tank that opens under its limit has that day to reach it, as long as it does not fall."""
+    per_day = DAY_S // run.period_s
+    counted = lowest.copy()
+    under = lowest < np.asarray(least) - rounding
+    for row in np.flatnonzero(np.isin(run.complete_days, run.opening_days)) * per_day:
+        day = slice(row, row + per_day)
+        counted[day][np.logical_and.accumulate(under[day]) & (lowest[day] >= openings[row] - rounding)] = np.nan
+    return counted
+
+
+def _daily_volumes(run: Record) -> Iterator[Measured]:
+    for water in run.limits.metered(run.network):
+        if (most_m3 := water.max_daily_m3) is not None:
+            yield Measured(
+                water.name, np.array(run.complete_days), run.daily_m3(water), most_m3, _ROUNDING_M3, water.of
+            )
+
+
+def _yearly_volumes(run: Record) -> Iterator[Measured]:
+    """Each day has the volume of its year. A part of a year counts at its own mean rate."""
+    days = np.array(run.complete_days)
+    _, years = np.unique((days - days[0]) // YEAR_DAYS, return_inverse=True)
+    for water in run.limits.metered(run.network):
+        if water.max_yearly_m3 is not None:
+            yearly_m3 = YEAR_DAYS * np.bincount(years, run.daily_m3(water)) / np.bincount(years)
+            yield Measured(water.name, days, yearly_m3[years], water.max_yearly_m3, YEAR_DAYS * _ROUNDING_M3)
+
+
+def _unavailable(run: Record) -> Iterator[Measured]:
+    for name in run.limits.unavailable if run.switches_pumps else ():
+        yield Measured(name, np.array(run.complete_days), run.running_h()[:, run.sources.index(name)], 0.0)
+
+
+def _days_of_periods(run: Record) -> NDArray[np.int64]:
+    return np.repeat(run.complete_days, DAY_S // run.period_s)
 
 
 def _starts(run: Record) -> Iterator[Measured]:
@@ -143,10 +197,16 @@ def _rests(run: Record) -> Iterator[Measured]:
 
 def _power(run: Record) -> Iterator[Measured]:
     if run.limits.max_power_kw is not None:
-        per_day = DAY_S // run.period_s
-        days = np.repeat(run.complete_days, per_day)
-        caps_kw = run.limits.caps_kw((days - 1) * per_day + np.arange(len(days)) % per_day, run.period_s)
-        yield Measured("", days, run.series["peak_kw"], caps_kw, 1e-3 * caps_kw.max())
+        caps_kw = run.limits.caps_kw(run.period_numbers(), run.period_s)
+        yield Measured("", _days_of_periods(run), run.series["peak_kw"], caps_kw, 1e-3 * caps_kw.max())
+
+
+def _dated_power(run: Record) -> Iterator[Measured]:
+    if caps := run.limits.power_caps:
+        caps_kw = run.limits.dated_caps_kw(run.period_numbers(), run.period_s)
+        peaks_kw = np.where(np.isfinite(caps_kw), run.series["peak_kw"], np.nan)
+        most_kw = max(cap.max_kw for cap in caps)
+        yield Measured("", _days_of_periods(run), peaks_kw, np.minimum(caps_kw, most_kw), 1e-3 * max(most_kw, 1))
 
 
 def spells_minutes(run: Record, pump: int, running: bool) -> tuple[NDArray[np.int64], Array]:
@@ -177,6 +237,18 @@ def _minutes(minutes: float) -> str:
     return f"{minutes:,.0f} min" if minutes % 1 == 0 or minutes >= 100 else f"{minutes:.2f} min"
 
 
+def _kilowatts(kw: float) -> str:
+    return f"{number(kw)} kW"
+
+
+def _volume(m3: float) -> str:
+    return VOLUME.text(m3, ",.0f")
+
+
+def _level(metres: float) -> str:
+    return LENGTH.text(metres, ".2f")
+
+
 AUDITS = {
     "min_pressure": LimitAudit(
         _pressures, "minimum pressure", "junction", lambda m: PRESSURE.text(m, ".4g"), fails_a_day=True
@@ -191,8 +263,16 @@ AUDITS = {
         _power,
         "power cap",
         "",
-        lambda kw: f"{number(kw)} kW",
+        _kilowatts,
         is_most=True,
         hint="The policy keeps max_power_kw at the usual lift; lower it to allow for other lifts.",
     ),
+    "power_caps": LimitAudit(_dated_power, "dated power cap", "", _kilowatts, is_most=True),
+    "max_daily_m3": LimitAudit(_daily_volumes, "daily volume", "source", _volume, is_most=True, has_default=False),
+    "max_yearly_m3": LimitAudit(_yearly_volumes, "yearly volume", "source", _volume, is_most=True, has_default=False),
+    "min_level_m": LimitAudit(partial(_levels, is_most=False), "least level", "tank", _level, has_default=False),
+    "max_level_m": LimitAudit(
+        partial(_levels, is_most=True), "greatest level", "tank", _level, is_most=True, has_default=False
+    ),
+    "unavailable": LimitAudit(_unavailable, "running time", "unavailable pump", "{:.3g} h".format, is_most=True),
 }

@@ -50,8 +50,7 @@ class Plant:
         self.injecting = hydraulics.drive == "flows"
         self.switching = hydraulics.drive == "pumps"
         self.names = [each.name for each in (hydraulics.stations if self.injecting else network.pumps)]
-        prices = tuple(injector.station.price for injector in injectors)
-        self.bill = Bill(prices, network.demand_charges) if self.injecting else Bill.of(network)
+        self.bill = Bill.of(network, [injector.station for injector in injectors] if self.injecting else None)
         self.opening_lifts_m = np.array([injector.lift_m for injector in injectors])
         tanks = [tank.name for tank in network.tanks]
         junctions = [node.name for node in network.junctions]
@@ -79,6 +78,8 @@ class Plant:
         self.pumps = hydraulics.pump_gauges()
         reservoirs = {reservoir.name for reservoir in network.reservoirs}
         self.from_reservoir = [each.station.suction in reservoirs for each in injectors]
+        draws = [[each.station.suction == source.name for source in network.reservoirs] for each in injectors]
+        self.injected_from = np.array(draws, dtype=float).reshape(len(injectors), len(reservoirs))
         self.into_junction = [each.station.discharge in junctions for each in injectors]
         elevations_m = {junction.name: junction.elevation_m for junction in network.junctions}
         self.elevations_m = np.array([elevations_m[name] for name in monitored])

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analysis.scenarios.disturbances import Disturbance
 from analysis.simulation.events import Event
@@ -12,7 +13,8 @@ from networks.epanet.hydraulics import Drive
 from networks.inp.statements import LinkState
 from networks.limits import Limits
 from networks.network import Network
-from networks.profile import DAY_S, Array
+from networks.profile import DAY_S, HOUR_S, Array
+from networks.site_limits import MeteredWater
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,26 @@ class Record:
         return np.asarray(
             combine(values.reshape(len(self.complete_days), DAY_S // self.period_s, *values.shape[1:]), axis=1)
         )
+
+    def period_numbers(self) -> NDArray[np.int64]:
+        """For each row of a series, counted from the start of the first day of all."""
+        per_day = DAY_S // self.period_s
+        firsts = per_day * (np.array(self.complete_days, dtype=int) - 1)
+        return np.ravel(np.add.outer(firsts, np.arange(per_day)))
+
+    def running_h(self) -> Array:
+        """Complete days × pumps."""
+        hours = np.zeros((len(self.complete_days), len(self.sources)))
+        days, pumps, on_s, off_s = self.runs.astype(np.int64).T
+        np.add.at(hours, (np.searchsorted(self.complete_days, days), pumps), (off_s - on_s) / HOUR_S)
+        return hours
+
+    def daily_m3(self, water: MeteredWater) -> Array:
+        """For each complete day."""
+        if water.of == "source":
+            return self.by_day("drawn_m3")[:, [each.name for each in self.network.reservoirs].index(water.name)]
+        inside = np.isin(self.sources, water.pumps if self.switches_pumps else ["+".join(water.pumps)])
+        return np.asarray(self.by_day("flows_m3h") @ inside * self.period_s / HOUR_S)
 
     def lowest_fills(self) -> Array:
         """Periods × tanks: as shares of their usable volumes."""

@@ -1,9 +1,9 @@
 """Collects what the simulation writes down, and has it audited in batches so that memory stays flat."""
 
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -82,9 +82,13 @@ class Recorder:
         hydraulics = plant.hydraulics
         keys = batches[0].series if batches else ()
         series = {key: np.concatenate([batch.series[key] for batch in batches]) for key in keys}
-        if "charged_kw" in series:
-            series["demand_charge"] = self._demand_charges(series.pop("charged_kw"))
-            series["cost"] += series["demand_charge"]
+        for key, basis, combine, costs in (
+            ("demand_charge", "charged_kw", np.max, plant.bill.demand_charges),
+            ("tier_cost", "tiered_kwh", np.sum, plant.bill.tier_costs),
+        ):
+            if basis in series:
+                series[key] = self._shared_out(series[basis], combine, costs)
+                series["cost"] += series[key]
         script = Script(
             hydraulics.drive,
             hydraulics.scheduled,
@@ -133,9 +137,9 @@ class Recorder:
         self._last_lifts_m = solved.last_lifts_m
         self._waiting = []
 
-    def _demand_charges(self, charged_kw: Array) -> Array:
-        """For each period, an even share of its day's."""
+    def _shared_out(self, basis: Array, combine: Any, costs_of: Callable[[Sequence[int], Array], Array]) -> Array:
+        """A cost that goes by whole bills: for each period, an even share of its day's."""
         per_day = DAY_S // self._period_s
-        peaks_kw = charged_kw.reshape(len(self._days), per_day, -1).max(axis=1)
-        costs = self._plant.bill.demand_charges([day.number - 1 for day in self._days], peaks_kw)
+        by_day = combine(basis.reshape(len(self._days), per_day, -1), axis=1)
+        costs = costs_of([day.number - 1 for day in self._days], by_day)
         return np.repeat(costs / per_day, per_day)

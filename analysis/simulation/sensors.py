@@ -1,5 +1,6 @@
 """How a controller learns of the plant. All that it sees passes through here."""
 
+from itertools import repeat
 from operator import mul
 
 import numpy as np
@@ -27,8 +28,8 @@ class Sensors:
             self._to_m = self._heads.scale * network.specific_gravity
             self._elevations_m = np.array([node.elevation_m for node in network.junctions]) * network.specific_gravity
             self._flows = plant.hydraulics.flow_gauges(self._links)
-            intakes = plant.columns["intake"]
-            self._intakes = list(zip(intakes, plant.gauges.scale[intakes].tolist(), strict=True))
+        intakes = plant.columns["intake"]
+        self._intakes = list(zip(intakes, plant.gauges.scale[intakes].tolist(), strict=True))
 
     def tanks_m3(self, volumes_m3: list[float]) -> list[float]:
         """What the level sensors make of these volumes."""
@@ -57,5 +58,10 @@ class Sensors:
         width = len(plant.gauges.raw)
         intake_m3 = -sum(scale * sum(map(mul, rows[at::width], seconds)) for at, scale in self._intakes) / HOUR_S
         supplied_m3 = intake_m3 + sum(map(mul, pumped_m3, plant.from_reservoir))
+        drawn_m3 = [
+            -scale * sum(map(mul, map(min, rows[at::width], repeat(0.0)), seconds)) / HOUR_S
+            for at, scale in self._intakes
+        ]
+        meters.drawn_m3.append((drawn_m3 + pumped_m3 @ plant.injected_from).tolist() if plant.injecting else drawn_m3)
         meters.pumped_m3.append(pumped_m3)
         meters.demand_m3.append(supplied_m3 - sum(closing_m3) + opening.storage_m3)

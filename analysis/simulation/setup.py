@@ -41,6 +41,8 @@ class Setup:
     fine_tolerance: bool | None = None  # None leaves it to the controller
     persist: bool = False  # whether a step that does not converge is no breakdown
     most_steps: float = math.inf
+    warm_up_days: int = 0  # that are simulated first, and of which only the closing state is kept
+    warm_up_demands: Demands | None = None
 
     def as_trial(self, steps_a_day: float | None = None) -> "Setup":
         """It goes on past a step that does not converge, and gives up where EPANET hardly advances."""

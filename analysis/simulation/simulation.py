@@ -13,7 +13,7 @@ from analysis.simulation.period import OutOfSteps, flipping, run_period
 from analysis.simulation.plant import Plant
 from analysis.simulation.recorder import Recorder
 from analysis.simulation.sensors import Sensors
-from analysis.simulation.setup import Setup, ordinary_steps
+from analysis.simulation.setup import Setup, Start, ordinary_steps
 from analysis.simulation.step import Step, StepMeter
 from analysis.simulation.timeline import slowed_pumps
 from analysis.simulation.validation import Validation
@@ -117,8 +117,9 @@ class Simulation:
         readings_m3 = sensors.tanks_m3(log.volumes_m3[-1])
         meters.periods += 1
         solved: tuple[Readings, ...] = ()
-        if sensors.metered:
+        if sensors.metered or self._controller.reads_volumes:
             sensors.meter(meters, log, first_step, now, readings_m3)
+        if sensors.metered:
             solved = sensors.solved()
         if now.period + 1 < self._per_day:
             self.now = Observation(now.day, now.period + 1, readings_m3, meters, *solved)
@@ -146,6 +147,10 @@ class Simulation:
     def validation(self) -> Validation:
         """Of the whole days so far."""
         return self._recorder.finish(len(self._setup.days) if self.done else self.days_done)
+
+    def as_start(self) -> Start:
+        """The tanks and the links as they stand now."""
+        return Start(self._plant.volumes_m3(), self._plant.hydraulics.link_settings())
 
     def state(self) -> State:
         """EPANET cannot save the flows that its next solve starts from. So that all that follows can be repeated
@@ -288,12 +293,32 @@ class Simulation:
 
 
 def simulate(setup: Setup, controller: Controller, progress: Progress | None = None) -> Validation:
+    setup = warmed_up(setup, controller)
     with Simulation(setup, controller) as simulation:
-        simulation.reset()
-        names = simulation.names
-        while not simulation.done:
-            day = simulation.now.day
-            setting = controller.decide(simulation.now, names)
-            if simulation.advance(setting, controller.later) and progress and simulation.now.day > day:
-                progress(day - setup.days.start, len(setup.days))
+        _run(simulation, setup.days, controller, progress)
         return simulation.validation()
+
+
+def warmed_up(setup: Setup, controller: Controller) -> Setup:
+    """With the start that this controller's warm-up leaves. That runs on the weekdays before the first day."""
+    if not setup.warm_up_days:
+        return setup
+    first = setup.days.start - setup.warm_up_days
+    first = first if first >= 0 else first % 7
+    days = range(first, first + setup.warm_up_days)
+    warm_up = replace(setup, demands=setup.warm_up_demands or setup.demands, days=days, water_age=False)
+    with Simulation(warm_up.as_trial(max(setup.most_steps / len(setup.days), 1)), controller) as simulation:
+        _run(simulation, days, controller)
+        # If it did not reach its end, the run itself will show why.
+        start = simulation.as_start() if len(simulation.validation().complete_days) == len(days) else setup.start
+    return replace(setup, start=start, warm_up_days=0)
+
+
+def _run(simulation: Simulation, days: range, controller: Controller, progress: Progress | None = None) -> None:
+    simulation.reset()
+    names = simulation.names
+    while not simulation.done:
+        day = simulation.now.day
+        setting = controller.decide(simulation.now, names)
+        if simulation.advance(setting, controller.later) and progress and simulation.now.day > day:
+            progress(day - days.start, len(days))

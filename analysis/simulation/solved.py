@@ -44,6 +44,14 @@ class Solved:
         """One of the plant's groups of gauges."""
         return self._table.take(self._plant.columns[group], axis=1)
 
+    @property
+    def drawn_m3h(self) -> Array:
+        """From each reservoir, through pumps, by gravity or as injected flow. Water that flows back is not set off."""
+        drawn_m3h = np.maximum(-self.read("intake"), 0)
+        return (
+            np.asarray(drawn_m3h + self.flows_m3h @ self._plant.injected_from) if self._plant.injecting else drawn_m3h
+        )
+
     def _injected_kw(self, lifts_m: Array) -> Array:
         plant = self._plant
         ground_m = plant.elevations_m.min() + VACUUM_M

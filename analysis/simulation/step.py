@@ -17,7 +17,7 @@ from networks.profile import DAY_S, HOUR_S, Array
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    cost: float  # of the energy, and what the demand charges so far rose by
+    cost: float  # of the energy and the water, and what the demand charges and tiers so far rose by
     energy_kwh: float
     _audit: Callable[[], list[Event]] = field(repr=False)
 
@@ -42,6 +42,8 @@ class StepMeter:
     def after(self, plant: Plant, part: DayLog, demands: Demands) -> tuple["StepMeter", Step]:
         solved = Solved(plant, [part], self.last_lifts_m)
         account, cost = self.account.after(part.day * DAY_S + part.start_s, part.seconds, solved.power_kw)
+        if plant.bill.water_prices:
+            cost += float(plant.bill.water_costs(part.seconds @ solved.drawn_m3h / HOUR_S))
         energy_kwh = sum(map(mul, map(sum, solved.power_kw.tolist()), part.seconds)) / HOUR_S
         step = Step(cost, energy_kwh, partial(_events, plant, part, demands, solved))
         return StepMeter(account, solved.last_lifts_m), step

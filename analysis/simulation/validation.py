@@ -119,6 +119,8 @@ class Validation(Record):
             "min_pressure_m": self.min_pressure_m,
             "max_starts": self.max_starts,
             "limits": [check.summary() for check in self.limit_checks],
+            "sources": self.source_figures(),
+            "pumps": self.pump_figures(),
             "days_asked": self.days_asked,
             "continuous": self.continuous,
             "broken_days": len(self.broken_days),
@@ -130,11 +132,32 @@ class Validation(Record):
             "mean_energy_kwh": self._over_days("energy_kwh", np.sum, np.mean),
             "peak_kw": self._over_days("peak_kw", np.max, np.max),
             "mean_demand_charge": self._over_days("demand_charge", np.sum, np.mean) if charged else 0.0,
+            "mean_water_cost": self._over_days("water_cost", np.sum, np.mean) if "water_cost" in self.series else 0.0,
+            "mean_carbon_kg": self._over_days("carbon_kg", np.sum, np.mean) if "carbon_kg" in self.series else None,
             "mean_starts": self._over_days("starts", _starts_of_all, np.mean) if self.switches_pumps else None,
             "mean_storage_gain_m3": self.mean_storage_gain_m3,
             "unmet_m3": self._over_days("unmet_m3", np.sum, np.sum),
             "max_imbalance_m3": self._over_days("imbalance_m3", np.sum, lambda days: np.abs(days).max()),
         }
+
+    def source_figures(self) -> dict[str, dict[str, float]]:
+        reservoirs = self.network.reservoirs if self.complete_days else ()
+        return {
+            reservoir.name: {"mean_daily_m3": float(daily_m3.mean()), "max_daily_m3": float(daily_m3.max())}
+            for reservoir, daily_m3 in zip(reservoirs, self.by_day("drawn_m3").T, strict=True)
+        }
+
+    def pump_figures(self) -> dict[str, dict[str, float]]:
+        """For the mean day, but the peak is that of the whole run."""
+        if not (self.switches_pumps and self.complete_days):
+            return {}
+        figures = {
+            "hours": self.running_h().mean(axis=0),
+            "energy_kwh": self.by_day("pump_kwh").mean(axis=0),
+            "peak_kw": self.series["pump_peak_kw"].max(axis=0),
+            "starts": self.by_day("starts").mean(axis=0),
+        }
+        return {name: {key: float(each[at]) for key, each in figures.items()} for at, name in enumerate(self.sources)}
 
     def failed_days_beyond(self, baseline: "Validation") -> int:
         """Days with a fault that the baseline never has at the same place."""
@@ -148,8 +171,7 @@ class Validation(Record):
         columns = {key: self.by_day(key) for key in ("cost", "energy_kwh", "demand_m3", "unmet_m3", "imbalance_m3")}
         columns["peak_kw"] = self.by_day("peak_kw", np.max)
         columns["min_pressure_m"] = self.by_day("min_pressure_m", np.fmin.reduce)
-        if "demand_charge" in self.series:
-            columns["demand_charge"] = self.by_day("demand_charge")
+        columns |= {key: self.by_day(key) for key in ("demand_charge", "water_cost", "carbon_kg") if key in self.series}
         table = pd.DataFrame(columns, index=list(self.complete_days))
         per_day = DAY_S // self.period_s
         table["opening_m3"] = self.periods["opening_m3"].to_numpy()[::per_day]
@@ -181,6 +203,12 @@ class Validation(Record):
     def flows_m3h(self) -> "pd.DataFrame":
         """The mean flow of each station, or of each pump where real pumps ran."""
         return self._frame(self._series("flows_m3h"), self.sources)
+
+    @cached_property
+    def source_flows_m3h(self) -> "pd.DataFrame":
+        """The mean flow out of each reservoir."""
+        names = [reservoir.name for reservoir in self.network.reservoirs]
+        return self._frame(self._series("drawn_m3") * HOUR_S / self.period_s, names)
 
     @cached_property
     def pump_runs(self) -> "pd.DataFrame":

@@ -35,4 +35,6 @@ def timetable(design: MpcDesign, network: Network, start: Start) -> Timetable | 
     commands = run.script.commands[run.script.commands[:, 0] <= first + cycle]
     speeds = commands[:, [2 + run.sources.index(name) for name in model.pumps]]
     rows = np.column_stack([(commands[:, 0] - 1) * DAY_S + commands[:, 1], speeds])
-    return Timetable(rows, model.period_s, first, model.pumps)
+    fixed = Timetable(rows, model.period_s, first, model.pumps)
+    fixed.unavailable = design.limits.unavailable
+    return fixed

@@ -9,11 +9,12 @@ from analysis.simulation.validation import Validation
 from analysis.tuning.pressure_limits import PressureLimits
 from analysis.tuning.tightening import Tightening
 from analysis.tuning.trials import Trials
+from networks.bill import PeakWindow
 from networks.support import progress
 from synthesis.controllers.switching import SwitchingController
 from synthesis.identification.identify import Identification
 from synthesis.mpc.design import MpcDesign
-from synthesis.mpc.peak_power import Charge, halfway, with_charges
+from synthesis.mpc.peak_power import halfway, passes, with_charges
 
 Build = Callable[[MpcDesign], SwitchingController]
 Tried = tuple[MpcDesign, Validation]
@@ -54,12 +55,13 @@ def tune(design: MpcDesign, identified: Identification, trials: Trials, build: B
             continue
         tightening.empty_tanks()
         tightening.low_tanks(trials.aims.fill_deficits(trial))
+        levels_held = tightening.levels()
         pressures.tighten(tightening)
         tightening.full_tanks()
         tightening.groups_out_of_starts()
         if trials.aims.min_fill and number == 1:
             tightening.cheap_margins()
-        held = trials.aims.min_fill and not trials.aims.missed_days(trial)
+        held = levels_held and trials.aims.min_fill and not trials.aims.missed_days(trial)
         clean = clean + 1 if held or not tightening.changed else 0
         if clean == clean_rounds:
             break
@@ -69,12 +71,27 @@ def tune(design: MpcDesign, identified: Identification, trials: Trials, build: B
     return replace(best, fine_tolerance=design.fine_tolerance, allowed_excess=allowed_excess), trial
 
 
-def cap_power(design: MpcDesign, trial: Validation, charges: Sequence[Charge], trials: Trials, build: Build) -> Tried:
+def cap_power(
+    design: MpcDesign, trial: Validation, charges: Sequence[PeakWindow], trials: Trials, build: Build
+) -> Tried:
     """Of caps on power that allow for more and for less demand, that whose trial is cheapest and no less safe."""
     tried = [(design, trials.run(build(design), design.parameters.trials))]
     proposed = [with_charges(design, charges, m3) for m3 in (design.swing_m3, design.spell_m3, 0 * design.spell_m3)]
     for candidate in (*proposed, *(halfway(design, each, charges) for each in proposed[:2])):
         if not any(np.array_equal(candidate.avoided, known.avoided) for known, _ in tried):
             tried.append((candidate, trials.run(build(candidate), design.parameters.trials)))
+    # A trial raises a floor by a step beyond what it found needed. That margin is not worth a month's charge.
+    for candidate in [candidate for candidate, run in tried if _risks_a_peak(candidate, run)]:
+        deeper = replace(candidate, peak_depth=design.parameters.step)
+        tried.append((deeper, trials.run(build(deeper), design.parameters.trials)))
     worst = max(trials.aims.rank(trial), trials.aims.rank(tried[0][1]))
-    return min((each for each in tried if trials.aims.rank(each[1]) <= worst), key=lambda each: each[1].mean_cost)
+    safe = (each for each in tried if trials.aims.rank(each[1]) <= worst)
+    return min(safe, key=lambda each: (each[1].mean_cost, -each[0].peak_depth))
+
+
+def _risks_a_peak(design: MpcDesign, trial: Validation) -> bool:
+    """Whether it passed a cap, or reached a floor and so came near to that."""
+    caps_kw = design.charge_caps_kw.items() if trial.complete_days else ()
+    return any(
+        trial.curtailed_days or passes(trial.series["charged_kw"][:, at], cap_kw).any() for at, cap_kw in caps_kw
+    )

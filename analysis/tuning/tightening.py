@@ -72,6 +72,33 @@ class Tightening:
                     needed = np.maximum(least[rows, store], self.was_low[:, store].min()) + deficits[rows, tank]
                     self.raise_floor(store, slice(None), float(needed.max()))
 
+    def levels(self) -> bool:
+        """A tank that came near a limit on its level moves its store's limit, in those periods. Returns if none did."""
+        model, trial = self._model, self.trial
+        room = self._tuning.least_headroom
+        held = True
+        for at, tank in enumerate(trial.network.tanks):
+            if tank.name not in trial.limits.tanks:
+                continue
+            least_m, most_m = trial.limits.levels_m(tank, model.period_s)
+            lowest_m, highest_m = (tank.level_m(trial.series[key][:, at]) for key in ("lowest_m3", "highest_m3"))
+            span_m = tank.levels_m[-1] - tank.levels_m[0]
+            under = self._by_period((np.resize(least_m, len(lowest_m)) - lowest_m) / span_m + room)
+            over = self._by_period((highest_m - np.resize(most_m, len(highest_m))) / span_m + room)
+            under *= np.maximum(least_m, np.roll(least_m, -1)) > tank.levels_m[0]
+            over *= np.minimum(most_m, np.roll(most_m, -1)) < tank.levels_m[-1]
+            held &= max(under.max(), over.max()) <= room
+            for store in self._stores_of(at):
+                low, high = self._low[:, store], self._high[:, store]
+                low[:] = np.maximum(low, np.minimum(self.was_low[:, store] + under, high - 2 * room))
+                high[:] = np.minimum(high, np.maximum(self._was_high[:, store] - over, low + 2 * room))
+        return held
+
+    def _by_period(self, excess: Array) -> Array:
+        """After the first day, the most at each period's end. A limit holds at both ends of its period."""
+        worst = excess.reshape(-1, self._model.per_day)[1:].max(axis=0, initial=0)
+        return np.asarray(np.maximum(worst, np.roll(worst, -1)))
+
     def full_tanks(self) -> None:
         """A warning, lost water or a stopped pump beside a full tank lowers its store's ceiling."""
         trial, model, tuning = self.trial, self._model, self._tuning
@@ -90,7 +117,9 @@ class Tightening:
             ceiling = max(min(self._most[rows & full[:, store], store].min(), was) - step / 2, was - 2 * step)
             # One of several tanks may be full long before its store is.
             ceiling = max(ceiling, tuning.lowest_ceiling if len(model.stores[store].tanks) == 1 else 0)
-            self._high[:, store] = np.maximum(ceiling, self._low[:, store].max() + tuning.narrowest_band)
+            ceiling = max(ceiling, self._low[:, store].max() + tuning.narrowest_band)
+            is_limited = any(tank.name in trial.limits.tanks for tank in model.stores[store].tanks)
+            self._high[:, store] = np.minimum(ceiling, self._high[:, store]) if is_limited else ceiling
 
     def groups_out_of_starts(self, in_trouble: bool = True) -> None:
         """A group that was out of starts, by default while its store was in trouble, is to switch less readily."""

@@ -42,13 +42,18 @@ def with_flags(app: Typer, *groups: str, name: str | None = None, strict: bool =
     class WithSettings(TyperCommand):
         """Its settings' flags are made when first needed, so that `anytown --help` need not import the settings."""
 
+        _all: list[Any] | None
+
         @property
         def params(self) -> list[Any]:
-            return [*self._own, *_options(groups)]
+            if self._all is None:  # kept, since Typer adds --help to this very list
+                self._all = [*self._own, *_options(groups)]
+            return self._all
 
         @params.setter
         def params(self, own: list[Any]) -> None:
             self._own = own
+            self._all = None
 
         def invoke(self, ctx: Any) -> Any:
             ctx.obj = _given({option.name: ctx.params.pop(option.name) for option in _options(groups)})

@@ -17,6 +17,8 @@ from anytown.parallel.processes import cores, pool
 from anytown.reports.text.limits import notes_on_limits
 from anytown.settings.model import Settings
 from anytown.stages import Validated
+from networks.profile import DAY_S
+from networks.support.errors import InputError
 from networks.support.progress import stage
 from networks.support.words import count
 from synthesis.controllers.base import Controller, OwnControls, PolicyController
@@ -42,6 +44,9 @@ def setup_of(
     """Of the validation. Its rivals meet the same, down to the tolerance that this controller asks for."""
     network, settings = case.network, case.settings
     fine_tolerance = controller.fine_tolerance or controller.drive == "flows"
+    if settings.warm_up_days and not is_continuous(settings, policy):
+        raise InputError("settings: separate days all begin at the same levels, so leave out warm_up_days.")
+    undisturbed = settings.model_copy(update={"seed": settings.seed + 1, "disturbances": ()})
     return Setup(
         network,
         inputs.demands(network, settings),
@@ -56,6 +61,8 @@ def setup_of(
         fine_tolerance=fine_tolerance if settings.fine_tolerance is None else settings.fine_tolerance,
         # A run that EPANET takes in steps of seconds must not go on for hours.
         most_steps=_budget(settings.days, max(ordinary_steps(network), _RIVAL_WORK / len(network.junctions))),
+        warm_up_days=settings.warm_up_days,
+        warm_up_demands=inputs.demands(network, undisturbed) if settings.warm_up_days else None,
     )
 
 
@@ -151,6 +158,13 @@ def _recoveries(runs: Mapping[str, Validation]) -> Iterator[str]:
 def _remarks(settings: Settings, run: Validation, controller: Controller) -> Iterator[str]:
     if (settings.shock_prob or settings.shock_size) and not {"shock_prob", "shock_size"} <= settings.model_fields_set:
         yield "Shocks need both shock_prob and shock_size, and one of them is not set."
+    for cap in run.limits.power_caps:
+        periods = run.limits.periods_of(cap, run.period_s)
+        if periods.stop <= 0 or periods.start * run.period_s >= run.days_asked * DAY_S:
+            yield (
+                f"The power cap from {cap.start:%Y-%m-%d %H:%M} lies outside the simulated days, which begin on "
+                f"{run.limits.day_zero:%Y-%m-%d}, so it was not tested. Give a --start-date shortly before it."
+            )
     yield from controller.remarks(run)
     if isinstance(controller, PolicyController):
         policy = controller.policy

@@ -54,6 +54,7 @@ def plan(case: Case) -> Plan:
 def mode_of(settings: Settings) -> tuple[str, str]:
     """The mode, which is still auto if no setting decides it, and why."""
     one_tank = settings.changed(*keys_where(lambda about: about.needs == "injection"))
+    one_tank += ["stations"] * any(station.needs_injection for station in settings.stations.values())
     pumps = settings.changed(*keys_where(lambda about: about.needs == "pumps"))
     if one_tank and (pumps or settings.mode == "pumps"):
         other = "mode is pumps" if settings.mode == "pumps" else f"{pumps[0]} is for real pumps"
@@ -94,6 +95,8 @@ def _plan(case: Case) -> Plan:
     if mode != "auto":
         return _in_mode(case, mode, why)
     try:
+        if case.limits.station_daily_m3:  # the paper's own limit, so the paper's model wherever that is valid
+            return _in_mode(case, "injection", "the setting stations is for this mode")
         injected = SingleTankMethod().plan(case, on_trial=True)
     except UnfitNetworkError as unfit:
         return _for_unfit(case, unfit)

@@ -14,27 +14,26 @@ from analysis.tuning.fixed_schedule import timetable
 from analysis.tuning.mpc import cap_power, tune
 from anytown import inputs
 from anytown.case import Case
+from anytown.methods.measuring import measured, require_no_conflict
 from anytown.methods.protocol import AffineMethod, check_elements
 from anytown.methods.todays_service import service_trials
 from anytown.settings.model import abouts
 from anytown.stages import Modelled, Plan
 from networks.bill import Bill
 from networks.network import Network, Tank
-from networks.profile import DAY_S, Array, Profile, clock
+from networks.profile import Array, Profile, clock
 from networks.support import progress
-from networks.support.sizes import MAX_PUMP_PERIODS, check_limit
 from networks.support.words import count, percent, some
 from synthesis.controllers.base import Controller
 from synthesis.controllers.switching import SwitchingController
-from synthesis.identification.identify import Identification, identify
+from synthesis.identification.identify import Identification
 from synthesis.mpc.controller import Mpc
 from synthesis.mpc.design import MpcDesign
 from synthesis.mpc.parameters import MpcParameters
-from synthesis.mpc.peak_power import peaks_kw, with_charges, within_power_cap
+from synthesis.mpc.peak_power import charged_peak_kw, with_charges, within_power_caps
 from synthesis.mpc.policy import PumpPolicy, solve_pump_policy
 from synthesis.mpc.switcher import Leg
 from synthesis.policy_file import keyed
-from synthesis.single_tank.layout import require_pump_and_tank
 
 Solve = Callable[[MpcDesign, Array | float], PumpPolicy]
 
@@ -64,6 +63,7 @@ class MpcMethod(AffineMethod[PumpPolicy]):
         by_tank = inputs.zone_scales(network, settings) | inputs.district_scales(network, settings, about)
         identified = self._measure(case)
         model = identified.model
+        require_no_conflict(case, model)
         demands = about(settings, settings.period_s, network.clock_start_s)
         scales = np.array([by_tank.get(store.tanks[0].name, 1.0) for store in model.stores])
         radius_m3 = demands.radius_m3(model.mean_day(model.demand_m3)) * scales
@@ -71,7 +71,7 @@ class MpcMethod(AffineMethod[PumpPolicy]):
         kept = [trials.kept_m3(store.tanks) / store.usable_m3 for store in model.stores]
         reserves = np.maximum(case.limits.reserve, kept)
         design = MpcDesign.first(model, radius_m3, reserves, case.limits, settings.lag, self.parameters)
-        design = within_power_cap(design)
+        design = within_power_caps(design, dated_too=self.rule_runs)
         charges = Bill.of(network).peak_windows(settings.period_s, 1)
         solve = partial(
             solve_pump_policy,
@@ -95,7 +95,7 @@ class MpcMethod(AffineMethod[PumpPolicy]):
             design, trial = cap_power(design, trial, charges, trials, build) if charges else (design, trial)
         else:
             design = with_charges(design, charges, design.swing_m3)
-        caps_kw = [peaks_kw(design)[window].max() for window, _ in charges]
+        caps_kw = [charged_peak_kw(design, charge) for charge in charges]
         progress.stage("Solving the robust counterpart")
         policy = self.solved(design, solve)
         if trials.aims.min_fill and trial:  # the rule's reserves would share the water out otherwise than in the trials
@@ -158,13 +158,7 @@ class MpcMethod(AffineMethod[PumpPolicy]):
         yield "Pumps", f"{self.switching_text} Each has {limits}."
 
     def _measure(self, case: Case) -> Identification:
-        network, settings = case.network, case.settings
-        require_pump_and_tank(network)
-        periods = DAY_S // settings.period_s
-        check_limit(periods, MAX_PUMP_PERIODS, "periods a day", "A model of real pumps", "Raise period_hours.")
-        watched = list(case.limits.pressures_m(network))
-        ranges = settings.variable_speed if abouts()["variable_speed"].is_for(self.family) else {}
-        return identify(network, settings.period_s, watched, settings.spatial, settings.keep_controls, ranges)
+        return measured(case, case.settings.variable_speed if abouts()["variable_speed"].is_for(self.family) else {})
 
 
 def _switching_limits(policy: PumpPolicy) -> dict[str, Any]:

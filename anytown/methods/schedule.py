@@ -1,22 +1,31 @@
 """A fixed schedule as a control method, so that it can be run under demand that it was not made for."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from analysis.tuning.schedule import tighter
+from anytown import inputs
 from anytown.case import Case
 from anytown.commands.schedule.outcome import runs_table
-from anytown.commands.schedule.search import find_schedule
+from anytown.commands.schedule.search import find_schedule, problem_of
+from anytown.methods.measuring import model_for_limits
 from anytown.methods.protocol import Method, check_elements
 from anytown.reports.text.schedule import times_of
+from anytown.settings.loading import load_settings
 from anytown.stages import Modelled, Plan
 from networks.network import Network
 from networks.profile import clock
 from networks.support.errors import InputError
 from networks.support.words import number
+from synthesis.errors import NoPolicyError
+from synthesis.schedule.effort import Effort
 from synthesis.schedule.policy import SchedulePolicy
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_TRIALS = 4  # at most, each after a search with its share of the usual effort
 
 
 class ScheduleMethod(Method[SchedulePolicy]):
@@ -31,10 +40,24 @@ class ScheduleMethod(Method[SchedulePolicy]):
     )
 
     def plan(self, case: Case) -> Plan:
-        found = find_schedule(case)
-        if found.interrupted:
-            raise KeyboardInterrupt
-        return Plan(found.policy)
+        model_for_limits(case)  # which refuses limits that are in conflict
+        if not case.limits.go_by_place:
+            return Plan(_found(case))
+        case = case.changing(effort=case.settings.effort or max(Effort(problem_of(case)).usual // _TRIALS, 1))
+        policy = _found(case)
+        trials = inputs.trials(case.network, case.settings)
+        tried = []
+        for at in range(_TRIALS):
+            trial = trials.run(policy.controller(), at)
+            tried.append((trials.aims.rank(trial), policy))
+            if len(trial.complete_days) < 2 or not (changes := tighter(case.limits, trial)) or at + 1 == _TRIALS:
+                break
+            case = replace(case, settings=load_settings(case.settings, **changes))
+            try:
+                policy = _found(case)
+            except NoPolicyError:
+                break
+        return Plan(min(reversed(tried), key=lambda each: each[0].broken_share)[1])
 
     def check(self, policy: SchedulePolicy, network: Network) -> dict[str, Any]:
         check_elements(network, policy.schedule.runs, ())
@@ -69,3 +92,10 @@ class ScheduleMethod(Method[SchedulePolicy]):
 
     def files(self, policy: SchedulePolicy, network: Network, days: int) -> "Mapping[str, bytes | pd.DataFrame]":
         return {"schedule.csv": runs_table(policy.schedule, policy.clock_start_s)}
+
+
+def _found(case: Case) -> SchedulePolicy:
+    found = find_schedule(case)
+    if found.interrupted:
+        raise KeyboardInterrupt
+    return found.policy

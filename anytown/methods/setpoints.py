@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from analysis.readings.planned import History, When
 from analysis.readings.setpoints import states_from_readings
+from analysis.setpoints.limited import what_the_plc_needs, within_limits
 from analysis.setpoints.scoring import Requirements
 from analysis.setpoints.search import ACCEPTANCE, POPULATION, SEARCH, Search
 from analysis.setpoints.trials import run_task
@@ -16,6 +17,7 @@ from analysis.simulation.setup import Setup
 from analysis.tuning.trials import FIRST_SEED
 from anytown import inputs
 from anytown.case import Case
+from anytown.methods.measuring import model_for_limits
 from anytown.methods.protocol import Method, check_elements
 from anytown.output.setpoint_files import controls_inp, setpoint_rows, setpoint_table
 from anytown.parallel.workers import Workers
@@ -59,14 +61,19 @@ class SetpointMethod(Method[SetpointPolicy]):
         today = (
             PumpControls(constant=reference.controls, always_on=reference.always_on) if reference else PumpControls()
         )
+        today = _without(today, settings.unavailable)
         # Timers set EPANET's clock back, and the rules need that clock to tell the date.
         calendar, parts = day_parts(network, settings.continuous is not False and not network.timer_cycle_days)
         standby = [pump.name for pump in network.pumps if pump.never_runs and pump.name not in today.pumps]
-        zones, kept = tuning_zones(network, with_controls(network, today), parts, settings.keep_controls, standby)
+        left_out = (*settings.keep_controls, *settings.unavailable)
+        zones, kept = tuning_zones(network, with_controls(network, today), parts, left_out, standby)
+        kept |= dict.fromkeys(settings.unavailable, "it is unavailable, and stays off")
         if not zones:
             reasons = [f"- pump {name} keeps its own controls: {why}" for name, why in kept.items()]
             remedy = "Only a pump that fills a tank can move to cheaper hours. Check the tanks, and keep_controls."
             raise NoPolicyError("\n".join([f"{network.name} has no pump to give set points:", *reasons, remedy]))
+        model = model_for_limits(case)
+        zones = [within_limits(zone, network, case.limits, settings.period_s, model) for zone in zones]
         trials = inputs.trials(network, settings)
         same_service = settings.service == "today"
         # Today's service is what today's controls give on ordinary days, so those decide whether it is kept.
@@ -93,7 +100,7 @@ class SetpointMethod(Method[SetpointPolicy]):
             found.simulations,
             kept | found.rejected,
         )
-        plan = Plan(policy)
+        plan = Plan(policy).noting(*what_the_plc_needs(found.controls, network, case.limits))
         if not policy.tuned:
             return plan.noting("No set points were found that keep the limits and save, so no pump has any.")
         if calendar.kind_count == 1 and any(pump.price.cycle_s > DAY_S for pump in network.pumps):
@@ -150,7 +157,9 @@ class SetpointMethod(Method[SetpointPolicy]):
     def what_to_install(self, policy: SetpointPolicy) -> str:
         others = [name for name in policy.kept if name not in policy.controls.pumps]
         kept = f" Pump {some(others, 12)} keeps its present controls." if others else ""
-        return f"Type the levels of setpoints.csv into the PLC, for pump {some(policy.controls.pumps, 12)}.{kept}"
+        timers = any(each.is_locked_out for each in policy.controls.setpoints)
+        what = "the levels and the lock-outs" if timers else "the levels"
+        return f"Type {what} of setpoints.csv into the PLC, for pump {some(policy.controls.pumps, 12)}.{kept}"
 
     def files(self, policy: SetpointPolicy, network: Network, days: int) -> "Mapping[str, bytes | pd.DataFrame]":
         controls = dated(policy.controls, network)
@@ -158,3 +167,11 @@ class SetpointMethod(Method[SetpointPolicy]):
             "setpoints.csv": setpoint_table(controls, network),
             "controls.inp": controls_inp(controls, network, days),
         }
+
+
+def _without(today: PumpControls, unavailable: tuple[str, ...]) -> PumpControls:
+    return PumpControls(
+        constant=tuple(control for control in today.constant if control.pump not in unavailable),
+        always_on=tuple(name for name in today.always_on if name not in unavailable),
+        always_off=unavailable,
+    )

@@ -11,6 +11,7 @@ import numpy as np
 
 from anytown import inputs
 from anytown.outcome import Outcome
+from anytown.prices import priced
 from anytown.settings.loading import load_settings
 from anytown.settings.model import PathArgument, Settings
 from networks.inp.export import Day, closing_levels_m, day_as_inp, map_rows, stand_ins, with_names
@@ -105,7 +106,7 @@ def _write(record: Mapping[str, Any], settings: Settings, day: int, path: Path, 
         key: {epanet_id(k): v for k, v in getattr(settings, key).items()} for key in ("zone_theta", "zone_district")
     }
     settings = settings.model_copy(update=by_tank)
-    network = inputs.priced(read_inp_text(record["inp"], record["network"]), settings)
+    network = priced(read_inp_text(record["inp"], record["network"]), settings)
     if "speeds" not in record:
         network = _as_first_released(network, by_policy=bool(record["scheduled"]))
     demands = inputs.demands(network, settings)

@@ -25,6 +25,7 @@ def save_run(result: Outcome, folder: Path, overwrite: bool) -> Path:
             "events.csv": run.events,
             "periods.csv": run.periods,
             "flows_m3h.csv": run.flows_m3h,
+            "source_flows_m3h.csv": run.source_flows_m3h,
             "tank_levels_m.csv": run.tank_levels_m,
             "pressures_m.csv": run.pressures_m.groupby(run.periods["day"]).min().astype(float).round(3),
         }

@@ -23,9 +23,11 @@ def setpoint_rows(controls: PumpControls) -> Iterator[dict[str, Any]]:
     for each in controls.setpoints:
         hours = clock(each.start_s), "24:00" if each.end_s == DAY_S else clock(each.end_s)
         days = controls.calendar.label(each.day_kind)
-        rows.append((each.pump, each.tank, days, *hours, each.part, each.on_below_m, each.off_above_m))
+        levels_m = (None, None) if each.is_locked_out else (each.on_below_m, each.off_above_m)
+        rows.append((each.pump, each.tank, days, *hours, each.part, *levels_m))
     rows += [(c.pump, c.tank, *all_day, "all day", c.on_below_m, c.off_above_m) for c in controls.constant]
     rows += [(name, None, *all_day, "always on", None, None) for name in controls.always_on]
+    rows += [(name, None, *all_day, "always off", None, None) for name in controls.always_off]
     return (dict(zip(_COLUMNS, row, strict=True)) for row in rows)
 
 

@@ -18,21 +18,17 @@ from pydantic import (
 
 from analysis.judging.service import Standard
 from analysis.scenarios.disturbances import Disturbance
-from networks.limits import Pressure
+from networks.limits import Pressure, names
 from networks.network import MAX_SPEED
 from networks.support.about import About, ByName, Flag
 from networks.support.display import FLOW, LENGTH, System
 from networks.support.schema import Amount, Number, Whole
 from networks.support.sizes import MAX_DAYS
-from networks.tariff import TariffSetting
+from networks.tariff import CarbonSetting, TariffSetting
 from synthesis.overrides import Overrides
 from synthesis.robust.objectives import Objective
 from synthesis.uncertainty.estimation import SetKind
 from synthesis.uncertainty.fitted import FittedUncertainty
-
-
-def _names(given: Any) -> Any:
-    return [str(name) for name in given] if isinstance(given, list | tuple | set) else [str(given)]
 
 
 def _span(given: Any) -> Any:
@@ -187,7 +183,7 @@ class Definitions(Overrides):
 
     keep_controls: Annotated[
         tuple[str, ...],
-        BeforeValidator(_names),
+        BeforeValidator(names),
         About(
             "plant",
             Flag(("Pumps", "Schedule"), list[str], "PUMP", "A pump that keeps its own controls; repeatable."),
@@ -290,6 +286,21 @@ class Definitions(Overrides):
             remembered=True,
         ),
     ] = None
+    carbon: Annotated[
+        CarbonSetting | None,
+        About(
+            "reading",
+            Flag("Tariff", Path, "FILE", "The grid's gCO2/kWh by time, in CSV or xlsx."),
+            needs_network=True,
+            remembered=True,
+        ),
+    ] = None
+    carbon_price: Annotated[
+        Amount,
+        About(
+            "reading", Flag("Tariff", float, "X", "Of a tonne of CO2. Default 0."), needs_network=True, remembered=True
+        ),
+    ] = 0.0
     price_unit: Annotated[
         str | None, About("prices", Flag("Tariff", str, "UNIT", "Such as EUR/MWh or p/kWh, where the header has none."))
     ] = None
@@ -321,6 +332,11 @@ class Definitions(Overrides):
     days: Annotated[
         Whole, Field(ge=1, le=MAX_DAYS), About("validation", Flag("Validation", int, "N", "Default 200."))
     ] = 200
+    warm_up_days: Annotated[
+        Whole,
+        Field(ge=0, le=365),
+        About("validation", Flag("Validation", int, "N", "Days run first and left out. Default 0; 7 in recommend.")),
+    ] = 0
     seed: Annotated[
         Whole,
         Field(ge=0, lt=2**63),

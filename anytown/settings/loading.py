@@ -13,7 +13,7 @@ from networks.support.errors import InputError
 from networks.support.text import read_toml
 
 Config: TypeAlias = PathArgument | Settings | None
-_FILES = ("tariff", "uncertainty")
+_FILES = ("tariff", "carbon", "uncertainty")
 
 
 def load_settings(config: Config = None, /, **given: Any) -> Settings:
@@ -24,7 +24,9 @@ def load_settings(config: Config = None, /, **given: Any) -> Settings:
     elif config is not None:
         table = {key.replace("-", "_"): value for key, value in read_toml(Path(config)).items()}
         table = without_listed_limits(table)
-        table |= {key: Path(config).parent / table[key] for key in _FILES if isinstance(table.get(key), str)}
+        stations = table["stations"].values() if isinstance(table.get("stations"), dict) else ()
+        for holder in (table, *(each for each in stations if isinstance(each, dict))):
+            holder |= {key: Path(config).parent / holder[key] for key in _FILES if isinstance(holder.get(key), str)}
     given = {key: value.item() if isinstance(value, np.generic) else value for key, value in given.items()}
     given = without_listed_limits(given)
     _refuse_reading_again(table, given)

@@ -54,7 +54,7 @@ class Settings(Definitions):
         for key, about in abouts().items():
             if about.is_word and isinstance(table.get(key), str):
                 table[key] = table[key].strip().lower()
-            elif about.by_name and isinstance(table.get(key), Mapping):
+            elif (about.by_name or about.names or key == "stations") and isinstance(table.get(key), Mapping):
                 table[key] = {str(name): value for name, value in table[key].items()}
         return table
 
@@ -86,6 +86,10 @@ class Settings(Definitions):
             raise ValueError("grid_minutes should divide a day. Give one such as 1, 15, 30 or 60")
         if self.zone_theta and not self.theta:
             raise ValueError("zone_theta scales theta, which is 0. Give a theta above 0, and 0 to the certain zones")
+        if self.carbon_price and self.carbon is None:
+            raise ValueError("carbon_price needs the grid's intensity. Give carbon too, as a number or a file")
+        if both := [name for name in self.unavailable if name in (*self.keep_controls, *self.variable_speed)]:
+            raise ValueError(f"pump {both[0]} is unavailable, and yet in keep_controls or variable_speed. Choose one")
         for name, (lowest, highest) in self.variable_speed.items():
             if lowest > highest:
                 raise ValueError(
@@ -109,7 +113,9 @@ class Settings(Definitions):
         given = {key: getattr(self, key) for key in LimitSettings.model_fields if key in self.model_fields_set}
         if "reserve" in self.tank.model_fields_set:
             given["reserve"] = self.tank.reserve
-        return Limits.model_construct(**{key: value for key, value in given.items() if value not in (None, {})})
+        daily_m3 = {name: station.max_daily_m3 for name, station in self.stations.items()}
+        given["station_daily_m3"] = {name: m3 for name, m3 in daily_m3.items() if m3 is not None}
+        return Limits.model_construct(**{key: value for key, value in given.items() if value not in (None, {}, ())})
 
     def changed(self, *keys: str) -> list[str]:
         """Those of these that differ from their defaults."""

@@ -12,9 +12,10 @@ _FIXED_BY_POLICY = ("theta", "lag", "cyclic", "period_hours", "max_starts", "min
 
 def in_any_study(settings: Settings) -> Iterator[str]:
     replays = settings.uncertainty and settings.uncertainty.has_forecasts
+    dated = replays or settings.power_caps or settings.carbon or any(own.tariff for own in settings.stations.values())
     if settings.tariff is None:
         keys = keys_where(lambda about: about.stage == "prices")
-        keys = [key for key in keys if not (replays and key == "start_date")]  # it gives the INP's first weekday too
+        keys = [key for key in keys if not (dated and key == "start_date")]
         yield from _note(settings.changed(*keys), "no tariff was given")
     if not replays:
         yield from _note(settings.changed("forecast"), "no fit with forecasts was given")
@@ -45,8 +46,8 @@ def by_schedule(settings: Settings) -> Iterator[str]:
         )
 
     keys = settings.changed(*keys_where(unused))
-    keys = [key for key in keys if key != "tank" and (key, settings.method) != ("method", "schedule")]
-    keys = [key for key in keys if key != "period_hours" or settings.max_power_kw is None]
+    keys = [key for key in keys if key not in ("tank", "stations") and (key, settings.method) != ("method", "schedule")]
+    keys = [key for key in keys if key != "period_hours" or not (settings.max_power_kw or settings.tanks)]
     yield from _note(keys, "a schedule is for one day of known demand, from the INP's own levels")
 
 

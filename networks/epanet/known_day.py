@@ -13,6 +13,7 @@ from networks.inp.statements import LinkState, actions
 from networks.inp.text import sections_of
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array, Mask, Seconds
+from networks.site_limits import MeteredWater
 from networks.support.errors import EpanetError
 
 Switches = Sequence[tuple[int, int]]
@@ -33,12 +34,20 @@ class Moments:
     pressures_m: Array  # of the watched junctions
     unmet_m3h: Array  # under pressure-driven demand
     closed: Mask  # pipes and pumps on which the INP's own controls still act
+    metered_m3h: Array  # of each metered source or station
 
 
 class KnownDay:
     """`inp` is an exported day. The scheduled pumps take their linked valves along."""
 
-    def __init__(self, network: Network, inp: str, scheduled: Sequence[str], watched: Sequence[str]) -> None:
+    def __init__(
+        self,
+        network: Network,
+        inp: str,
+        scheduled: Sequence[str],
+        watched: Sequence[str],
+        waters: Sequence[MeteredWater] = (),
+    ) -> None:
         self._network, self._scheduled = network, scheduled
         project = self._project = Model(network, inp)
         self.step_s, self.pattern_step_s = project.time_s(Time.HYDRAULIC_STEP), project.time_s(Time.PATTERN_STEP)
@@ -54,10 +63,18 @@ class KnownDay:
         nodes += [(self._project.node(name), Node.HEAD) for name in watched]
         nodes += [(self._project.node(name), Node.DEFICIT) for name in consumers]
         links = [(self._project.link(pump.name), Link.POWER_KW) for pump in network.pumps]
+        self._meter_nodes = len(nodes)
+        self._meter_links = len(links) + len(self._controlled)
+        sources = [water.name for water in waters if water.of == "source"]
+        pumps = [name for water in waters if water.of == "station" for name in water.pumps]
+        nodes += [(project.node(name), Node.DEMAND) for name in sources]
+        links += [(index, Link.STATE) for index in self._controlled]
+        links += [(project.link(name), Link.FLOW) for name in pumps]
+        counted = [[water.of == "source" and water.name == name for water in waters] for name in sources]
+        counted += [[water.of == "station" and name in water.pumps for water in waters] for name in pumps]
+        self._counted = np.reshape(counted, (len(counted), len(waters))).astype(float)
         self._read_nodes, self._nodes = project.reader("getnodevalue", nodes)
-        self._read_links, self._links = project.reader(
-            "getlinkvalue", links + [(i, Link.STATE) for i in self._controlled]
-        )
+        self._read_links, self._links = project.reader("getlinkvalue", links)
         elevations_m = {junction.name: junction.elevation_m for junction in network.junctions}
         self._elevations_m = np.array([elevations_m[name] for name in watched])
         self._states: dict[int, dict[int, LinkState]] = {}
@@ -134,6 +151,7 @@ class KnownDay:
         network, units, tanks = self._network, self._network.units, len(self._tanks)
         nodes, links = (np.frombuffer(rows).reshape(len(times_s), -1) for rows in (node_rows, link_rows))
         heads_end = 2 * tanks + len(self._elevations_m)
+        outflows = np.hstack([-nodes[:, self._meter_nodes :], links[:, self._meter_links :]])
         return Moments(
             np.array(times_s),
             np.array(warnings),
@@ -141,8 +159,9 @@ class KnownDay:
             nodes[:, tanks : 2 * tanks] * units.flow_m3h,
             links[:, : len(network.pumps)],
             (nodes[:, 2 * tanks : heads_end] * units.length_m - self._elevations_m) * network.specific_gravity,
-            nodes[:, heads_end:].sum(axis=1) * units.flow_m3h,
-            links[:, len(network.pumps) :] == State.CLOSED.value,
+            nodes[:, heads_end : self._meter_nodes].sum(axis=1) * units.flow_m3h,
+            links[:, len(network.pumps) : self._meter_links] == State.CLOSED.value,
+            np.maximum(outflows, 0) @ self._counted * units.flow_m3h,
         )
 
     def _states_of(self, combination: int) -> dict[int, LinkState]:

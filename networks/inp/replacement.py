@@ -32,6 +32,15 @@ def with_controls(network: Network, controls: PumpControls, days: range = range(
     return replace(network, inp=text_of(rows), timer_cycle_days=cycle_days)
 
 
+def without_pumps(network: Network, names: Sequence[str]) -> Network:
+    """These pumps are closed, and nothing opens them."""
+    if not names:
+        return network
+    closed = with_controls(network, PumpControls(always_off=tuple(names)))
+    pumps = (replace(p, controlled=False, starts_closed=True) if p.name in names else p for p in network.pumps)
+    return replace(closed, pumps=tuple(pumps))
+
+
 def has_timers(rows: Sections) -> bool:
     timers = (action.trigger.kind == "TIME" for action in actions(rows["CONTROLS"], []))
     return any(timers) or any(map(is_timed, rows["RULES"]))
@@ -79,7 +88,7 @@ class _Writer:
             [*self._premises(each, running), *dates[each.day_kind], *self._actions(self._switched(each.pump, running))]
             for each in self._controls.setpoints
             if each.day_kind in simulated
-            for running in (True, False)
+            for running in (True, False)[each.is_locked_out :]
         ]
         for valve in self._valves:
             if len(valve.pumps) > 1 and set(valve.pumps) & set(self._tuned):
@@ -103,7 +112,10 @@ class _Writer:
 
     def _premises(self, each: SetPoint, running: bool) -> Iterator[Words]:
         level = (each.on_below_m if running else each.off_above_m) / self._network.units.length_m
-        yield ["IF", "TANK", epanet_id(each.tank), "LEVEL", "BELOW" if running else "ABOVE", f"{round(level, 3):g}"]
+        if each.is_locked_out:
+            yield ["IF", "SYSTEM", "TIME", ">=", "0"]
+        else:
+            yield ["IF", "TANK", epanet_id(each.tank), "LEVEL", "BELOW" if running else "ABOVE", f"{round(level, 3):g}"]
         for relation, time_s in ((">=", each.start_s), ("<", each.end_s)):
             if time_s % DAY_S:
                 hour, minute = divmod(time_s // 60, 60)

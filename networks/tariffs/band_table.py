@@ -9,12 +9,13 @@ import numpy as np
 
 from networks.support.errors import InputError
 from networks.support.sizes import MAX_BANDS, check_limit
-from networks.tables.numerals import read_numbers
 from networks.tables.table import Table, is_missing
 from networks.tables.timestamps import is_date
 from networks.tariffs.band_times import ENDS, FORM, STARTS, clock_hour, read_hours, read_months, read_weekdays
 from networks.tariffs.price_columns import Prices, price_columns, read_prices
 from networks.tariffs.prices import EVERY_DAY, EVERY_MONTH, Band, BandError, BandTariff, PeakCharge, Tariff, price_grid
+from networks.tariffs.tiers import tier_steps, tiers_of
+from networks.tariffs.unused_columns import unused_columns
 
 _PLAIN = r"^(price|rate|tariff)( \([$€£]\))?$"
 _KINDS = {"energy": "energy|usage|consumption", "demand": "demand|capacity|power"}
@@ -25,15 +26,20 @@ def read_bands(table: Table, unit: str | None, chosen: str | None, notes: list[s
     check_limit(len(table), MAX_BANDS, "bands", table.source, "Join bands of one price, or give each price its date.")
     footnotes = len(notes)
     table, kinds = _billed_rows(table, notes)
-    _refuse_other_terms(table, notes)
+    table, steps = tier_steps(table)
+    _refuse_dated_bands(table, notes)
     column, peak_columns = price_columns(table, chosen)
+    notes += unused_columns(table, [column, *peak_columns], chosen)
     weekdays = read_weekdays(table, notes)
     months = read_months(table, notes)
     daily = {*weekdays} == {EVERY_DAY} and {*months} == {EVERY_MONTH} and not peak_columns and "demand" not in kinds
     # The first form that anytown read, whose prices are for a kWh.
     plain = daily and bool(table.find(r"^(start|from|time|hour)( \((hh:mm|h)\))?$")) and column in table.find(_PLAIN)
     prices = read_prices(table, column, unit, plain=plain, required=not peak_columns)
-    hours = read_hours(table, [column, *peak_columns], list(zip(kinds, weekdays, months, strict=True)), notes)
+    firsts = [row for row in range(len(table)) if row not in steps]
+    days = [(kinds[row], weekdays[row], months[row]) for row in firsts]
+    hours = dict(zip(firsts, read_hours(table.only(firsts), [column, *peak_columns], days, notes), strict=True))
+    hours |= {row: hours[step.first] for row, step in steps.items()}
     energy, peaks, units = {}, [], list(prices.units)
     for at in (column, *peak_columns):
         given = prices if at == column else read_prices(table, at, None)
@@ -44,11 +50,12 @@ def read_bands(table: Table, unit: str | None, chosen: str | None, notes: list[s
             else:
                 energy[row] = band
             units[row] = units[row] or given.units[row]
-    bands = _covering(table, energy, notes)
-    if plain and not (unit or peaks or notes[footnotes:]) and all(each.divisor == 1 for each in units if each):
+    tiers = tiers_of(table, steps, energy, _words(table, "name"), notes)
+    bands = _covering(table, {row: band for row, band in energy.items() if row not in steps}, notes)
+    if plain and not (unit or tiers or peaks or notes[footnotes:]) and all(each.divisor == 1 for each in units if each):
         return _by_hour(bands)
     currency = Prices(prices.values, units).currency(table)
-    return BandTariff(bands, _charges(table, peaks, notes), currency, tuple(dict.fromkeys(notes)))
+    return BandTariff(bands, _charges(table, peaks, notes), currency, tuple(dict.fromkeys(notes)), tiers)
 
 
 def _words(table: Table, name: str) -> list[str]:
@@ -78,13 +85,7 @@ def _billed_rows(table: Table, notes: list[str]) -> tuple[Table, list[str]]:
     return table.only(kept), [kinds[row] if kinds[row] != "fixed" else "" for row in kept]
 
 
-def _refuse_other_terms(table: Table, notes: list[str]) -> None:
-    # A column 'tier' or 'block' may hold the bands' names. Real tiers overlap, and are refused for that.
-    for at in table.find(r"limit|threshold|(min|max|up to)[ _(]*kwh?"):
-        texts = table.text(at)
-        for row in np.flatnonzero(read_numbers(table, at) > 0).tolist():
-            problem = f"this price holds in a tier of consumption ({table.names[at]} is {texts[row]})"
-            raise table.refuse(row, f"{problem}, and tiers are not supported. Keep the tier that the pumps reach.")
+def _refuse_dated_bands(table: Table, notes: list[str]) -> None:
     for at, name in enumerate(table.names):
         texts = table.text(at)
         if is_date(texts[0]) and at in table.find(f"effective|valid|{STARTS}|{ENDS}"):
@@ -119,7 +120,7 @@ def _covering(table: Table, energy: dict[int, Band], notes: list[str]) -> tuple[
             if not error.bands:
                 raise InputError(f"{table.source}: {error}. Add a band for it.") from None
             first, second = (rows[at] for at in error.bands)
-            remedy = "Give one whole price for each time, with its days and months; tiers are not supported."
+            remedy = "Give one whole price for each time, with its days and months. Tiers need a column 'from kWh'."
             raise table.refuse(second, f"{error}: this one and that in row {table.lines[first]}. {remedy}") from None
         notes.append("A band that passes midnight runs on into the next day, since only so do the bands fit.")
         return run_on

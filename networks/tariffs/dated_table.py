@@ -13,6 +13,7 @@ from networks.tables.timestamps import EPOCH
 from networks.tariffs.intervals import Intervals, may_change_clock, read_intervals
 from networks.tariffs.price_columns import price_columns, read_prices
 from networks.tariffs.prices import DatedTariff
+from networks.tariffs.unused_columns import unused_columns
 
 _LONGEST_GAP_DAYS = 7
 _HELD_S = 2 * HOUR_S  # in a gap up to this long the last price holds; a longer one takes the day before's
@@ -33,6 +34,7 @@ def read_dated(
     for row, per in [*others, *((0, "kW") for _ in peaks)]:
         raise table.refuse(row, f"a price for a {per} cannot go with dated prices. Give prices for energy alone.")
     currency = prices.currency(table)
+    notes += unused_columns(table, [column], chosen)
     given = read_intervals(table, column, day_first, timezone, ending, notes)
     rows = np.flatnonzero(~np.isnan(prices.values))
     if not len(rows):

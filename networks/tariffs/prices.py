@@ -14,7 +14,7 @@ from networks.profile import DAY_S, HOUR_S, Array, Profile, clock
 from networks.support.errors import InputError
 from networks.support.sizes import MAX_BANDS, MAX_PATTERN_VALUES, MAX_PRICE, check_limit
 from networks.tables.timestamps import MONTHS, WEEKDAYS
-from networks.tariffs.charges import DemandCharge, calendar_cycle
+from networks.tariffs.charges import DemandCharge, EnergyTier, calendar_cycle
 
 EVERY_DAY = tuple(range(7))  # 0 is Monday
 EVERY_MONTH = tuple(range(1, 13))
@@ -30,6 +30,7 @@ class Pricing:
     demand_charges: tuple[DemandCharge, ...] | None  # None leaves the INP's
     start_date: date | None
     notes: tuple[str, ...] = ()
+    tiers: tuple[EnergyTier, ...] = ()
 
 
 class _Saved:
@@ -100,6 +101,18 @@ class PeakCharge(_Saved):
             raise InputError("A tariff's demand charge needs bands with one price, which is not negative.")
 
 
+@dataclass(frozen=True)
+class Tier(_Saved):
+    """Bands whose kWh are counted together in each month. Their price is added for each beyond the threshold."""
+
+    bands: tuple[Band, ...]
+    above_kwh: float
+
+    def __post_init__(self) -> None:
+        if len({band.price for band in self.bands}) != 1 or not self.above_kwh > 0:
+            raise InputError("A tariff's tier needs bands with one change of price, and a threshold above 0.")
+
+
 class BandError(InputError):
     """Bands leave a gap or overlap. `bands` counts those at fault from 0."""
 
@@ -116,9 +129,10 @@ class BandTariff(_Saved):
     demand_charges: tuple[PeakCharge, ...] = ()
     currency: str | None = None
     notes: tuple[str, ...] = field(default=(), compare=False)
+    tiers: tuple[Tier, ...] = ()
 
     def __post_init__(self) -> None:
-        count = len(self.bands) + sum(len(charge.bands) for charge in self.demand_charges)
+        count = len(self.bands) + sum(len(each.bands) for kind in (self.demand_charges, self.tiers) for each in kind)
         check_limit(count, MAX_BANDS, "bands", "The tariff", "Join bands of one price.")
         price_grid(self.bands)
 
@@ -133,12 +147,18 @@ class BandTariff(_Saved):
             )
             for charge, window in zip(self.demand_charges, windows, strict=True)
         )
+        tiers = tuple(
+            EnergyTier(
+                tier.above_kwh, tier.bands[0].price, _lay_out(_window_grid(tier.bands), clock_start_s, start), start
+            )
+            for tier in self.tiers
+        )
         notes = list(self.notes)
-        if any(charge.monthly_from for charge in charges) or max(map(_cycle, (grid, *windows))) > 1:
+        if tiers or any(charge.monthly_from for charge in charges) or max(map(_cycle, (grid, *windows))) > 1:
             told = "" if start_date else " Choose another with --start-date."
             notes.append(f"The tariff goes by the calendar, and the first day is {_spelled(start)}.{told}")
             start_date = start
-        return Pricing(_lay_out(grid, clock_start_s, start), charges, start_date, tuple(notes))
+        return Pricing(_lay_out(grid, clock_start_s, start), charges, start_date, tuple(notes), tiers)
 
 
 @dataclass(frozen=True)

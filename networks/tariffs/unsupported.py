@@ -16,8 +16,8 @@ _KINDS = {
         f"and adj, which add up to the price. {BANDS} A demand charge is a row with the unit $/kW."
     ),
     r"(?<![a-z])(tiers?|blocks?)(?![a-z])|(first|next|over|above|up to) [\d,. ]+ ?kwh": (
-        "these prices go by tiers of consumption, which are not supported. Keep only the tier that the site's last kWh "
-        f"of a month falls in, as that is what a change in pumping saves or costs. {BANDS}"
+        f"these prices go by tiers of consumption. {BANDS} Give each tier a row of its own, and in a column "
+        "'from kWh' the consumption in a month at which it begins, which is 0 for the first."
     ),
 }
 _ROWS = 200

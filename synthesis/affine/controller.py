@@ -59,6 +59,7 @@ class RuleSwitcher(PumpSwitcher):
             closing_m3 = others_m3[:, None] + effects_m3[:, span]
             has_room = (closing_m3 < self.design.max_m3[t, :, None])[self.design.filled[:, group]].all(axis=0)
             self._deliver(group, t, wanted[span], has_room)
+            self._keep_volumes(group, self.model.period_s)
             self._backlog_m3[group] += effects_m3[:, span] @ (wanted[span] - self._duties[span])
         self._expected_m3 = unpumped_m3 + effects_m3 @ self._duties
         return self._expected_m3, volumes_m3

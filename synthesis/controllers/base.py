@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 from networks.epanet.hydraulics import Drive
+from networks.inp.replacement import without_pumps
 from networks.network import Network
+from networks.support.errors import InputError
 from synthesis.controllers.observation import Observation
 
 ControlFunction = Callable[[Observation], float | Sequence[float] | Mapping[str, float]]
@@ -19,6 +21,7 @@ class Controller:
     later: Sequence[tuple[int, Any]] = ()  # the last decision's further settings, and after how many seconds
     scheduled: tuple[str, ...] | None = None  # the pumps that it switches, if the others keep their own controls
     reads_meters = True  # ours do not, and their settings are not checked, as both take time
+    reads_volumes = False  # whether the water meters are read even without `reads_meters`
     departure_m3 = 0.0  # of the last decision from the controller's own plan
     fine_tolerance = False
 
@@ -40,6 +43,10 @@ class PolicyController(Controller):
 
     reads_meters = False
     policy: Any = None  # where it came from a policy's `controller()`
+    unavailable: tuple[str, ...] = ()  # pumps that it keeps off
+
+    def installed(self, network: Network, days: range, continuous: bool) -> Network:
+        return without_pumps(network, self.unavailable)
 
     def of(self, policy: object) -> Self:
         self.policy = policy
@@ -78,6 +85,8 @@ class LinkController(Controller):
     """A function that sets the pumps, valves and pipes in `sets`, by name. The other links keep their own controls."""
 
     def __init__(self, function: Callable[[Observation], Action | None], sets: Iterable[str]) -> None:
+        if not isinstance(sets, Iterable) or not (function is None or callable(function)):
+            raise InputError(f'sets is {sets!r}. Give it after the function, as a list of links such as ["9"].')
         self._function = function
         self.sets = (sets,) if isinstance(sets, str) else tuple(dict.fromkeys(map(str, sets)))
 

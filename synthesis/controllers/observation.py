@@ -1,5 +1,6 @@
 """What a controller sees."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -8,6 +9,7 @@ import numpy as np
 from networks.bill import Bill
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array
+from networks.site_limits import MeteredWater
 from networks.support.errors import InputError
 from synthesis.uncertainty.forecasts import DayForecast
 
@@ -39,9 +41,12 @@ class Meters:
     pumped_m3: list[list[float]] = field(default_factory=list)
     demand_m3: list[float] = field(default_factory=list)
     forecast: DayForecast | None = None  # of the present day
+    drawn_m3: list[list[float]] = field(default_factory=list)  # from each reservoir
 
     def copy(self) -> "Meters":
-        return replace(self, pumped_m3=list(self.pumped_m3), demand_m3=list(self.demand_m3))
+        return replace(
+            self, pumped_m3=list(self.pumped_m3), demand_m3=list(self.demand_m3), drawn_m3=list(self.drawn_m3)
+        )
 
 
 class Observation:
@@ -124,6 +129,23 @@ class Observation:
     def past_pumped_m3(self) -> dict[str, list[float]]:
         rows = self._meters.pumped_m3[: self.elapsed_periods]
         return {name: [row[at] for row in rows] for at, name in enumerate(self._meters.names)}
+
+    @property
+    def past_drawn_m3(self) -> dict[str, list[float]]:
+        """For each reservoir, the water that left it in each elapsed period."""
+        rows = self._meters.drawn_m3[: self.elapsed_periods]
+        return {each.name: [row[at] for row in rows] for at, each in enumerate(self.network.reservoirs)}
+
+
+def last_metered_m3(now: Observation, waters: Sequence[MeteredWater]) -> Array:
+    """Of the period that has just ended."""
+    meters = now._meters
+    if not now.elapsed_periods:
+        return np.zeros(len(waters))
+    pumped_m3 = dict(zip(meters.names, meters.pumped_m3[now.elapsed_periods - 1], strict=True))
+    reservoirs = (reservoir.name for reservoir in now.network.reservoirs)
+    drawn_m3 = dict(zip(reservoirs, meters.drawn_m3[now.elapsed_periods - 1], strict=True))
+    return np.array([drawn_m3[w.name] if w.of == "source" else sum(pumped_m3[n] for n in w.pumps) for w in waters])
 
 
 def _taken(readings: Readings | None) -> dict[str, float]:

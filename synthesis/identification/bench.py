@@ -30,6 +30,7 @@ class Snapshot:
     strained: Mask  # pumps that are off either end of their curve
     pressures_m: Array  # at the watched junctions
     solved: bool
+    drawn_m3h: Array  # from each reservoir
 
 
 class TestBench:
@@ -40,6 +41,7 @@ class TestBench:
         self._states, self._heads = hydraulics.pump_states(), hydraulics.node_gauges((Node.HEAD, watched))
         elevations_m = {junction.name: junction.elevation_m for junction in network.junctions}
         self._elevations_m = np.array([elevations_m[name] for name in watched])
+        self._intakes = hydraulics.node_gauges((Node.DEMAND, [reservoir.name for reservoir in network.reservoirs]))
         self.solves = 0
         self.lows_m3 = np.array([tank.min_m3 for tank in network.tanks])
         self.ranges_m3 = np.array([max(tank.usable_m3, 1e-9) for tank in network.tanks])
@@ -67,7 +69,9 @@ class TestBench:
         states = self._states.values()
         strained = (states == State.NO_HEAD) | (states == State.PAST_CURVE)
         pressures_m = np.clip(self._heads.values() - self._elevations_m, -MAX_LIFT_M, MAX_LIFT_M)
-        return Snapshot(volumes_m3, inflows_m3h, flows_m3h, powers_kw, strained, pressures_m, code != UNBALANCED)
+        drawn_m3h = np.maximum(-self._intakes.values(), 0)
+        solved = code != UNBALANCED
+        return Snapshot(volumes_m3, inflows_m3h, flows_m3h, powers_kw, strained, pressures_m, solved, drawn_m3h)
 
     def steps(self, length_s: int) -> Iterator[tuple[Snapshot, int]]:
         """Each hydraulic step and its seconds, until so many have passed."""

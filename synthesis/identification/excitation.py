@@ -35,6 +35,7 @@ class Excitation:
     emptied: Mask
     powers_kw: Array  # samples × pumps
     flows_m3h: Array
+    drawn_m3h: Array  # samples × reservoirs
     strained: Mask
     pressures_m: Array  # samples × watched junctions: the lowest
     sound: Mask  # EPANET converged, and no tank made or lost water
@@ -125,9 +126,9 @@ def _sample(bench: TestBench, opening_m3: Array, most_s: int, afloat: Mask) -> t
             break
     seconds = sum(seconds for _, seconds in steps)
     shares = np.array([each for _, each in steps]) / seconds
-    inflows_m3h, powers_kw, flows_m3h = (
+    inflows_m3h, powers_kw, flows_m3h, drawn_m3h = (
         shares @ np.array([getattr(snapshot, key) for snapshot, _ in steps])
-        for key in ("inflows_m3h", "powers_kw", "flows_m3h")
+        for key in ("inflows_m3h", "powers_kw", "flows_m3h", "drawn_m3h")
     )
     rates_m3h = (closing_m3 - opening_m3) * HOUR_S / seconds
     balanced = np.abs(rates_m3h - inflows_m3h).sum() <= 0.05 * np.abs(inflows_m3h).sum() + 0.1
@@ -137,6 +138,7 @@ def _sample(bench: TestBench, opening_m3: Array, most_s: int, afloat: Mask) -> t
         fills < AT_LIMIT,
         powers_kw,
         flows_m3h,
+        drawn_m3h,
         np.any([snapshot.strained for snapshot, _ in steps], axis=0),
         np.min([snapshot.pressures_m for snapshot, _ in steps], axis=0).astype(np.float32),
         balanced and all(snapshot.solved for snapshot, _ in steps),

@@ -8,11 +8,13 @@ import numpy as np
 
 from networks.network import Network
 from networks.profile import DAY_S, Mask
+from networks.site_limits import MeteredWater
 from networks.stations import find_zones
 from networks.support import progress
 from networks.support.files import plain
 from synthesis.errors import NoPolicyError
 from synthesis.identification.bench import open_bench, usual_state
+from synthesis.identification.draws import with_draws
 from synthesis.identification.estimation import HELD_OUT, ModelFit, fit_model
 from synthesis.identification.excitation import excite
 from synthesis.identification.forecast import forecast, number_zones
@@ -71,6 +73,7 @@ def identify(
     spatial: float,
     keep: Collection[str] = (),
     speed_ranges: SpeedRanges | None = None,
+    waters: Sequence[MeteredWater] = (),
 ) -> Identification:
     """`watched` are the junctions whose pressures matter, and the pumps in `keep` are left to their own controls."""
     names = [pump.name for pump in network.pumps]
@@ -118,4 +121,5 @@ def identify(
     while True:
         model, fit = fit_model(network, period_s, grouping.groups, stores, known, excitation)
         if (stores := levelled(model.stores, model.exchange)) is model.stores:
-            return Identification(model.damped(), fit, unscheduled, unmodelled, usual.dry)
+            model = with_draws(network, model.damped(), fit, waters)
+            return Identification(model, fit, unscheduled, unmodelled, usual.dry)

@@ -48,14 +48,16 @@ class Samples:
 
 
 def fit_stores(
-    samples: Samples, targets: Array, usable: Mask, spans: Sequence[slice], shared: int, per_day: int
+    samples: Samples, targets: Array, usable: Mask, spans: Sequence[slice], shared: int, per_day: int, stores: int = 0
 ) -> Regression:
     """`spans` gives each group's combinations, and the first `shared` features may change what a pump delivers.
 
     A term stays only if the data call for it, so the model is as sparse as the network.
+    Each target is a store's, unless the number of `stores` is given.
     """
     combinations, width = samples.running.shape[1], samples.features.shape[1]
-    whole_demand = 1 + targets.shape[1]  # the sum of the zones' demands, so it says something new only in a product
+    # The sum of the zones' demands, so it says something new only in a product.
+    whole_demand = 1 + (stores or targets.shape[1])
     terms, by_period = np.zeros((targets.shape[1], 1 + combinations, width)), np.zeros((per_day, targets.shape[1]))
     for at, (target, rows) in enumerate(zip(targets.T, usable.T, strict=True)):
         weights = np.column_stack([np.ones(rows.sum()), samples.running[rows]])
@@ -64,7 +66,8 @@ def fit_stores(
         singles = [[(0, feature)] for feature in range(1, width) if feature != whole_demand]
         kept, _ = _select([*groups, *singles], weights, features, target[rows])
         groups = [block for block in kept if block[0][0]]
-        near = {block[0][1] for block in kept if not block[0][0] and block[0][1] < shared} | {1 + at, whole_demand}
+        near = {block[0][1] for block in kept if not block[0][0] and block[0][1] < shared} | {whole_demand}
+        near |= set() if stores else {1 + at}
         products = [[(k, feature) for k, _ in block] for block in groups for feature in sorted(near)]
         singles = [block for block in singles if block in kept or block[0][1] in near]
         kept, values = _select([*groups, *singles, *products], weights, features, target[rows])

@@ -1,6 +1,7 @@
 """The surrogate model of a network, and its linearisation about a reference trajectory."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from networks.bill import Bill
 from networks.profile import DAY_S, HOUR_S, Array, Mask, Profile
+from networks.site_limits import MeteredWater
 from synthesis.identification.forecast import Forecast
 from synthesis.identification.pump_groups import PumpGroup
 from synthesis.identification.regression import Regression, features_of
@@ -41,6 +43,21 @@ class Linearisation:
 
 
 @dataclass(frozen=True, eq=False)
+class Draws:
+    waters: tuple[MeteredWater, ...]
+    outflows: Regression  # of each, in m³/h
+    error_m3: Array  # waters: the fit's, in a period
+
+    @property
+    def pumped(self) -> Mask:
+        return np.array([bool(water.pumps) for water in self.waters])
+
+    @property
+    def costs_per_m3(self) -> Array:
+        return np.array([water.cost_per_m3 for water in self.waters])
+
+
+@dataclass(frozen=True, eq=False)
 class PumpModel:
     period_s: int
     clock_start_s: int
@@ -57,6 +74,7 @@ class PumpModel:
     spread: Array  # stores: the share by which its demand differs on a day, as demand moves between junctions
     initial_m3: Array
     persistence: Array | None = None  # stores: unused, but a policy that was saved with it keeps it
+    draws: Draws | None = None
 
     @property
     def per_day(self) -> int:
@@ -137,6 +155,20 @@ class PumpModel:
         """Stores × (1 + combinations): what a store gains in the period, and what each combination adds to that."""
         features = self.features(volumes_m3, self.signals[period % len(self.signals)])
         return self.inflows.at(features, period) * self.hours
+
+    def drawn_m3(self, volumes_m3: Array, signals: Array, period: int) -> tuple[Array, Array]:
+        """In a period: the least that each metered water gives, and what each combination adds to that."""
+        assert self.draws is not None
+        rates_m3 = self.draws.outflows.at(self.features(volumes_m3, signals), period) * self.hours
+        least_m3 = np.minimum.reduceat(rates_m3[:, 1:], [span.start for span in self.spans], axis=1)
+        extra_m3 = rates_m3[:, 1:] - least_m3.repeat([len(group.combinations) for group in self.groups], axis=1)
+        return np.maximum(rates_m3[:, 0] + least_m3.sum(axis=1), 0), extra_m3
+
+    def share_of(self, pumps: Collection[str] | None) -> Array:
+        """Of each combination's power, what these pumps draw. None stands for all."""
+        return (
+            np.ones(len(self.power_shares)) if pumps is None else self.power_shares @ np.isin(self.pumps, list(pumps))
+        )
 
     def self_filling(self) -> Mask:
         """Which stores go on filling with the pumps at rest."""

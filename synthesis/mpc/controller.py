@@ -1,12 +1,16 @@
 """The MPC at work: it follows its plan while that holds, plans again when it does not, and may fall back."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from networks.profile import Array
+from networks.tariffs.charges import DemandCharge
 from synthesis.mpc.design import MpcDesign
 from synthesis.mpc.estimator import Estimator
 from synthesis.mpc.horizon_lp import Plan
 from synthesis.mpc.level_control import LevelControl
+from synthesis.mpc.power_bars import PowerBars
 from synthesis.mpc.switcher import PumpSwitcher
 from synthesis.mpc.switching import SwitchingLogic
 
@@ -18,7 +22,10 @@ class Mpc(PumpSwitcher):
         super().__init__(design, first_period)
         model = design.model
         self._lp, self.estimator = design.horizon_lp(), Estimator(design)
-        self._logics = [SwitchingLogic(design, at, self.estimator, self._foreseen) for at in range(len(model.groups))]
+        self._logics = [
+            SwitchingLogic(design, at, self.estimator, self._foreseen, self._avoided) for at in range(len(model.groups))
+        ]
+        self._bars = PowerBars(design, ()) if design.limits.power_caps else None
         self._levels = [LevelControl(design, at) for at in range(len(model.groups))]
         self._group_of = np.repeat(np.arange(len(model.groups)), [span.stop - span.start for span in model.spans])
         self._ring = np.arange(model.per_day)
@@ -29,11 +36,17 @@ class Mpc(PumpSwitcher):
     def correct(self, change: Array) -> None:
         self.estimator.correct(self.design.linear.B[(self.period - 1) % self.model.per_day] * change)
 
+    def pays(self, charges: Sequence[DemandCharge]) -> None:
+        if max(self.design.charge_caps_kw, default=len(charges)) < len(charges):
+            self._bars = PowerBars(self.design, charges)
+
     def learnt(self) -> str:
         return self.estimator.learnt()
 
     def _operate(self, t: int, readings_m3: Array) -> tuple[Array, Array]:
         model, estimator = self.model, self.estimator
+        if self._bars and self._bars.update(self._avoided, self.period):
+            self._plan = None
         volumes_m3 = estimator.volumes_m3(readings_m3, self.period)
         modelled_m3 = model.rates_m3(volumes_m3, self.period)
         demand_m3 = model.demand_m3[self.period % len(model.demand_m3)]
@@ -49,6 +62,10 @@ class Mpc(PumpSwitcher):
             self._control_levels(t, volumes_m3, unpumped_m3, rates_m3)
         elif self._replanned:
             self._follow(self._plan_again(t, volumes_m3, unpumped_m3, rates_m3), t, volumes_m3, unpumped_m3, rates_m3)
+        for group in range(len(model.groups)) if self._budget else ():
+            self._keep_volumes(group, model.period_s)
+        if self._bars:
+            self._bars.note(self._duties > 0, self._avoided[t], self.period)
         expected_m3 = volumes_m3 + unpumped_m3 + rates_m3 @ self._duties
         estimator.expect(expected_m3, self.period, modelled_m3[:, 1:] * self._duties)
         self._starved = [rotation.out_of_starts for rotation in self.rotations]
@@ -64,7 +81,7 @@ class Mpc(PumpSwitcher):
         plan, design = self._plan, self.design
         if plan is None or t == 0 or plan.duties[t] @ self._duties < _WHOLE * len(self.rotations):
             return False
-        if self._repriced[t].any():
+        if self._repriced[t].any() or (self._budget and not self._budget.is_guarded):
             return False
         strayed = np.abs(volumes_m3 - plan.closing_m3[t - 1]) > design.disturbance_m3[t - 1]
         over = (held_m3 > design.ceilings_m3[t]) & (design.full_penalty > 0)
@@ -97,9 +114,11 @@ class Mpc(PumpSwitcher):
                 rested = self.period + 1 + ahead[:, None] - self.rotations[at].ready_s / model.period_s
                 most[:, logic.span] *= rested.clip(0, 1)
             least[t, choice] = min(max(self._locked_s(at) / model.period_s, 0), 1)
-        if design.avoided.any():
+        if self._budget:
+            horizon_lp.set_draws(t, self._budget.planned_m3, self._budget.tomorrow_m3[t])
+        if self._avoided.any():
             running_out = self._running_out(t, volumes_m3, unpumped_m3, rates_m3)
-            costs += design.avoidance * (1 if running_out else design.parameters.barred_factor)
+            costs += design.bar_costs * self._avoided * (1 if running_out else design.parameters.barred_factor)
         costs += np.maximum(1 - ahead / design.parameters.switch_periods, 0)[:, None] * switch_costs
         horizon_lp.set_duties(least, most)
         horizon_lp.set_costs(costs, self._volume_costs[t + ahead])
@@ -110,9 +129,11 @@ class Mpc(PumpSwitcher):
     def _running_out(self, t: int, volumes_m3: Array, unpumped_m3: Array, rates_m3: Array) -> bool:
         """Whether a store may fall under its least volume in this period, with the best that is not to be avoided."""
         design = self.design
-        allowed_m3 = np.where(design.avoided[t], -np.inf, rates_m3)
+        allowed_m3 = np.where(self._avoided[t], -np.inf, rates_m3)
         best_m3 = sum(allowed_m3[:, span].max(axis=1) for span in self.model.spans)
-        return bool((volumes_m3 + unpumped_m3 + best_m3 - design.spell_m3[t] < design.min_m3[t]).any())
+        only_money = design.peak_bars is not None and (design.peak_bars[t] >= self._avoided[t]).all()
+        least_m3 = design.peak_floors_m3[t] if only_money else design.min_m3[t]
+        return bool((volumes_m3 + unpumped_m3 + best_m3 - design.spell_m3[t] < least_m3).any())
 
     def _follow(self, plan: Plan, t: int, volumes_m3: Array, unpumped_m3: Array, rates_m3: Array) -> None:
         """Each group makes up for those before it."""
@@ -126,9 +147,10 @@ class Mpc(PumpSwitcher):
 
     def _control_levels(self, t: int, volumes_m3: Array, unpumped_m3: Array, rates_m3: Array) -> None:
         self._plan = None
+        barred = self._avoided[t].any() and not self._running_out(t, volumes_m3, unpumped_m3, rates_m3)
         for at, (span, rotation) in enumerate(zip(self.model.spans, self.rotations, strict=True)):
             others_m3 = self._others_m3(span, unpumped_m3, rates_m3, self._duties)
-            allowed = rotation.possible & ~self.design.avoided[t, span]
+            allowed = rotation.possible & ~(self._avoided[t, span] & barred)
             allowed, gains_m3 = allowed if allowed.any() else rotation.possible, others_m3[:, None] + rates_m3[:, span]
             duties, then = self._levels[at].duties(rotation.choice, volumes_m3, gains_m3, allowed)
             if duties[rotation.choice] < _WHOLE:

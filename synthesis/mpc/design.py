@@ -1,6 +1,7 @@
 """The design of an MPC: its surrogate model, the limits that it keeps, and what a pump's start is worth."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,8 +10,10 @@ from numpy.typing import NDArray
 from networks.limits import Limits
 from networks.profile import Array, Mask
 from synthesis.identification.surrogate import Linearisation, PumpModel, Trajectory
+from synthesis.mpc.day_draws import DayDraws
 from synthesis.mpc.horizon_lp import HorizonLp, Plan
 from synthesis.mpc.parameters import MpcParameters
+from synthesis.mpc.tank_limits import store_limits_m3
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,9 @@ class MpcDesign:
     reserves_m3: Array | None = None  # periods ahead × periods × stores: what the affine rule needs above its plan
     allowed_excess: Array | None = None  # stores: of the estimator's `excess`, beyond which the MPC falls back
     fine_tolerance: bool = False  # see `Hydraulics`; a trial shows whether the network takes it
+    peak_bars: Mask | None = None  # those of `avoided` that are there only for a demand charge
+    charge_caps_kw: Mapping[int, float] = field(default_factory=dict)  # the peak that it plans, by demand charge
+    peak_depth: float = 0.0  # in fill: how far a store may fall under `min_m3` before a peak is given away
 
     @classmethod
     def first(
@@ -45,14 +51,20 @@ class MpcDesign:
         """Before any trial. `reserve` is the share of each store that is kept for emergencies."""
         each = np.ones((model.per_day, 1))
         duties = np.concatenate([np.full(span.stop - span.start, 1 / (span.stop - span.start)) for span in model.spans])
+        lows_m3, highs_m3 = store_limits_m3(model, limits)
+        reserves_m3 = each * (model.lows_m3 + reserve * model.ranges_m3)
+        capped = highs_m3 < model.tops_m3
+        # A reserve that is only a margin gives way to a greatest level.
+        under_cap_m3 = np.maximum(highs_m3 - parameters.narrowest_band * model.ranges_m3, model.lows_m3)
+        reserves_m3 = np.where(capped, np.minimum(reserves_m3, under_cap_m3), reserves_m3)
         return cls(
             model,
             Trajectory(each * (model.lows_m3 + model.ranges_m3 / 2), each * duties),
-            each * (model.lows_m3 + reserve * model.ranges_m3),
-            each * model.tops_m3,
+            np.minimum(np.maximum(reserves_m3, lows_m3), highs_m3),
+            highs_m3,
             radius_m3,
             np.zeros((model.per_day, len(duties)), dtype=bool),
-            np.where(model.self_filling(), 0.0, 1.0),
+            np.where(capped.any(axis=0), parameters.most_full_penalty, ~model.self_filling()),
             np.full(len(model.groups), parameters.switch_penalty),
             limits,
             lag,
@@ -62,6 +74,10 @@ class MpcDesign:
     @cached_property
     def linear(self) -> Linearisation:
         return self.model.linearised(self.reference)
+
+    @cached_property
+    def day_draws(self) -> DayDraws | None:
+        return DayDraws.on(self.model, self.reference) if self.model.draws else None
 
     @cached_property
     def swing_m3(self) -> Array:
@@ -135,6 +151,15 @@ class MpcDesign:
         return np.asarray(floors_m3)
 
     @cached_property
+    def peak_floors_m3(self) -> Array:
+        """Under these, a bar that only saves a demand charge gives way. The user's own limits stay above them."""
+        model = self.model
+        own_m3 = np.maximum(
+            store_limits_m3(model, self.limits)[0], model.lows_m3 + self.limits.reserve * model.ranges_m3
+        )
+        return np.asarray(self.min_m3 - np.clip(self.min_m3 - own_m3, 0, self.peak_depth * model.ranges_m3))
+
+    @cached_property
     def ceilings_m3(self) -> Array:
         duties = np.minimum(self.parameters.first_headroom * np.maximum(self.full_penalty, 1), 1)
         headroom_m3 = np.maximum(
@@ -166,13 +191,17 @@ class MpcDesign:
         """In these periods, counted from the first day: of each combination, and of each m³ more in a store."""
         prices, t = self.model.prices_at(periods) * self.model.hours, periods % self.model.per_day
         of_duties = prices * self.linear.power_kw[t]
-        return of_duties, np.einsum("tk,tks->ts", prices, self.linear.power_by_volume[t])
+        of_volumes = np.einsum("tk,tks->ts", prices, self.linear.power_by_volume[t])
+        if self.day_draws is None:
+            return of_duties, of_volumes
+        return of_duties + self.day_draws.costs[t], of_volumes + self.day_draws.volume_costs[t]
 
     @cached_property
     def mean_costs(self) -> Array:
         """Periods × combinations: of running each for the whole period, at the mean day's prices."""
         model = self.model
-        return model.mean_day(model.prices_at(model.sampled_periods)) * self.linear.power_kw * model.hours
+        energy = model.mean_day(model.prices_at(model.sampled_periods)) * self.linear.power_kw * model.hours
+        return energy + self.day_draws.costs if self.day_draws else energy
 
     def horizon_lp(self) -> HorizonLp:
         effects_m3 = np.abs(self.linear.B).mean(axis=0).max(axis=0)
@@ -180,14 +209,19 @@ class MpcDesign:
         by_group = [dearest[span].sum() / max(effects_m3[span].sum(), 1e-9) for span in self.model.spans]
         # Water may pass several groups on its way to a store.
         cost_per_m3 = sum(by_group) or 1 / max(float(effects_m3.max()), 1e-9)
-        return HorizonLp(self.model, self.linear, self._scale, cost_per_m3, self.full_penalty, self.parameters)
+        horizon_lp = HorizonLp(self.model, self.linear, self._scale, cost_per_m3, self.full_penalty, self.parameters)
+        if self.day_draws and self.day_draws.limited.any():
+            horizon_lp.add_draws(self.day_draws.extra_m3, self.day_draws.by_volume, self.reference.volumes_m3)
+            horizon_lp.set_draws(0, self.day_draws.spare_m3, np.full(len(self.day_draws.spare_m3), np.inf))
+        return horizon_lp
 
     def repeating_day(self, extra_m3: Array | float = 0.0) -> Plan:
         """The cheapest mean day that ends as it began, with this much more demand."""
         horizon_lp, model = self.horizon_lp(), self.model
         of_duties, of_volumes = self.costs(model.sampled_periods)
         horizon_lp.set_costs(
-            model.mean_day(of_duties) + self.parameters.barred_factor * self.avoidance, model.mean_day(of_volumes)
+            model.mean_day(of_duties) + self.parameters.barred_factor * self.bar_costs * self.avoided,
+            model.mean_day(of_volumes),
         )
         horizon_lp.set_stores(model.mean_day(self.linear.c) - extra_m3, self.floors_m3, self.ceilings_m3)
         return horizon_lp.solve()
@@ -205,17 +239,18 @@ class MpcDesign:
     @cached_property
     def _usual_costs(self) -> Array:
         model = self.model
-        return model.mean_day(np.abs(model.prices_at(model.sampled_periods))) * self.linear.power_kw * model.hours
+        energy = model.mean_day(np.abs(model.prices_at(model.sampled_periods))) * self.linear.power_kw * model.hours
+        return energy + self.day_draws.costs if self.day_draws else energy
 
     @cached_property
     def _scale(self) -> float:
         return float(self._usual_costs.mean()) or 1.0
 
     @cached_property
-    def avoidance(self) -> Array:
-        """It grows faster than a combination's power, so that a cap which must be passed is passed by little."""
+    def bar_costs(self) -> Array:
+        """Of running a barred combination. They grow faster than power, so that a cap is passed by little if at all."""
         costs = []
         for span in self.model.spans:
             dearest = self._usual_costs[:, span].max(axis=0)
             costs.append(max(dearest.max(), self._scale) * ((1 + dearest / (dearest.max() or 1.0)) / 2) ** 2)
-        return np.asarray(self.parameters.barred_cost * np.concatenate(costs) * self.avoided)
+        return np.asarray(self.parameters.barred_cost * np.concatenate(costs))

@@ -31,6 +31,8 @@ class Plan:
     duties: Array  # periods of the day × combinations
     closing_m3: Array  # periods of the day × stores
     objective: float
+    missing_m3: Array  # stores: the water from nowhere
+    overdrawn_m3: Array  # for each metered water, beyond its limit
 
 
 class HorizonLp:
@@ -88,6 +90,37 @@ class HorizonLp:
             ]
         )
         self._highs.changeColsCost(len(costs), self._index[self._x + 2 * self._v :][: len(costs)], costs)
+        self._columns = columns
+        self._rows = rows
+        self._overdraft_cost = periods * parameters.shortfall_penalty * cost_per_m3 / scale  # more than any floor's
+        self._draw_units_m3 = np.zeros(0)
+
+    def add_draws(self, extra_m3: Array, by_volume: Array, reference_m3: Array) -> None:
+        """Rows for what each water gives from each period on, and before each. Only those of the cut get a bound."""
+        periods, waters, _ = extra_m3.shape
+        units_m3 = self._draw_units_m3 = np.maximum(extra_m3.max(axis=(0, 2)), 1e-6)
+        blocks = extra_m3 / units_m3[:, None], by_volume * self._units_m3 / units_m3[:, None]
+        onwards = np.triu(np.ones((periods, periods)))
+        spans = np.vstack([onwards, 1 - onwards])
+        sums = sparse.kron(spans, np.eye(waters)) @ sparse.hstack([sparse.block_diag(each) for each in blocks])
+        self._on_reference_m3 = (spans @ np.einsum("tws,ts->tw", by_volume, reference_m3)).reshape(2, periods, waters)
+        overdrafts = sparse.kron(np.eye(2).repeat(periods, axis=0), -np.eye(waters))
+        between = sparse.csr_array((sums.shape[0], self._columns - self._x - self._v))
+        matrix = sparse.hstack([sums, between, overdrafts], format="csr")
+        matrix.data[np.abs(matrix.data) < 1e-8] = 0
+        matrix.eliminate_zeros()
+        added = np.arange(2 * waters, dtype=np.int32) + self._columns
+        self._highs.addVars(len(added), np.zeros(len(added)), np.full(len(added), np.inf))
+        self._highs.changeColsCost(len(added), added, np.tile(self._overdraft_cost * units_m3, 2))
+        free = np.full(matrix.shape[0], np.inf)
+        self._highs.addRows(len(free), -free, free, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+
+    def set_draws(self, now: int, today_m3: Array, tomorrow_m3: Array) -> None:
+        """What each water may give from this period on, and in tomorrow's periods before it."""
+        most = np.full((2, self._periods, len(today_m3)), np.inf)
+        most[:, now] = (self._on_reference_m3[:, now] + [today_m3, tomorrow_m3]) / self._draw_units_m3
+        rows = np.arange(most.size, dtype=np.int32) + self._rows
+        self._highs.changeRowsBounds(most.size, rows, np.full(most.size, -np.inf), most.ravel())
 
     def set_costs(self, of_duties: Array, of_volumes: Array) -> None:
         costs = np.concatenate([of_duties.ravel(), (of_volumes * self._units_m3).ravel()]) / self._scale
@@ -119,7 +152,9 @@ class HorizonLp:
         values = np.array(highs.getSolution().col_value)
         within, short = values[self._x + self._v :][: 2 * self._v].reshape(2, self._periods, -1) * self._units_m3
         duties = values[: self._x].reshape(self._periods, -1)
-        return Plan(duties, within - short, highs.getObjectiveValue() * self._scale)
+        missing_m3 = values[self._columns - self._stores : self._columns] * self._units_m3
+        overdrawn_m3 = values[self._columns :][: len(self._draw_units_m3)] * self._draw_units_m3
+        return Plan(duties, within - short, highs.getObjectiveValue() * self._scale, missing_m3, overdrawn_m3)
 
     def _solve_cold(self) -> None:
         """A warm basis can be too ill-conditioned."""

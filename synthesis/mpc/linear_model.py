@@ -31,6 +31,12 @@ def linear_model(design: MpcDesign, ripple_m3: Array | float = 0.0) -> LinearMod
             limits.append(Limit(f"the time of {name}", members, np.ones(per_day)))
         if avoided[:, first].any():
             limits.append(Limit(f"the pressure that needs {name}", -members, -avoided[:, first].astype(float)))
+    if model.draws and (day := design.day_draws):
+        for at in np.flatnonzero(day.limited):
+            water, extra_m3 = model.draws.waters[at], day.extra_m3[:, at]
+            bound_m3 = max(day.spare_m3[at], 0) - extra_m3[:, resting].sum()
+            weights_m3 = (extra_m3 - extra_m3[:, firsts])[:, controls]
+            limits.append(Limit(f"the volume of {water.of} {water.name}", weights_m3, np.array([bound_m3])))
     names = [group.label(at) for group in model.groups for at in range(len(group.combinations))]
     return LinearModel(
         period_hours=model.hours,

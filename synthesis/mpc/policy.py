@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 
+from networks.bill import PeakWindow
 from networks.profile import Array
 from networks.support.errors import InputError
 from synthesis.controllers.base import Controller
@@ -15,7 +16,7 @@ from synthesis.model import LinearModel, frozen_array
 from synthesis.mpc.controller import Mpc
 from synthesis.mpc.design import MpcDesign
 from synthesis.mpc.linear_model import linear_model, split_controls
-from synthesis.mpc.peak_power import Charge, peaks_kw
+from synthesis.mpc.peak_power import charged_peak_kw
 from synthesis.mpc.policy_file import MeasuredTable, design_from_table, design_table
 from synthesis.mpc.switcher import PumpSwitcher
 from synthesis.policy import Policy
@@ -97,7 +98,7 @@ def solve_pump_policy(
     cyclic: bool,
     objective: Objective,
     memory: int | None,
-    charges: Sequence[Charge],
+    charges: Sequence[PeakWindow],
     measured: Mapping[str, Any],
 ) -> PumpPolicy:
     """The robust counterpart of the MPC's model and limits. The MPC takes its reserves from the rule."""
@@ -114,7 +115,8 @@ def solve_pump_policy(
     )
     _, resting = split_controls(design.model)
     fixed_cost = float(design.mean_costs[:, resting].sum()) + fit.other_cost
-    fixed_cost += float(sum(price * peaks_kw(design)[window].max() for window, price in charges))
+    fixed_cost += sum(charge.price * charged_peak_kw(design, charge) for charge in charges)
+    fixed_cost += design.day_draws.fixed_cost if design.day_draws else 0.0
     return kind.around(rule, replace(design, reserves_m3=_reserves_m3(rule)), fixed_cost, measured)
 
 

@@ -1,19 +1,21 @@
 """An MPC's design as JSON."""
 
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, TypeAdapter
 
 from networks.limits import Limits
 from networks.network import MAX_SPEED, Tank
 from networks.profile import DAY_S, Profile
+from networks.site_limits import MeteredWater
 from networks.support.schema import Schema
 from synthesis.identification.forecast import Forecast
 from synthesis.identification.pump_groups import PumpGroup
 from synthesis.identification.regression import Regression
-from synthesis.identification.surrogate import PumpModel, Trajectory, spans_of
+from synthesis.identification.surrogate import Draws, PumpModel, Trajectory, spans_of
 from synthesis.identification.tank_groups import Store
 from synthesis.model import frozen_array
 from synthesis.mpc.design import MpcDesign
@@ -67,7 +69,14 @@ def design_table(design: MpcDesign) -> dict[str, Any]:
         "patience": design.switch_penalty,
         **keyed(design, "fine_tolerance", "allowed_excess"),
         "parameters": design.parameters.model_dump(),
-    }
+    } | _peaks_table(design)
+
+
+def _peaks_table(design: MpcDesign) -> dict[str, Any]:
+    if design.peak_bars is None:
+        return {}
+    caps_kw = list(design.charge_caps_kw.items())
+    return {"peak_bars": design.peak_bars.astype(int), "charge_caps_kw": caps_kw, "peak_depth": design.peak_depth}
 
 
 def _model_table(model: PumpModel) -> dict[str, Any]:
@@ -81,7 +90,25 @@ def _model_table(model: PumpModel) -> dict[str, Any]:
         "inflows": {"terms": sparse_table(model.inflows.terms), "by_period": model.inflows.by_period},
         "prices": [keyed(price, "values", "step_s") for price in prices],
         "price_of_pump": [prices.index(price) for price in model.prices],
+    } | ({"draws": _draws_table(model.draws)} if model.draws else {})
+
+
+def _draws_table(draws: Draws) -> dict[str, Any]:
+    return {
+        "waters": [asdict(water) for water in draws.waters],
+        "terms": sparse_table(draws.outflows.terms),
+        "by_period": draws.outflows.by_period,
+        "error_m3": draws.error_m3,
     }
+
+
+def _draws(table: Mapping[str, Any], periods: int, combinations: int, features: int) -> Draws:
+    waters = TypeAdapter(tuple[MeteredWater, ...]).validate_python(table["waters"])
+    outflows = Regression(
+        read_array(table["terms"], (len(waters), 1 + combinations, features), "the draws' terms"),
+        frozen_array(table["by_period"], (periods, len(waters)), "the draws by_period"),
+    )
+    return Draws(waters, outflows, frozen_array(table["error_m3"], (len(waters),), "the draws' error_m3"))
 
 
 def tank_table(tank: Tank) -> dict[str, Any]:
@@ -105,6 +132,7 @@ def design_from_table(table: Mapping[str, Any]) -> MpcDesign:
         "reserves_m3": (periods, periods, stores),
     }
     shapes |= {} if table.get("allowed_excess") is None else {"allowed_excess": (stores,)}
+    shapes |= {"peak_bars": (periods, combinations)} if "peak_bars" in table else {}
     arrays: dict[str, Any] = {key: frozen_array(table[key], shape, key) for key, shape in shapes.items()}
     if (arrays["min_m3"] > arrays["max_m3"]).any():
         raise ValueError("min_m3 is above max_m3")
@@ -123,6 +151,12 @@ def design_from_table(table: Mapping[str, Any]) -> MpcDesign:
         parameters=saved_parameters(table.get("parameters", {})),
         fine_tolerance=table.get("fine_tolerance") is True,
         limits=_limits(table),
+        peak_bars=arrays["peak_bars"] > 0 if "peak_bars" in arrays else None,
+        peak_depth=_numbers([table.get("peak_depth", 0)], "peak_depth")[0],
+        charge_caps_kw={
+            _whole(number, 0, "a charge's number"): _numbers([cap_kw], "a charge's cap")[0]
+            for number, cap_kw in table.get("charge_caps_kw", ())
+        },
         lag=None if table["lag"] is None else _whole(table["lag"], 1, "lag"),
     )
 
@@ -174,6 +208,7 @@ def _model(table: Mapping[str, Any]) -> PumpModel:
             frozen_array(table["inflows"]["by_period"], (DAY_S // period_s, len(stores)), "the inflows by_period"),
         ),
         prices=tuple(prices[at] for at in table["price_of_pump"]),
+        draws=_draws(table["draws"], DAY_S // period_s, combinations, features) if "draws" in table else None,
         other_peak_kw=_numbers([table["other_peak_kw"]], "other_peak_kw")[0],
         **{key: frozen_array(table[key], shape, key) for key, shape in shapes.items()},
     )

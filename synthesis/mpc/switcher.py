@@ -1,14 +1,17 @@
 """What every controller of real pumps shares: each group's pumps and starts, and the switches of a period."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from networks.profile import Array
+from networks.tariffs.charges import DemandCharge
 from synthesis.identification.speeds import Speeds
 from synthesis.mpc.design import MpcDesign
 from synthesis.mpc.duty_rotation import DutyRotation
+from synthesis.mpc.volume_budget import VolumeBudget
 from synthesis.uncertainty.forecasts import DayForecast
 
 TICK_S = 60
@@ -38,9 +41,16 @@ class PumpSwitcher(ABC):
         self.rotations = [DutyRotation(group, limits.max_starts, limits.min_off_s) for group in design.model.groups]
         self._replanned, self._fallback, self._excess = False, False, np.zeros(len(self.model.stores))
         self._foreseen = np.zeros((self.model.per_day, len(self.model.stores)))  # demand beyond the nominal, as a share
+        self._duties = np.zeros(self.model.spans[-1].stop)
+        self._run_share = max(limits.min_run_s, TICK_S) / self.model.period_s
+        self._budget = VolumeBudget(design) if design.day_draws and design.day_draws.limited.any() else None
+        self._avoided = design.avoided.copy()  # for the coming 24 hours
 
-    def decide(self, readings_m3: Array) -> Decision:
-        """A reading that is NaN is replaced by what the model expects."""
+    def decide(self, readings_m3: Array, drawn_m3: Array | None = None) -> Decision:
+        """A reading that is NaN is replaced by what the model expects. `drawn_m3` was metered in the last period."""
+        if self._budget:
+            self._budget.count(self._duties, drawn_m3)
+            self._budget.open(self.period, readings_m3, self._run_share)
         t = self.period % self.model.per_day
         if t == 0:
             for rotation in self.rotations:
@@ -68,6 +78,10 @@ class PumpSwitcher(ABC):
         ]
         self._foreseen[:] = np.transpose(factors) - 1
 
+    def pays(self, charges: Sequence[DemandCharge]) -> None:
+        """The run's demand charges, with their calendar. Only a controller that plans has a use for them."""
+        return
+
     def learnt(self) -> str:
         """A clause on how the network has turned out to differ from its model, or nothing."""
         return ""
@@ -89,6 +103,37 @@ class PumpSwitcher(ABC):
 
     def _switch(self, group: int, choice: int, after_s: int) -> int | None:
         """As soon from then on as the group may. Returns when that is, or None if it is not in this period."""
+        if self._budget and choice != self.rotations[group].choice:
+            self._keep_volumes(group, after_s)
+            choice = self._nearest_affordable(group, choice, after_s)
+        return self._change(group, choice, after_s)
+
+    def _keep_volumes(self, group: int, until_s: int) -> None:
+        """Leave the combination that runs, if it would use up a source's or a station's volume before then."""
+        if self._budget is None:
+            return
+        choice = self.rotations[group].choice
+        extra_m3 = self._budget.extra_m3[:, self.model.spans[group].start + choice]
+        over_m3 = self._budget.extra_m3 @ self._duties - self._budget.spare_m3
+        if (ending := (over_m3 > 0) & (extra_m3 > 0)).any():
+            lasts_s = self.model.period_s * max(1 - (over_m3[ending] / extra_m3[ending]).max(), 0)
+            if (at_s := int(lasts_s // TICK_S * TICK_S)) < until_s:
+                self._change(group, self._nearest_affordable(group, choice, at_s), at_s)
+
+    def _nearest_affordable(self, group: int, choice: int, after_s: int) -> int:
+        """This combination, unless the volumes that are left then would not last for its shortest run."""
+        budget, rotation, span = self._budget, self.rotations[group], self.model.spans[group]
+        assert budget is not None
+        unused_m3 = budget.extra_m3[:, span.start + rotation.choice] * max(1 - after_s / self.model.period_s, 0)
+        left_m3 = budget.spare_m3 - budget.extra_m3 @ self._duties + unused_m3
+        options = budget.affordable(left_m3, self._run_share)[span] & rotation.possible
+        if options[choice] or not options.any():
+            return choice
+        counts = np.array(self.model.groups[group].combinations)
+        barred = self._avoided[self.period % self.model.per_day, span]
+        return int(np.lexsort((np.abs(counts - counts[choice]).sum(axis=1), barred, ~options))[0])
+
+    def _change(self, group: int, choice: int, after_s: int) -> int | None:
         rotation, span, period_s = self.rotations[group], self.model.spans[group], self.model.period_s
         if choice == rotation.choice or not rotation.possible[choice]:
             return None
@@ -96,7 +141,7 @@ class PumpSwitcher(ABC):
         after_s = max(after_s, self._locked_s(group), rested_s, self._settings[group][-1][0])
         if after_s >= period_s:
             return None
-        barred = self.design.avoided[self.period % self.model.per_day, span]
+        barred = self._avoided[self.period % self.model.per_day, span]
         # One start at a time: it spares the mains a surge, and EPANET converges.
         while rotation.choice != choice:
             has_time = after_s + TICK_S < period_s and not barred[rotation.choice]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from networks.profile import Array
+from networks.profile import Array, Mask
 from synthesis.mpc.design import MpcDesign
 from synthesis.mpc.duty_rotation import DutyRotation
 from synthesis.mpc.estimator import Estimator
@@ -10,8 +10,16 @@ from synthesis.mpc.switch_times import Legs, Outlook, choose_legs
 
 
 class SwitchingLogic:
-    def __init__(self, design: MpcDesign, at: int, estimator: Estimator, foreseen: Array | None = None) -> None:
-        """`foreseen` is kept up to date by the caller: periods × stores, the forecast over the nominal, less 1."""
+    def __init__(
+        self,
+        design: MpcDesign,
+        at: int,
+        estimator: Estimator,
+        foreseen: Array | None = None,
+        avoided: Mask | None = None,
+    ) -> None:
+        """The caller updates `avoided`, and `foreseen`: periods × stores, the forecast over the nominal, less 1."""
+        self._avoided = design.avoided if avoided is None else avoided
         self._foreseen = 0 * design.min_m3 if foreseen is None else foreseen
         model, self._parameters, self._estimator = design.model, design.parameters, estimator
         self._design, self._period_s, self._per_day = design, model.period_s, model.per_day
@@ -69,8 +77,8 @@ class SwitchingLogic:
             self._upper_m3[t],
             design.full_penalty,
             needed_m3,
-            design.avoided[t, self.span],
-            design.avoided[(t + 1) % self._per_day, self.span],
+            self._avoided[t, self.span],
+            self._avoided[(t + 1) % self._per_day, self.span],
             planned,
             then,
             rotation.ready_s - period * self._period_s,

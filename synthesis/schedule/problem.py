@@ -12,8 +12,9 @@ from networks.epanet.tolerances import ROUNDING_S, TRICKLE_M3H
 from networks.inp.export import Day, day_as_inp
 from networks.limits import Limits
 from networks.network import Network
-from networks.profile import DAY_S, HOUR_S, Array, Mask
+from networks.profile import DAY_S, HOUR_S, Array, Mask, Seconds
 from networks.schedule import PumpSchedule
+from networks.site_limits import MeteredWater
 from synthesis.schedule.switching import SwitchingRules
 
 _ROUNDED_SHARE = 1e-4  # of the day's demand
@@ -48,9 +49,43 @@ class Problem:
         reserve = self.limits.reserve if self.limits.is_set("reserve") else 0.0
         return np.asarray(np.minimum(reserve * (highest_m3 - lowest_m3), self.opening_m3 - lowest_m3))
 
+    @cached_property
+    def waters(self) -> tuple[MeteredWater, ...]:
+        return self.limits.metered(self.network)
+
+    @cached_property
+    def water_prices(self) -> Array:
+        return np.array([water.cost_per_m3 for water in self.waters])
+
+    @cached_property
+    def caps_kw(self) -> Array:
+        """For each period. The day is to be repeated, so it keeps the least cap of any day."""
+        return self.limits.daily_caps_kw(self.period_s)
+
     def over_cap(self, moments: Moments) -> Mask:
-        caps_kw = self.limits.caps_kw(moments.times_s // self.period_s, self.period_s)
+        caps_kw = np.take(self.caps_kw, moments.times_s // self.period_s, mode="wrap")
         return np.asarray(moments.power_kw.sum(axis=1) > caps_kw)
+
+    @cached_property
+    def level_limits_m3(self) -> Array:
+        """The least and the most × periods × tanks, as the user set them; infinite where there is none."""
+        limits_m3 = []
+        for tank in self.network.tanks:
+            levels_m = np.array(self.limits.levels_m(tank, self.period_s))
+            binding = (levels_m > tank.levels_m[0]) & (levels_m < tank.levels_m[-1])
+            volumes_m3 = np.interp(levels_m, tank.levels_m, tank.volumes_m3)
+            limits_m3.append(np.where(binding, volumes_m3, [[-np.inf], [np.inf]]))
+        return np.reshape(limits_m3, (-1, 2, DAY_S // self.period_s)).transpose(1, 2, 0)
+
+    def beyond_levels_m3(self, times_s: Seconds, volumes_m3: Array) -> Array:
+        """Under and over × times × tanks. A tank that opens beyond a limit may stay there until it first reaches it."""
+        signs = np.array([1, -1])[:, None, None]
+        periods = (np.maximum(times_s - 1, 0) // self.period_s, times_s % DAY_S // self.period_s)
+        limits_m3 = np.maximum(*(signs * self.level_limits_m3[:, each] for each in periods))
+        opening_m3 = signs * self.opening_m3
+        reached = np.logical_or.accumulate(signs * volumes_m3 >= limits_m3, axis=1)
+        reached |= (opening_m3 >= signs * self.level_limits_m3[:, :1]) | (times_s == DAY_S)[:, None]
+        return np.asarray(np.where(reached, limits_m3, np.minimum(limits_m3, opening_m3)) - signs * volumes_m3)
 
     def inp(self, schedule: PumpSchedule) -> str:
         """The first day of the network, with this schedule as timers."""
@@ -72,7 +107,7 @@ class Problem:
         return {name: least_m for name, least_m in self.min_pressure_m.items() if least_m or name not in warned}
 
     def open(self) -> KnownDay:
-        return KnownDay(self.network, self.idle_inp, self.pumps, list(self.watched))
+        return KnownDay(self.network, self.idle_inp, self.pumps, list(self.watched), self.waters)
 
     @cached_property
     def opening_m3(self) -> Array:

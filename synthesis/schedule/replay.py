@@ -41,7 +41,7 @@ class Replay:
             rows = sections_of(inp)
             rows["TIMES"].append(["HYDRAULIC TIMESTEP", str(step_s), "SEC"])
             inp = text_of(rows)
-        with KnownDay(problem.network, inp, (), list(problem.min_pressure_m)) as day:
+        with KnownDay(problem.network, inp, (), list(problem.min_pressure_m), problem.waters) as day:
             moments, prices = day.run(), problem.prices(day.pattern_step_s)
             return cls(problem, schedule, inp, moments, day.step_s, prices[moments.times_s[:-1] // day.pattern_step_s])
 
@@ -73,8 +73,22 @@ class Replay:
         return float(bill.demand_charges([0], bill.charged_kw(*self._steps).max(axis=0, keepdims=True))[0])
 
     @property
+    def tier_cost(self) -> float:
+        bill = self.problem.bill
+        return float(bill.tier_costs([0], bill.tiered_kwh(*self._steps).sum(axis=0, keepdims=True))[0])
+
+    @property
+    def drawn_m3(self) -> Array:
+        """Of each metered source or station."""
+        return self.hours @ self.moments.metered_m3h[:-1]
+
+    @property
+    def water_cost(self) -> float:
+        return float(self.drawn_m3 @ self.problem.water_prices)
+
+    @property
     def cost(self) -> float:
-        return float(self.energy_costs.sum()) + self.demand_charge
+        return float(self.energy_costs.sum()) + self.demand_charge + self.tier_cost + self.water_cost
 
     @cached_property
     def levels_m(self) -> Array:
@@ -101,7 +115,7 @@ class Replay:
 
     @cached_property
     def breaches(self) -> list[Breach]:
-        return [*self._of_tanks(), *self._of_supply()]
+        return [*self._of_tanks(), *self._of_levels(), *self._of_supply()]
 
     def _of_tanks(self) -> Iterator[Breach]:
         problem, imbalance_m3 = self.problem, self.problem.imbalance_m3(self.moments)
@@ -122,6 +136,14 @@ class Replay:
                 extent = f"{VOLUME.text(abs(wrong_m3.sum()))} from {self._first(wrong_m3 != 0)} on"
                 yield Breach("water_balance", f"Tank {tank.name} {what} in EPANET, {extent}.")
 
+    def _of_levels(self) -> Iterator[Breach]:
+        problem, moments = self.problem, self.moments
+        beyond = problem.beyond_levels_m3(moments.times_s, moments.volumes_m3) > problem.millimetre_m3
+        for kind, side, by_tank in zip(("min_level_m", "max_level_m"), ("under", "over"), beyond, strict=True):
+            for tank, happening in zip(problem.network.tanks, by_tank.T, strict=True):
+                if happening.any():
+                    yield Breach(kind, f"Tank {tank.name} is {side} its {kind} at {self._first(happening)}.")
+
     def _of_supply(self) -> Iterator[Breach]:
         moments, minimums_m = self.moments, self.problem.min_pressure_m
         low = moments.pressures_m.min(axis=0) < np.array(list(minimums_m.values()))
@@ -138,7 +160,12 @@ class Replay:
             when = self._first(moments.warnings == code)
             yield Breach("epanet_warning", f'EPANET gives the warning "{WARNINGS.get(code, code)}" at {when}.')
         if (over := self.problem.over_cap(moments)[:-1]).any():
-            yield Breach("max_power_kw", f"The pumps draw more than max_power_kw at {self._first(over)}.")
+            cap = "power_caps" if self.problem.limits.max_power_kw is None else "max_power_kw"
+            yield Breach(cap, f"The pumps draw more than {cap} at {self._first(over)}.")
+        for water, drawn_m3 in zip(self.problem.waters, self.drawn_m3, strict=True):
+            if drawn_m3 > water.daily_m3:
+                volumes = f"{VOLUME.text(drawn_m3)}, and may give {VOLUME.text(water.daily_m3)} a day"
+                yield Breach("max_daily_m3", f"The {water.of} {water.name} gives {volumes}.")
         if (unmet := self.problem.unmet(moments)).any():
             yield Breach("unmet_demand", f"Demand is not met in full at {self._first(unmet)}.")
 

@@ -40,6 +40,10 @@ class Response:
         self._bits = [(1 << end - first) - 1 for first, end in zip(self._firsts, self._ends, strict=True)]
         self._rates: dict[tuple[int, int], Array] = {}
         self._parts: dict[tuple[int, ...], Array] = {}
+        # Where each rate stands, after the tanks' inflows.
+        self._cost = len(problem.opening_m3)
+        self._fault = self._cost + 1
+        self._deficit = self._fault + 1 + len(problem.waters)
         self._effects = self._propagate(around.days)
 
     def part(self, slot: int, days: Days) -> Array:
@@ -63,17 +67,17 @@ class Response:
         changes, start_s = 1, slot * self._slot_s
         for day in days:
             changes |= (day ^ day << 1) & self._bits[slot]
-        cells, tanks = list(set_bits(changes)), len(self._volumes_m3[slot])
+        cells = list(set_bits(changes))
         times_s = [max((self._firsts[slot] + cell) * self._grid_s - start_s, 0) for cell in cells] + [self._slot_s]
         total, worst = 0 * (first := self._rates_of(slot, combination_at(days, 0))), first
         for at, cell in enumerate(cells):
             rates = self._rates_of(slot, combination_at(days, cell))
             total, worst = total + rates * ((times_s[at + 1] - times_s[at]) / HOUR_S), np.maximum(worst, rates)
-        part = total[: tanks + 2] @ self._effects[slot]
-        part[FAULT_HOURS] += LEAST_FAULT_H * worst[tanks + 1]
-        part[self._scorer.deficit[slot]] += worst[-2]
+        part = total[: self._deficit] @ self._effects[slot]
+        part[FAULT_HOURS] += LEAST_FAULT_H * worst[self._fault]
+        part[self._scorer.deficit[slot]] += worst[self._deficit]
         if self._charged.size:
-            part[self._scorer.charges[slot]] = self._charged[slot] * worst[-1]
+            part[self._scorer.charges[slot]] = self._charged[slot] * worst[self._deficit + 1 :]
         return np.asarray(part)
 
     def _rates_of(self, slot: int, combination: int) -> Array:
@@ -82,7 +86,9 @@ class Response:
         return self._rates[slot, combination]
 
     def _measure(self, slot: int, combination: int, volumes_m3: Array) -> Array:
-        """Each tank's inflow, the cost of an hour, 1 for a fault, the pressure deficit, and the power."""
+        """Each tank's inflow, the cost of an hour, 1 for a fault, the metered flows, the pressure deficit, and the
+        power on each demand charge's meter.
+        """
         scorer, middle_s = self._scorer, slot * self._slot_s + self._slot_s // 2
         self.snapshots += 1
         try:
@@ -90,26 +96,33 @@ class Response:
         except EpanetError:
             moment = None
         if moment is None or moment.warnings[0] == 1 or not np.isfinite(power_kw := moment.power_kw[0]).all():
-            return np.append(np.zeros(len(volumes_m3)), [0, 1, 0, 0])
-        others = power_kw @ self._prices[slot], scorer.faulty(moment)[0], scorer.deficits_m(moment)[0], power_kw.sum()
-        return np.append(moment.inflows_m3h[0], others)
+            return np.asarray(np.eye(self._deficit + 1 + self._charged.shape[1])[self._fault])
+        metered_m3h = moment.metered_m3h[0]
+        cost = power_kw @ self._prices[slot] + metered_m3h @ scorer.problem.water_prices
+        charged_kw = scorer.problem.bill.metered_kw(power_kw)
+        faulty = scorer.faulty(moment)
+        return np.concatenate(
+            [moment.inflows_m3h[0], [cost], faulty, metered_m3h, scorer.deficits_m(moment), charged_kw]
+        )
 
     def _propagate(self, days: Days) -> list[Array]:
-        """For each slot, the effects on a vector of a m³ more in each tank, a unit of cost and an hour of fault."""
+        """For each slot, the effects on a vector of a m³ more in each tank, and of a unit of each rate that adds up."""
         scorer, hours = self._scorer, self._slot_s / HOUR_S
         tanks = np.arange(self._volumes_m3.shape[1])
         later, effects = np.zeros((len(tanks), scorer.size)), []
         later[tanks, scorer.closing] = -1
+        direct = np.equal.outer([COST, FAULT_HOURS, *scorer.drawn], np.arange(scorer.size))
         for slot in reversed(range(scorer.slots)):
             later[tanks, scorer.under[slot]], later[tanks, scorer.over[slot]] = -1, 1
-            effects.append(np.vstack([later, np.eye(2, scorer.size)]))
+            effects.append(np.vstack([later, direct]))
             slopes = self._slopes(slot, combination_at(days, self._firsts[slot]))
             exchange = slopes[:, tanks] * hours
             # Tanks that level out within the slot would make this step overshoot.
             exchange /= max(1, np.abs(np.diag(exchange)).max(initial=0))
             later = later + exchange @ later
-            later[:, COST] += slopes[:, len(tanks)] * hours
-            later[:, scorer.deficit[slot]] += slopes[:, -2]
+            later[:, COST] += slopes[:, self._cost] * hours
+            later[:, scorer.drawn] += slopes[:, self._fault + 1 : self._deficit] * hours
+            later[:, scorer.deficit[slot]] += slopes[:, self._deficit]
         return effects[::-1]
 
     def _slopes(self, slot: int, combination: int) -> Array:
@@ -122,6 +135,6 @@ class Response:
             probe_m3[tank] = (1 if upwards else -1) * _PROBE_MM * problem.millimetre_m3[tank]
             change = self._measure(slot, combination, volumes_m3 + probe_m3) - rates
             # A fault that comes or goes, or a control that acts, is a jump and no slope.
-            if not change[-3] and change[tank] * probe_m3[tank] <= 0:
+            if not change[self._fault] and change[tank] * probe_m3[tank] <= 0:
                 slopes[tank] = change / probe_m3[tank]
         return slopes

@@ -16,6 +16,7 @@ MOST_DEFICIT_M = 10.0  # beyond it a pressure tells nothing more, and may be EPA
 
 _SHORTEST_SLOT_S = 1800
 _SPARE_M = 1e-4  # on closing levels and pressures, so that they hold when the INP's figures are rounded otherwise
+_SPARE_SHARE = 1e-4  # on a volume, likewise
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,7 @@ class Score:
     days: Days
     vector: Array
     cost: float  # with demand charges
-    excess: Array  # for each tank, the pressures and the faults; 0 where the limits are kept
+    excess: Array  # for each tank, the pressures, the faults and each metered water; 0 where the limits are kept
     moments: Moments | None = None  # None if EPANET broke down
     volumes_m3: Array | None = None  # at the start of each slot, and at the end of the day
 
@@ -33,7 +34,7 @@ class Score:
 
 
 class Scorer:
-    """`under`, `over`, `closing`, `deficit` and `charges` say where each figure stands in a vector.
+    """`under`, `over`, `closing`, `deficit`, `drawn` and `charges` say where each figure stands in a vector.
 
     A tank that may not empty or fill passes its limit in the simulation, so that the excess can be measured.
     """
@@ -43,13 +44,14 @@ class Scorer:
         self.slot_s = max(day.step_s, _SHORTEST_SLOT_S)
         slots, tanks = DAY_S // self.slot_s, len(problem.opening_m3)
         self.slots, self.edges_s = slots, np.arange(slots + 1) * self.slot_s
-        shapes = [(slots, tanks), (slots, tanks), (tanks,), (slots,), (slots, len(problem.network.demand_charges))]
+        waters = len(problem.waters)
+        shapes = [(slots, tanks), (slots, tanks), (tanks,), (slots,), (waters,), (slots, len(problem.bill.charges))]
         ends = np.cumsum([2, *map(np.prod, shapes)])
         rows = [np.arange(a, b).reshape(shape) for a, b, shape in zip(ends, ends[1:], shapes, strict=False)]
-        self.under, self.over, self.closing, self.deficit, self.charges = rows
+        self.under, self.over, self.closing, self.deficit, self.drawn, self.charges = rows
         self.size, self._limits = int(ends[-1]), slice(FAULT_HOURS, int(ends[-2]))
         # Limits × entries. An hour beyond a limit weighs as much as ending the day beyond it.
-        self._members = np.zeros((tanks + 2, self.size))
+        self._members = np.zeros((tanks + 2 + waters, self.size))
         for entries, weight in (
             (self.under, self.slot_s / HOUR_S),
             (self.over, self.slot_s / HOUR_S),
@@ -57,6 +59,12 @@ class Scorer:
         ):
             self._members[np.arange(tanks), entries] = weight
         self._members[tanks, self.deficit], self._members[tanks + 1, FAULT_HOURS] = self.slot_s / HOUR_S, 1
+        self._members[tanks + 2 + np.arange(waters), self.drawn] = [np.isfinite(w.daily_m3) for w in problem.waters]
+        self._daily_m3 = np.nan_to_num([water.daily_m3 for water in problem.waters], posinf=0) * (1 - _SPARE_SHARE)
+        self._cuts_s = self.edges_s
+        if problem.limits.tanks:
+            self._cuts_s = np.union1d(self.edges_s, np.arange(0, DAY_S, problem.period_s))
+        self._is_capped = bool(np.isfinite(problem.caps_kw).any())
 
         (lowest_m3, highest_m3), margin_m3 = problem.limits_m3, problem.millimetre_m3
         no_full, no_empty = problem.no_full_tanks | ~may_fill, problem.no_full_tanks | ~may_empty
@@ -81,30 +89,38 @@ class Scorer:
         times_s, seconds = moments.times_s, np.diff(moments.times_s)
         power_kw = np.nan_to_num(moments.power_kw[:-1], posinf=0) * (moments.warnings[:-1, None] != 1)
         vector[COST] = (power_kw * self._prices[times_s[:-1] // self.day.pattern_step_s]).sum(axis=1) @ seconds / HOUR_S
+        if problem.waters:
+            drawn_m3 = seconds @ moments.metered_m3h[:-1] / HOUR_S
+            vector[self.drawn] = drawn_m3 - self._daily_m3
+            vector[COST] += drawn_m3 @ problem.water_prices
         faulty = self.faulty(moments)
         faulty[:-1] |= problem.imbalance_m3(moments).any(axis=1)
         vector[FAULT_HOURS] = seconds @ faulty[:-1] / HOUR_S + LEAST_FAULT_H * faulty.any()
 
         # The day is cut at every step and at every slot's edge. Volumes are those at each piece's end.
-        cuts_s = np.union1d(times_s, self.edges_s)
+        cuts_s = np.union1d(times_s, self._cuts_s)
         steps, firsts = np.searchsorted(times_s, cuts_s[:-1], "right") - 1, np.searchsorted(cuts_s, self.edges_s)
         shares = ((cuts_s[1:] - times_s[steps]) / seconds[steps])[:, None]
         volumes_m3 = (1 - shares) * moments.volumes_m3[steps] + shares * moments.volumes_m3[steps + 1]
         vector[self.under] = self.low_m3 - np.minimum.reduceat(volumes_m3, firsts[:-1])
         vector[self.over] = np.maximum.reduceat(volumes_m3, firsts[:-1]) - self.high_m3
+        if problem.limits.tanks:
+            beyond_m3 = np.maximum.reduceat(problem.beyond_levels_m3(cuts_s[1:], volumes_m3), firsts[:-1], axis=1)
+            for entries, by_slot_m3 in zip((self.under, self.over), beyond_m3, strict=True):
+                vector[entries] = np.maximum(vector[entries], by_slot_m3)
         vector[self.closing] = self._closing_m3 - volumes_m3[-1]
         deficits_m = self.deficits_m(moments)
         vector[self.deficit] = np.maximum.reduceat(deficits_m[steps], firsts[:-1])
         vector[self.deficit[-1]] = max(vector[self.deficit[-1]], deficits_m[-1])
         if self.charges.size:
-            charged = problem.bill.peak_prices(times_s[:-1], seconds) * power_kw.sum(axis=1, keepdims=True)
+            charged = problem.bill.peak_prices(times_s[:-1], seconds) * problem.bill.metered_kw(power_kw)
             vector[self.charges] = np.maximum.reduceat(charged[steps], firsts[:-1])
         at_edges_m3 = np.vstack([problem.opening_m3, volumes_m3[firsts[1:] - 1]])
         return Score(days, vector, self.cost(vector), self._members @ np.maximum(vector, 0), moments, at_edges_m3)
 
     def faulty(self, moments: Moments) -> Mask:
         faulty = (moments.warnings > 0) | self.problem.unmet(moments)
-        return faulty if self.problem.limits.max_power_kw is None else faulty | self.problem.over_cap(moments)
+        return faulty | self.problem.over_cap(moments) if self._is_capped else faulty
 
     def deficits_m(self, moments: Moments) -> Array:
         """At each moment, of the junction that is worst off."""

@@ -94,5 +94,7 @@ def _set_up(problem: Problem) -> tuple[Setup, float]:
         must_fill |= (day.run([(0, 0)]).volumes_m3 >= full_m3).any(axis=0)
     charges = problem.bill.peak_prices(np.zeros(1, dtype=int), DAY_S).sum()
     scale = float((np.abs(problem.prices(HOUR_S)).sum(axis=0) + charges) @ power_kw) or 1.0
-    weights = [*[scale / (network.daily_demand_m3 or 1.0)] * len(network.tanks), scale / 100, scale / 24]
+    scale += problem.water_prices.max(initial=0) * network.daily_demand_m3
+    per_m3 = scale / (network.daily_demand_m3 or 1.0)
+    weights = [*[per_m3] * len(network.tanks), scale / 100, scale / 24, *[per_m3] * len(problem.waters)]
     return Setup(problem, must_empty, must_fill, np.array(weights)), scale

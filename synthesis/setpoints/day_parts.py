@@ -15,8 +15,8 @@ from networks.tariffs.prices import DEFAULT_START
 PARTS = ("cheap", "end of cheap", "middle", "before peak", "peak")
 CHEAP, END_OF_CHEAP, MIDDLE, BEFORE_PEAK, PEAK = range(5)
 
-_SLOT_S = 900
-_SLOTS = DAY_S // _SLOT_S
+SLOT_S = 900
+SLOTS = DAY_S // SLOT_S
 _SHORTEST = 4  # slots in a stretch of one price class; a pump should not switch for less
 _MOST_KINDS = 6
 _YEAR_DAYS = 371  # whole weeks, so that every month meets every weekday
@@ -40,12 +40,12 @@ class DayParts:
         classes = np.array(self.classes[kind])
         parts = classes.copy()
         for last in np.flatnonzero(np.roll(classes, -1) > classes).tolist():
-            back = (last - np.arange(_SLOTS)) % _SLOTS
+            back = (last - np.arange(SLOTS)) % SLOTS
             length = int((classes[back] != classes[last]).argmax())
             lead = round(length * leads[classes[last] // 2])
             parts[back[: min(max(lead, 1), length)]] += 1
-        edges = [0, *(np.flatnonzero(np.diff(parts)) + 1).tolist(), _SLOTS]
-        return [(a * _SLOT_S, b * _SLOT_S, int(parts[a])) for a, b in pairwise(edges)]
+        edges = [0, *(np.flatnonzero(np.diff(parts)) + 1).tolist(), SLOTS]
+        return [(a * SLOT_S, b * SLOT_S, int(parts[a])) for a, b in pairwise(edges)]
 
 
 def day_parts(network: Network, by_calendar: bool = True) -> tuple[Calendar, dict[str, DayParts]]:
@@ -68,8 +68,8 @@ def day_parts(network: Network, by_calendar: bool = True) -> tuple[Calendar, dic
 
 def _by_day(price: Profile, clock_start_s: int) -> Array:
     """Days × slots, from the first midnight on."""
-    starts_s = DAY_S - clock_start_s + np.arange(0, _YEAR_DAYS * DAY_S, _SLOT_S)
-    return np.asarray(price.mean(starts_s, _SLOT_S).reshape(-1, _SLOTS))
+    starts_s = DAY_S - clock_start_s + np.arange(0, _YEAR_DAYS * DAY_S, SLOT_S)
+    return np.asarray(price.mean(starts_s, SLOT_S).reshape(-1, SLOTS))
 
 
 def _classes(prices: Array) -> tuple[int, ...]:

@@ -1,14 +1,17 @@
 """The set points of a zone's pumps as a vector of fills, which a search can vary freely."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import groupby
+from operator import attrgetter
 
 import numpy as np
 
 from networks.network import Tank
 from networks.profile import Array
 from networks.setpoints import SetPoint
+from synthesis.setpoints.bounds import Bounds, joined_lock_outs
 from synthesis.setpoints.day_parts import PARTS, DayParts
 
 _LOWEST, _HIGHEST = 0.02, 0.98  # a level sensor cannot tell a tank at its limit from one that is nearly there
@@ -23,6 +26,7 @@ class TunedPump:
     tank: Tank  # the one that it follows
     parts: DayParts
     own_fills: tuple[float, float] | None  # at which today's controls start and stop it, if they go by this tank
+    bounds: Bounds | None = None
 
 
 @dataclass(frozen=True)
@@ -82,12 +86,22 @@ class LevelSpace:
 
     def setpoints(self, vector: Array, length_m: float, min_run_s: int) -> Iterator[SetPoint]:
         """Levels are rounded to two decimals in the INP's unit of length, as an operator would type them."""
+        ranked = {pump.name: (pump, rank) for pump, rank in self._ranked()}
+        for (name, _), points in groupby(self._chosen(vector, length_m, min_run_s), attrgetter("pump", "day_kind")):
+            pump, rank = ranked[name]
+            if pump.bounds is None:
+                yield from points
+            else:
+                bounded = [each for point in points for each in pump.bounds.applied(point, pump.tank, rank, min_run_s)]
+                yield from joined_lock_outs([_rounded(each, pump.tank, length_m) for each in bounded])
+
+    def _chosen(self, vector: Array, length_m: float, min_run_s: int) -> Iterator[SetPoint]:
         vector = self.repaired(vector)
         fills = np.zeros((*self._used.shape, 2))
         fills[self._used > 0] = vector[:-2].reshape(-1, 2)
         for pump, by_part in zip(self.pumps, fills, strict=True):
             tank, names = pump.tank, PARTS if len(pump.parts.used) > 1 else ("all day",)
-            decimals = 2 if tank.levels_m[-1] - tank.levels_m[0] > length_m else 3
+            decimals = _decimals(tank, length_m)
             levels_m = (tank.level_m(tank.min_m3 + by_part * tank.usable_m3) / length_m).round(decimals) * length_m
             for kind in range(len(pump.parts.classes)):
                 parts = pump.parts.of(kind, vector[-2:].tolist())
@@ -106,6 +120,18 @@ class LevelSpace:
         """Each with the number of pumps that start before it on the same tank."""
         for at, pump in enumerate(self.pumps):
             yield pump, sum(other.tank == pump.tank for other in self.pumps[:at])
+
+
+def _decimals(tank: Tank, length_m: float) -> int:
+    return 2 if tank.levels_m[-1] - tank.levels_m[0] > length_m else 3
+
+
+def _rounded(point: SetPoint, tank: Tank, length_m: float) -> SetPoint:
+    if point.is_locked_out:
+        return point
+    levels = np.round(np.array([point.on_below_m, point.off_above_m]) / length_m, _decimals(tank, length_m))
+    on_m, off_m = np.clip((levels * length_m).round(6), tank.levels_m[0], tank.levels_m[-1]).tolist()
+    return replace(point, on_below_m=on_m, off_above_m=off_m)
 
 
 def _drawn_fills(least_fill: float, random: np.random.Generator) -> Array:

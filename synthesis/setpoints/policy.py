@@ -51,6 +51,7 @@ class _Table(Schema):
     setpoints: list[_SetPoint]
     constant: list[_Constant]
     always_on: list[str]
+    always_off: tuple[str, ...] = ()
 
 
 _PLAIN = ("period_s", "clock_start_s", "theta", "max_starts", "min_run_s", "simulations", "kept", "origin")
@@ -88,14 +89,18 @@ class SetpointPolicy(DailyPolicy):
 
     def table(self) -> dict[str, Any]:
         controls = self.controls
-        return keyed(self, "kind", *_PLAIN) | {
-            "first_day": controls.calendar.first_day.isoformat(),
-            "day_kinds": controls.calendar.kinds,
-            "setpoints": [keyed(each, *_SetPoint.model_fields) for each in controls.setpoints],
-            "constant": [keyed(each, *_Constant.model_fields) for each in controls.constant],
-            "always_on": controls.always_on,
-            "tanks": list(map(tank_table, self.tanks)),
-        }
+        return (
+            keyed(self, "kind", *_PLAIN)
+            | {
+                "first_day": controls.calendar.first_day.isoformat(),
+                "day_kinds": controls.calendar.kinds,
+                "setpoints": [keyed(each, *_SetPoint.model_fields) for each in controls.setpoints],
+                "constant": [keyed(each, *_Constant.model_fields) for each in controls.constant],
+                "always_on": controls.always_on,
+                "tanks": list(map(tank_table, self.tanks)),
+            }
+            | ({"always_off": controls.always_off} if controls.always_off else {})
+        )
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any], source: object) -> Self:
@@ -106,6 +111,7 @@ class SetpointPolicy(DailyPolicy):
                 Calendar(read.first_day, tuple(map(tuple, read.day_kinds[:12]))),
                 tuple(LevelControl(**each.model_dump()) for each in read.constant),
                 tuple(read.always_on),
+                read.always_off,
             )
             policy = cls(controls, tuple(map(tank_from_table, table["tanks"])), **keyed(read, *_PLAIN))
             _check(policy)
@@ -121,7 +127,7 @@ def _check(policy: SetpointPolicy) -> None:
         if each.tank not in tanks or each.day_kind >= controls.calendar.kind_count:
             raise ValueError(f"a set point of pump {each.pump} names a tank or a kind of day that is not listed")
         lowest_m, highest_m = tanks[each.tank].levels_m[0], tanks[each.tank].levels_m[-1]
-        if not lowest_m <= each.on_below_m < each.off_above_m <= highest_m:
+        if not (each.is_locked_out or lowest_m <= each.on_below_m < each.off_above_m <= highest_m):
             raise ValueError(
                 f"pump {each.pump} should start below where it stops, and both within tank {each.tank}, which goes "
                 f"from {lowest_m:g} to {highest_m:g} m"

@@ -79,9 +79,12 @@ def aggregate(network: Network, overrides: Overrides, day_by_day: bool = False) 
             f"With the pumps off at peak demand, even full tanks leave {len(stroke.unserved)} consumer(s) without "
             f"pressure, such as junction {stroke.unserved[0]}. Only pumping keeps them supplied."
         )
+    bill = Bill.of(network, [each.station for each in injectors])
     charges = tuple(
-        PeakCharge(kw_per_m3h * window[:, None], price * grid.days)
-        for window, price in Bill.of(network).peak_windows(grid.period_s, grid.days)
+        PeakCharge(
+            kw_per_m3h * np.outer(window, [not pumps or name in pumps for name in bill.pumps]), price * grid.days
+        )
+        for window, price, pumps, _ in bill.peak_windows(grid.period_s, grid.days)
     )
     model = replace(model, limits=limits, peak_charges=charges, clock_start_h=network.clock_start_s / HOUR_S)
     return Reduction(model, injectors, tuple(notes))

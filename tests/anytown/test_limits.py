@@ -1,5 +1,7 @@
 """Every limit with every way of driving the pumps: kept, or reported. The recounts use only the run's frames."""
 
+from networks.site_limits import SourceSettings, TankLevels
+from tests.anytown.test_site_limits import KINDS
 import json
 import tomllib
 from itertools import pairwise
@@ -85,8 +87,10 @@ def assert_reported(result, kind):
     return broken
 
 
-def test_every_limit_has_an_audit_and_is_tried_here():
-    assert set(Limits.model_fields) == set(AUDITS) == set(LIMITS)
+def test_every_limit_has_an_audit_and_is_tried():
+    tables = {"sources": SourceSettings, "tanks": TankLevels}
+    fields = {key for name in Limits.model_fields for key in getattr(tables.get(name), "model_fields", [name])}
+    assert fields - {"cost_per_m3", "station_daily_m3", "day_zero"} == set(AUDITS) == set(LIMITS) | KINDS
 
 
 @pytest.mark.parametrize("kind", LIMITS)

@@ -294,3 +294,14 @@ def test_each_misuse_gets_its_remedy(inp):
                 call()
     with pytest.raises(InputError, match="closed"):
         sim.reset()
+
+
+@pytest.mark.parametrize(
+    ("action", "later", "words"),
+    [({}, (600, {"9": 0}), "list of pairs"), ({}, [("600", {})], "list of pairs"), ({9: True}, (), "is text")],
+)
+def test_a_badly_shaped_action_is_refused(action, later, words):
+    with anytown.Simulation("net1", ["9"], days=1) as simulation:
+        simulation.reset()
+        with pytest.raises(anytown.InputError, match=words):
+            simulation.step(action, later)

@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from analysis.judging.year import Year
 from analysis.stress.cases import StressCase
 from analysis.stress.impacts import Impact
 
@@ -30,6 +31,7 @@ class Recommendation:
     obstacle: str | None = None  # why no method was tried
     today: Candidate | None = None  # the rival, on the same demands as the candidates
     withdrawn: tuple[str, ...] = ()  # the methods that were chosen, and that the validation then contradicted
+    year: Year | None = None  # where the validation's mean day does not stand for it
 
     def summary(self) -> dict[str, Any]:
         return asdict(self)

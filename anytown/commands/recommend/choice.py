@@ -17,6 +17,7 @@ from analysis.tuning.trials import FIRST_SEED
 from anytown.case import Case, timing
 from anytown.commands.recommend.advice import Candidate, Recommendation, StressResult
 from anytown.commands.recommend.objections import objection
+from anytown.commands.recommend.year import simulated_year
 from anytown.commands.stress import stressed
 from anytown.commands.validate import brief, setup_of, validated
 from anytown.methods import METHODS, choice, method_of
@@ -34,7 +35,7 @@ from synthesis.single_tank.layout import require_pump_and_tank
 COMPUTER_GAIN = 0.02  # of today's cost, by which a method that needs a computer must beat one that a PLC can run
 _CHOICE_SEED = FIRST_SEED + 300  # which no trial and no validation has
 _ALLOWED = {"mode": ("auto", "pumps"), "baseline": (True,), "cyclic": (True,), "continuous": (None, True)}
-_DEFAULTS = {"service": "today", "water_age": True}
+_DEFAULTS = {"service": "today", "water_age": True, "warm_up_days": 7}
 
 
 class Option(NamedTuple):
@@ -91,7 +92,9 @@ def recommended(case: Case, progress: Progress | None) -> Recommended:
     best = candidates[method_of(policy).name]
     ranked = [each if each.rejected or each is best else _runner_up(each, best) for each in candidates.values()]
     case = replace(case, health=options[0].validated.health)
-    advice = Recommendation(best.method, tuple(ranked), None, today, tuple(withdrawn))
+    against = options[0].validated.fair_comparison
+    year = simulated_year(case, policy, against) if against else None
+    advice = Recommendation(best.method, tuple(ranked), None, today, tuple(withdrawn), year)
     return Recommended(case, advice, options, stress=stressed(case, policy))
 
 

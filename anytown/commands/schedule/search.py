@@ -8,6 +8,7 @@ from anytown.case import Case
 from anytown.commands.schedule.outcome import ScheduleOutcome
 from anytown.parallel.workers import Workers
 from anytown.reports.text.schedule import nearest_miss
+from networks.schedule import PumpSchedule
 from networks.support.errors import EpanetError, InputError
 from networks.support.progress import stage
 from synthesis.errors import NoPolicyError
@@ -41,7 +42,8 @@ def find_schedule(case: Case, progress: Progress | None = None) -> ScheduleOutco
     if replay.step_s > _FINER_STEP_S:
         with suppress(EpanetError):
             finer = Replay.of(problem, replay.schedule, _FINER_STEP_S)
-    policy = SchedulePolicy(replay.schedule, settings.period_s, network.clock_start_s, replay.cost)
+    schedule = PumpSchedule({**replay.schedule.runs, **dict.fromkeys(settings.unavailable, ())})
+    policy = SchedulePolicy(schedule, settings.period_s, network.clock_start_s, replay.cost)
     history = [(spent, best.cost) for spent, best in search.history if not best.miss and spent < round(search.spent)]
     history.append((round(search.spent), replay.cost))
     seconds = time.perf_counter() - started
@@ -49,8 +51,9 @@ def find_schedule(case: Case, progress: Progress | None = None) -> ScheduleOutco
 
 
 def problem_of(case: Case) -> Problem:
-    network, settings = case.network, case.settings
-    if not (pumps := tuple(pump.name for pump in network.pumps if pump.name not in settings.keep_controls)):
+    network, settings = case.available, case.settings
+    left_out = (*settings.keep_controls, *settings.unavailable)
+    if not (pumps := tuple(pump.name for pump in network.pumps if pump.name not in left_out)):
         raise InputError(f"{network.name}: there is no pump to schedule. Check [PUMPS] and keep_controls.")
     tanks = {tank.name: tank for tank in network.tanks}
     for name, level_m in settings.closing_level.items():

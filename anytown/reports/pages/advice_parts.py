@@ -9,11 +9,15 @@ from anytown.outcome import Outcome
 from anytown.reports.pages.page import Block, Facts
 from anytown.reports.text.advice import money, rival_name, yearly_saving
 from anytown.reports.text.tables import Table
-from networks.profile import DAY_S
 from networks.support.display import PRESSURE, VOLUME
 from networks.support.words import count, fine_percent, number
 
-_PARTS = {"cheaper_hours": "Pumping in cheaper hours", "less_energy": "Using less energy", "lower_peaks": "Lower peaks"}
+_PARTS = {
+    "cheaper_hours": "Pumping in cheaper hours",
+    "less_energy": "Using less energy",
+    "lower_peaks": "Lower peaks",
+    "cheaper_water": "Cheaper water",
+}
 
 
 def candidates(result: Outcome) -> Iterator[Block]:
@@ -47,14 +51,13 @@ def _title(candidate: Candidate) -> str:
 def year(result: Outcome) -> Iterator[Block]:
     if not (saved := yearly_saving(result)):
         return
-    rows = [[text, money(result, saved[key])] for key, text in _PARTS.items()]
+    rows = [[text, money(result, saved[key])] for key, text in _PARTS.items() if key in saved]
     yield Table(["From", "Saved in a year"], [*rows, ["In all", money(result, saved["total"])]], ["text", "number"])
-    assert result.network is not None
-    seasonal = max(pump.price.cycle_s for pump in result.network.pumps) > result.settings.days * DAY_S
+    billed = result.recommendation and result.recommendation.year
+    basis = f"from {billed.months} whole billing periods" if billed else "365 times the mean day of the validation"
     yield (
-        f"That is 365 times the mean day of the validation, and from {money(result, saved['low'])} to "
-        f"{money(result, saved['high'])} with 95 % confidence. A negative part is a cost. It takes the INP's demand to "
-        "hold all year." + " The simulated days met only a part of the tariff's seasons." * seasonal
+        f"That is {basis}, and from {money(result, saved['low'])} to {money(result, saved['high'])} with 95 % "
+        "confidence. A negative part is a cost. It takes the INP's demand to hold all year."
     )
 
 

@@ -14,6 +14,7 @@ from anytown.reports.charts.network_map import network_map
 from anytown.reports.pages.findings import cautions, finding, opening
 from anytown.reports.pages.page import Block, Command, Facts, Page, Part
 from anytown.reports.pages.setpoint_part import level_controls, setpoint_blocks, setpoint_chart
+from anytown.reports.text.changes import change_table
 from anytown.reports.text.overview import sections
 from anytown.reports.text.tables import Table
 from networks.inp.reader import bundled_networks
@@ -55,6 +56,7 @@ def run_page(result: Outcome) -> Page:
     first.insert(3 if run else 1, Part("Set points", [*drawn("setpoints"), *setpoint_blocks(result)]))
     unanswering = ["The rule is a fixed schedule: it does not answer demand."] if result.affine else []
     parts = [
+        Part("What changes", [table] if (table := change_table(result)) else []),
         Part("Map", drawn("map", "pressures")),
         Part("Through the day", drawn("tariff", "demand", "flows", "tank_levels")),
         Part("Pump times", drawn("pump_times")),

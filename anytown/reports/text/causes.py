@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from analysis.judging.comparison import Comparison
 from analysis.simulation.faults import Fault, days_by_fault, failed_days
 from analysis.simulation.validation import Validation
-from anytown.inputs import is_flat
+from anytown.prices import is_flat
 from networks.support.display import PRESSURE, VOLUME
 from networks.support.words import count, fine_percent, number, some
 

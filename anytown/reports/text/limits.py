@@ -41,7 +41,7 @@ def limit_rows(run: Validation) -> Iterator[tuple[str, str]]:
             days = len({day for check in checks for day in check.days})
             outcome = f"was BROKEN on {count(days, 'day')}" if days else "was kept"
             outcome = f"was passed on {count(days, 'day')}" if days and not worst.set_by_user else outcome
-            where = f" at {AUDITS[kind].element} {worst.element}" if worst.element else ""
+            where = f" at {worst.place}" if worst.element else ""
             value = "" if worst.worst is None else f" The worst was {AUDITS[kind].show(worst.worst)}{where}."
             limit = f"{AUDITS[kind].title} of {AUDITS[kind].show(worst.limit)}"
             yield "Limit", f"The {limit}{'' if worst.set_by_user else ', a default,'} {outcome}.{value}"

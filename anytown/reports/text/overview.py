@@ -206,11 +206,18 @@ def _outcome(run: dict[str, Any], daily_demand_m3: float) -> Rows:
         yield "Cost", f"A day cost {number(run['mean_cost'])} on average, and {number(run['max_cost'])} at most."
         if run["mean_demand_charge"]:
             yield "", f"Of that, {number(run['mean_demand_charge'])} is the charge on peak power."
+        if run["mean_water_cost"]:
+            yield "", f"The water itself cost {number(run['mean_water_cost'])} of it."
         if abs(gain_m3 := run["mean_storage_gain_m3"]) > 0.01 * daily_demand_m3:
             change = "includes filling the tanks by" if gain_m3 > 0 else "leaves out drawing the tanks down by"
             yield "", f"That {change} {VOLUME.text(abs(gain_m3))} a day."
         energy, peak = number(run["mean_energy_kwh"]), number(run["peak_kw"])
         yield "Energy", f"A day took {energy} kWh, and the peak was {peak} kW."
+    if run["mean_carbon_kg"] is not None:
+        yield "Carbon", f"A day's energy gave off {number(run['mean_carbon_kg'])} kg of CO₂."
+    if len(run["sources"]) > 1:
+        drawn = (f"{VOLUME.text(each['mean_daily_m3'])} from {name}" for name, each in run["sources"].items())
+        yield "Sources", f"A day took {some(drawn, 12)}."
     if at := run["lowest_pressure_at"]:
         vacuum = " That is a vacuum, so the main drains." if run["min_pressure_m"] <= VACUUM_M else ""
         place = f"junction {at['node']}, on day {at['day']} in the period from {at['period_from']}"

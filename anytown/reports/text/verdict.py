@@ -12,6 +12,7 @@ from analysis.simulation.validation import Validation
 from anytown.methods import method_of
 from anytown.outcome import Outcome
 from anytown.reports.text import advice as advice_text, causes
+from anytown.reports.text.changes import changes
 from anytown.reports.text.limits import broken_limits
 from networks.support.display import PRESSURE
 from networks.support.words import count, fine_percent, number, some
@@ -36,7 +37,7 @@ def policy_summary(result: Outcome) -> dict[str, Any] | None:
 
 def _of_validation(result: Outcome) -> list[str]:
     """A broken limit belongs in the headline, whatever else the run achieved."""
-    sentences = _of_days(result)
+    sentences = [*_of_days(result), *changes(result)]
     if not (broken := list(broken_limits(result.validation)) if result.validation else []):
         return sentences
     return [f"{sentences[0]} It does not keep the limits that you set.", *broken, *sentences[1:]]

@@ -81,7 +81,6 @@ def test_a_row_of_units_may_have_the_currency_alone():
             "US Utility Rate",
         ),
         ('{"items": [{"energyratestructure": [[{"rate": 0.1}]]}]}', "US Utility Rate"),
-        ("tier,up to (kWh),price ($/kWh)\n1,500,0.1\n2,,0.14\n", "tiers of consumption"),
         ("usage,rate\nFirst 1000 kWh,0.1\nOver 1000 kWh,0.08\n", "tiers of consumption"),
     ],
 )
