@@ -41,9 +41,9 @@ class StationOverrides(Schema):
     tariff: TariffSetting | None = None
 
     @property
-    def needs_injection(self) -> bool:
-        """Whether it describes an ideal station, as real pumps have their own curves."""
-        return bool(self.model_dump(exclude_none=True).keys() - {"max_daily_m3", "tariff"})
+    def for_injection(self) -> list[str]:
+        """The keys that were given and describe an ideal station. Real pumps have their own curves."""
+        return [key for key, value in self if value is not None and key not in ("max_daily_m3", "tariff")]
 
 
 class Overrides(LimitSettings):

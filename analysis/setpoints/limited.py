@@ -8,7 +8,7 @@ import numpy as np
 from analysis.setpoints.zones import Zone
 from networks.limits import Limits
 from networks.network import Network
-from networks.profile import Array, Mask
+from networks.profile import DAY_S, Array, Mask
 from networks.setpoints import PumpControls
 from networks.support.words import some
 from synthesis.identification.surrogate import PumpModel
@@ -32,7 +32,11 @@ def within_limits(zone: Zone, network: Network, limits: Limits, period_s: int, m
         levels_m = level_bounds_m(pump.tank, tanks, limits, period_s, network.clock_start_s)
         return replace(pump, bounds=Bounds(tuple(map(tuple, locked.tolist())), *levels_m))
 
-    spaces = [LevelSpace(tuple(bounded(pump, True) for pump in space.pumps)) for space in zone.spaces]
+    # Today's controls know nothing of a limit, so a pump that may need a lock-out is always tuned.
+    locked = {pump.name for pump in zone.spaces[0].pumps if allowed_s.get(pump.name, np.inf) < DAY_S}
+    locked |= {pump.name for pump in zone.spaces[0].pumps if np.any(shed.get(pump.name, False))}
+    whole = [space for space in zone.spaces if locked <= {pump.name for pump in space.pumps}]
+    spaces = [LevelSpace(tuple(bounded(pump, True) for pump in space.pumps)) for space in whole]
     spaces.append(LevelSpace(tuple(bounded(pump, False) for pump in zone.spaces[0].pumps)))
     return replace(zone, spaces=tuple(dict.fromkeys(spaces)))
 

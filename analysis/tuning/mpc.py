@@ -93,5 +93,6 @@ def _risks_a_peak(design: MpcDesign, trial: Validation) -> bool:
     """Whether it passed a cap, or reached a floor and so came near to that."""
     caps_kw = design.charge_caps_kw.items() if trial.complete_days else ()
     return any(
-        trial.curtailed_days or passes(trial.series["charged_kw"][:, at], cap_kw).any() for at, cap_kw in caps_kw
+        trial.curtailed_days or passes(design, trial.series["charged_kw"][:, at], cap_kw).any()
+        for at, cap_kw in caps_kw
     )

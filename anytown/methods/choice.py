@@ -54,7 +54,7 @@ def plan(case: Case) -> Plan:
 def mode_of(settings: Settings) -> tuple[str, str]:
     """The mode, which is still auto if no setting decides it, and why."""
     one_tank = settings.changed(*keys_where(lambda about: about.needs == "injection"))
-    one_tank += ["stations"] * any(station.needs_injection for station in settings.stations.values())
+    one_tank += ["stations"] * any(station.for_injection for station in settings.stations.values())
     pumps = settings.changed(*keys_where(lambda about: about.needs == "pumps"))
     if one_tank and (pumps or settings.mode == "pumps"):
         other = "mode is pumps" if settings.mode == "pumps" else f"{pumps[0]} is for real pumps"

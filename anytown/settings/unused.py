@@ -48,6 +48,7 @@ def by_schedule(settings: Settings) -> Iterator[str]:
     keys = settings.changed(*keys_where(unused))
     keys = [key for key in keys if key not in ("tank", "stations") and (key, settings.method) != ("method", "schedule")]
     keys = [key for key in keys if key != "period_hours" or not (settings.max_power_kw or settings.tanks)]
+    keys += _ideal_stations(settings)
     yield from _note(keys, "a schedule is for one day of known demand, from the INP's own levels")
 
 
@@ -66,6 +67,7 @@ def with_controller(settings: Settings, mode: Mode) -> Iterator[str]:
         return about.stage in ("planning", "policy") or (about.stage == "plant" and about.needs not in (None, mode))
 
     keys = [*settings.changed(*keys_where(unused)), *_pump_limits(settings, mode)]
+    keys += _ideal_stations(settings) if mode == "pumps" else settings.changed("unavailable")
     keys += [] if settings.mode in ("auto", mode) else ["mode"]
     yield from _note(keys, "the controller alone decides how the pumps run")
 
@@ -79,6 +81,11 @@ def _pump_limits(settings: Settings, mode: Mode) -> list[str]:
     """Injected flows have no starts or runs to audit."""
     keys = keys_where(lambda about: about.stage == "limit" and about.prefers_pumps)
     return [key for key in keys if mode == "injection" and settings.limits.is_set(key)]
+
+
+def _ideal_stations(settings: Settings) -> list[str]:
+    """What describes a station for injected flows, and means nothing to real pumps."""
+    return [f"stations.{name}.{key}" for name, own in settings.stations.items() for key in own.for_injection]
 
 
 def _differing(settings: Settings, keys: Collection[str], other: Settings) -> list[str]:

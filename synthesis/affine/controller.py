@@ -36,6 +36,7 @@ class RuleSwitcher(PumpSwitcher):
         self._expected_m3 = policy.certificate.volumes_m3.nominal[first_period % model.per_day - 1]
 
     def correct(self, change: Array) -> None:
+        super().correct(change)
         added_m3 = self._effects_m3[(self.period - 1) % self.model.per_day] * change
         self._expected_m3 = self._expected_m3 + added_m3.sum(axis=1)
         self._backlog_m3 -= [added_m3[:, span].sum(axis=1) for span in self.model.spans]

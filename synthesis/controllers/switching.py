@@ -1,6 +1,5 @@
 """An MPC or an affine rule on the closed loop: it sees the tanks at each period's start, and sets on and off times."""
 
-from synthesis.mpc.peak_power import passes
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -13,6 +12,7 @@ from synthesis.identification.speeds import command
 from synthesis.identification.tank_groups import membership
 from synthesis.mpc.controller import Mpc
 from synthesis.mpc.design import MpcDesign
+from synthesis.mpc.peak_power import passes
 from synthesis.mpc.switcher import Decision, PumpSwitcher
 
 FALLBACK_REASON = (
@@ -73,7 +73,7 @@ class SwitchingController(PolicyController):
             if at >= len(charges):
                 continue
             peaks_kw = run.by_day("charged_kw", np.max)[:, at]
-            if (days := np.compress(passes(peaks_kw, planned_kw), run.complete_days)).size:
+            if (days := np.compress(passes(self._design, peaks_kw, planned_kw), run.complete_days)).size:
                 yield (
                     f"For the demand charge of {number(charges[at].price_per_kw)} a kW, the policy planned a peak of "
                     f"about {planned_kw:,.0f} kW and did not keep to it. It drew more on {count(len(days), 'day')}, "

@@ -34,6 +34,7 @@ class Mpc(PumpSwitcher):
         self._planned_duties = design.reference.duties
 
     def correct(self, change: Array) -> None:
+        super().correct(change)
         self.estimator.correct(self.design.linear.B[(self.period - 1) % self.model.per_day] * change)
 
     def pays(self, charges: Sequence[DemandCharge]) -> None:

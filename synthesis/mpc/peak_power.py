@@ -31,9 +31,10 @@ def charged_peak_kw(design: MpcDesign, charge: PeakWindow) -> float:
     return float(peaks_kw(design, charge.pumps)[charge.window].max())
 
 
-def passes(peaks_kw: Array, planned_kw: float) -> Mask:
-    """By more than another lift would explain."""
-    return peaks_kw > 1.1 * planned_kw + 1
+def passes(design: MpcDesign, peaks_kw: Array, planned_kw: float) -> Mask:
+    """By over half of the weakest pump's power, which is more than another lift would explain."""
+    power_kw = design.linear.power_kw.mean(axis=0)
+    return np.asarray(peaks_kw > planned_kw + power_kw[power_kw > 0].min(initial=np.inf) / 2)
 
 
 def capped(design: MpcDesign, caps_kw: Array, meter: Meter = None) -> MpcDesign:

@@ -65,9 +65,9 @@ class PumpSwitcher(ABC):
         state = self._starved, self._replanned, self._fallback, self._excess
         return Decision(self._legs(), self._duties, expected_m3, float(short_m3), *state)
 
-    @abstractmethod
     def correct(self, change: Array) -> None:
         """In the last period each combination ran for this much more of it than was decided."""
+        self._duties = self._duties + change
 
     def foresee(self, forecast: DayForecast) -> None:
         """Of the day that begins. Only a controller that plans has a use for it."""

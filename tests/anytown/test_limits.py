@@ -1,7 +1,5 @@
 """Every limit with every way of driving the pumps: kept, or reported. The recounts use only the run's frames."""
 
-from networks.site_limits import SourceSettings, TankLevels
-from tests.anytown.test_site_limits import KINDS
 import json
 import tomllib
 from itertools import pairwise
@@ -14,6 +12,8 @@ import anytown
 from analysis.simulation.limit_audit import AUDITS
 from anytown import OwnControls, PumpController
 from networks.limits import Limits
+from networks.site_limits import SourceSettings, TankLevels
+from tests.anytown.test_site_limits import KINDS
 from tests.support import CALM, LEVEL_CONTROLS, village
 
 pytestmark = pytest.mark.usefixtures("short_trials")

@@ -74,7 +74,8 @@ def test_every_method_keeps_them_all_and_so_does_its_saved_policy(inp, method):
 
 def test_a_function_that_breaks_them_all_is_reported(inp):
     controller = PumpController(lambda now: [now.day > 1, now.day > 2, now.day > 1 or now.period > 20])
-    result = anytown.validate(inp(**TWO_SOURCES), controller=controller, days=3, baseline=False, **SITE)
+    limits = SITE | {"sources": {"lake": {"max_daily_m3": 500, "max_yearly_m3": 365 * 300}}}
+    result = anytown.validate(inp(**TWO_SOURCES), controller=controller, days=3, baseline=False, **limits)
     run = result.summary()["validation"]
     daily_m3 = result.validation.flows_m3h["intake"].to_numpy().reshape(3, 24).sum(axis=1)
     worst = {(row["kind"], row["element"]): row["worst"] for row in run["limits"]}
@@ -171,3 +172,9 @@ def test_a_warm_up_is_left_out_of_every_figure(inp):
     assert warm.daily["cost"].to_numpy() == pytest.approx(long.daily["cost"].to_numpy()[7:], rel=1e-3)
     with anytown.Simulation(path, days=1, warm_up_days=7, **CALM) as simulation:
         assert simulation.reset().storage_m3 == pytest.approx(long.daily["opening_m3"][8])
+
+
+def test_what_real_pumps_have_no_use_for_is_named(inp):
+    stations = {"pump": {"lift_m": 30, "max_daily_m3": 9000}}
+    result = anytown.validate(inp(), controller=OwnControls(), days=1, baseline=False, stations=stations)
+    assert "The setting stations.pump.lift_m was not used" in " ".join(result.notes)
