@@ -29,7 +29,7 @@ def read_bands(table: Table, unit: str | None, chosen: str | None, notes: list[s
     table, steps = tier_steps(table)
     _refuse_dated_bands(table, notes)
     column, peak_columns = price_columns(table, chosen)
-    notes += unused_columns(table, [column, *peak_columns], chosen)
+    unused = tuple(unused_columns(table, [column, *peak_columns], chosen))
     weekdays = read_weekdays(table, notes)
     months = read_months(table, notes)
     daily = {*weekdays} == {EVERY_DAY} and {*months} == {EVERY_MONTH} and not peak_columns and "demand" not in kinds
@@ -53,9 +53,9 @@ def read_bands(table: Table, unit: str | None, chosen: str | None, notes: list[s
     tiers = tiers_of(table, steps, energy, _words(table, "name"), notes)
     bands = _covering(table, {row: band for row, band in energy.items() if row not in steps}, notes)
     if plain and not (unit or tiers or peaks or notes[footnotes:]) and all(each.divisor == 1 for each in units if each):
-        return _by_hour(bands)
+        return replace(_by_hour(bands), notes=unused)
     currency = Prices(prices.values, units).currency(table)
-    return BandTariff(bands, _charges(table, peaks, notes), currency, tuple(dict.fromkeys(notes)), tiers)
+    return BandTariff(bands, _charges(table, peaks, notes), currency, (*dict.fromkeys(notes), *unused), tiers)
 
 
 def _words(table: Table, name: str) -> list[str]:

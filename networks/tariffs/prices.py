@@ -43,6 +43,7 @@ class Tariff(_Saved):
 
     start_hours: tuple[float, ...]
     prices: tuple[float, ...]
+    notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
     currency: ClassVar[None] = None
 
     def __post_init__(self) -> None:
@@ -60,7 +61,7 @@ class Tariff(_Saved):
         return Profile.starting_at([self.prices[row] for row in rows], step_s, clock_start_s)
 
     def pricing(self, clock_start_s: int, start_date: date | None = None) -> Pricing:
-        return Pricing(self.profile(clock_start_s), None, start_date)
+        return Pricing(self.profile(clock_start_s), None, start_date, self.notes)
 
 
 @dataclass(frozen=True)

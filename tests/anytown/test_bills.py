@@ -129,6 +129,27 @@ def test_a_tariffs_other_columns_are_named(column, dated):
     assert f"column {column!r} is not used" in " ".join(read_tariff("prices.csv").notes)
 
 
+def test_prices_by_hour_keep_the_inps_demand_charge_beside_an_unused_column(inp):
+    Path("prices.csv").write_text("start,price,solar\n07:00,0.3,40\n21:00,0.1,0\n")
+    network = anytown.read_network(inp(more_ENERGY="Demand Charge 2")).with_tariff(read_tariff("prices.csv"))
+    assert [charge.price_per_kw for charge in network.demand_charges] == [2]
+    assert "column 'solar' is not used" in " ".join(network.notes)
+
+
+@pytest.mark.parametrize("settings", [{"method": "mpc"}, {"method": "schedule", "effort": 300, "grid_minutes": 30}])
+def test_a_plan_avoids_the_peak_of_one_meter_and_not_of_the_other(inp, settings):
+    """The lake's water takes far less energy, but only its own meter has a demand charge, from 06:00 on."""
+    Path("lake.csv").write_text("start,end,price,unit\n00:00,24:00,0.1,$/kWh\n06:00,24:00,500,$/kW\n")
+    path = inp(more_RESERVOIRS="lake 30", more_PUMPS="intake lake town HEAD low", more_CURVES="low 150 13")
+    run = anytown.run(path, stations={"intake": {"tariff": "lake.csv"}}, days=2, baseline=False, **settings, **CALM)
+    flows_m3h = run.validation.flows_m3h
+    later = flows_m3h.index % 24 >= 6
+    assert not flows_m3h["intake"][later].any()
+    if settings["method"] == "mpc":  # so short a search for a schedule misses this small gain beside the charge
+        assert flows_m3h["intake"].any()
+    assert flows_m3h["pump"][later].any()
+
+
 PEAK = """days,start,end,price,unit
 all,00:00,24:00,0.1,$/kWh
 Mon-Fri,08:00,20:00,50,$/kW
