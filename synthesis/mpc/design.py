@@ -199,8 +199,10 @@ class MpcDesign:
     @cached_property
     def mean_costs(self) -> Array:
         """Periods × combinations: of running each for the whole period, at the mean day's prices."""
-        model = self.model
-        energy = model.mean_day(model.prices_at(model.sampled_periods)) * self.linear.power_kw * model.hours
+        return self._running_costs(self.model.prices_at(self.model.sampled_periods))
+
+    def _running_costs(self, prices: Array) -> Array:
+        energy = self.model.mean_day(prices) * self.linear.power_kw * self.model.hours
         return energy + self.day_draws.costs if self.day_draws else energy
 
     def horizon_lp(self) -> HorizonLp:
@@ -238,9 +240,7 @@ class MpcDesign:
 
     @cached_property
     def _usual_costs(self) -> Array:
-        model = self.model
-        energy = model.mean_day(np.abs(model.prices_at(model.sampled_periods))) * self.linear.power_kw * model.hours
-        return energy + self.day_draws.costs if self.day_draws else energy
+        return self._running_costs(np.abs(self.model.prices_at(self.model.sampled_periods)))
 
     @cached_property
     def _scale(self) -> float:
