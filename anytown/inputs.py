@@ -94,35 +94,54 @@ def _by_zone(network: Network, key: str, given: Mapping[str, T]) -> dict[str, T]
     return {name: by_zone[zones[name]] for name in tanks if zones.get(name) in by_zone}
 
 
-def demands(network: Network, settings: Settings, scenario: Scenario | None = None) -> Demands:
-    """Those of the validation, or else of a trial with this scenario."""
+def demands(network: Network, settings: Settings, scenario: Scenario | None = None, after_days: int = 0) -> Demands:
+    """Those of the validation, or else of a trial with this scenario. Recorded days begin `after_days` on."""
     trial, fitted = scenario is not None, settings.uncertainty
-    scenario, grid = scenario or settings.scenario(), (settings.period_s, network.clock_start_s)
+    scenario = scenario or settings.scenario()
     demands_of = partial(Demands, network, scenario, settings.period_s, zone_scales(network, settings))
     if fitted is None or (settings.temporal is not None and not trial):
         return demands_of()
-    main = fitted.district(settings.district)
-    own = {
-        tank: fitted.district(name) for tank, name in _by_zone(network, "zone_district", settings.zone_district).items()
-    }
+    main, own = _districts(network, settings)
     if not fitted.has_forecasts or (trial and not settings.forecasting):
-        draw: dict[str, Any] = {"period_s": grid[0], "clock_start_s": grid[1], "replay": settings.replay and not trial}
+        draw: dict[str, Any] = {"period_s": settings.period_s, "clock_start_s": network.clock_start_s}
+        draw["replay"] = settings.replay and not trial
         if own and draw["replay"]:
             raise InputError(
                 "settings: several districts are replayed together only from a fit with --forecast. Fit again."
             )
         by_tank = {tank: partial(each.multipliers, scenario.seed, **draw) for tank, each in own.items()}
         return demands_of(partial(main.multipliers, scenario.seed, **draw), by_tank)
+    replay = _recorded_days(network, settings, after_days)
+    if trial:
+        replay = replace(replay, until=main.dates[main.fitted_days - 1], skipped=_TRIAL_WEEKS * (scenario.seed % 1000))
+    by_tank = {tank: partial(replay.factors, tank) for tank in own}
+    return demands_of(partial(replay.factors, None), by_tank, replay.forecast if settings.forecasting else None)
+
+
+def record_is_short(network: Network, settings: Settings) -> bool:
+    """Whether the validation replays recorded days, and leaves too few for another run."""
+    replays = settings.uncertainty and settings.uncertainty.has_forecasts and settings.temporal is None
+    return bool(replays) and _recorded_days(network, settings, settings.days).overlaps
+
+
+def _districts(network: Network, settings: Settings) -> tuple[FittedDistrict, dict[str, FittedDistrict]]:
+    """The general one, and for each tank in a zone that has its own, that one."""
+    fitted = settings.uncertainty
+    assert fitted is not None
+    names = _by_zone(network, "zone_district", settings.zone_district)
+    return fitted.district(settings.district), {tank: fitted.district(name) for tank, name in names.items()}
+
+
+def _recorded_days(network: Network, settings: Settings, after_days: int) -> RecordedDays:
+    main, own = _districts(network, settings)
+    grid = settings.period_s, network.clock_start_s
     first_date = settings.start_date or network.start_date or DEFAULT_START
-    replay = RecordedDays(
+    return RecordedDays(
         main.forecasts(*grid),
         {tank: each.forecasts(*grid) for tank, each in own.items()},
         first_date.weekday() if network.demand_cycle_days % 7 == 0 else None,
-        main.dates[main.fitted_days - 1] if trial else None,
-        _TRIAL_WEEKS * (scenario.seed % 1000) if trial else 0,
+        after_days=after_days,
     )
-    by_tank = {tank: partial(replay.factors, tank) for tank in own}
-    return demands_of(partial(replay.factors, None), by_tank, replay.forecast if settings.forecasting else None)
 
 
 def ordinary_demands(network: Network, settings: Settings, seed: int) -> Demands:

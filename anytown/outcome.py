@@ -48,6 +48,7 @@ class Outcome:
     alternative: "Outcome | None" = None  # what a PLC can run, where the recommended policy needs a computer
     stress: tuple[StressResult, ...] = ()
     cluster: tuple[int | None, str | None] = (1, None)  # the local processes or the Dask scheduler that it may use
+    options: "tuple[Outcome, ...]" = ()  # the validation of each of the recommendation's options
 
     @property
     def affine(self) -> Policy | None:

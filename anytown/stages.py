@@ -36,6 +36,8 @@ class Plan:
     policy: AnyPolicy
     modelled: Modelled = field(default_factory=Modelled)
     failed_share: float = 0.0  # of the days of its last trial
+    workings: Any = None  # what its method needs to revise it
+    hindrance: str | None = None  # a sentence on what a bolder plan would have saved, and why it was not taken
 
     def noting(self, *notes: str) -> Self:
         return replace(self, modelled=self.modelled.noting(*notes))

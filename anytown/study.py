@@ -11,6 +11,7 @@ from typing import Any, Concatenate, ParamSpec, TypeAlias
 from analysis.simulation.simulation import Progress
 from anytown.case import Case
 from anytown.commands.recommend.choice import recommended, recommending
+from anytown.commands.recommend.confirmation import Confirmed
 from anytown.commands.schedule.outcome import ScheduleOutcome
 from anytown.commands.stress import stressed
 from anytown.commands.validate import setup_of, validated
@@ -141,11 +142,20 @@ class Study:
     def recommend(self, progress: Progress | None = None, jobs: int | None = 1, scheduler: str | None = None) -> Result:
         """Try each method on the real pumps, and validate and stress-test the one that is recommended."""
         found = recommended(self._case(recommending(self.settings), jobs, scheduler).checked(), progress)
-        base = replace(self._outcome("recommend", found.case), mode="pumps")
-        outcome, *others = [with_runs(with_plan(base, plan), runs) for plan, runs in found.options] or [base]
+        base = replace(self._outcome("recommend", found.case), mode="pumps").noting(*found.notes)
+        outcome = _of_confirmed(base, found.advised) if found.advised else base
         outcome = with_runs(outcome, found.kept) if found.kept else outcome
-        alternative = others[-1] if others else None
-        return _result(replace(outcome, recommendation=found.advice, alternative=alternative, stress=found.stress))
+        return _result(
+            replace(
+                outcome,
+                recommendation=found.advice,
+                alternative=found.alternative and _of_confirmed(base, found.alternative),
+                options=tuple(
+                    _result(_of_confirmed(replace(base, command="validate"), each)) for each in found.options
+                ),
+                stress=found.stress,
+            )
+        )
 
     @_in_its_units
     def stress(self, policy: PolicySource | None = None, jobs: int | None = 1, scheduler: str | None = None) -> Result:
@@ -199,6 +209,11 @@ class Study:
             key = keys[0] if keys else "mode pumps"
             raise InputError(f"settings: {key} applies to a network, not to {self._name}. Leave it out.")
         return Outcome(command, self._name, self.settings, self.fingerprint(command), self._seconds())
+
+
+def _of_confirmed(base: Outcome, confirmed: Confirmed) -> Outcome:
+    case, plan, runs = confirmed
+    return with_runs(with_plan(replace(base, settings=case.settings), plan), runs)
 
 
 def _result(outcome: Outcome) -> Result:

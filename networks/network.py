@@ -146,6 +146,18 @@ class LinkedValve:
     resting: str | float
 
 
+@dataclass(frozen=True)
+class FillingValve:
+    """A valve or pipe that opens when its tank is low, and closes when that is high. Its states are as above."""
+
+    name: str
+    tank: str
+    running: str | float
+
+    def state(self, is_open: object) -> str | float:
+        return self.running if is_open else "CLOSED"
+
+
 @dataclass(frozen=True, repr=False)
 class Network:
     """It carries its own INP text, so it can be simulated where the file is not."""
@@ -182,6 +194,8 @@ class Network:
     encoding: str | None = None  # of the file, where that was given or found
     energy_tiers: tuple[EnergyTier, ...] = ()
     carbon: Profile | None = None  # in g of CO₂ for a kWh
+    filling_valves: tuple[FillingValve, ...] = ()
+    fast: bool = False  # whether it runs in the optimised EPANET, which only a search may use
 
     def __repr__(self) -> str:
         counts = f"{len(self.junctions)} junctions, {len(self.tanks)} tanks, {len(self.pumps)} pumps"
@@ -236,10 +250,21 @@ class Network:
             merged[pattern] = merged.get(pattern, 0) + column
         return merged
 
+    @cached_property
+    def switchable(self) -> tuple[Pump, ...]:
+        """What a plan switches on and off: the pumps, and then each filling valve as a pump that uses no power."""
+        ends = {link.name: (link.start, link.end) for link in self.links}
+        free = Profile((0.0,))
+        valves = (
+            Pump(each.name, *ends[each.name], 1.0, (), 0.0, free, controlled=True) for each in self.filling_valves
+        )
+        return (*self.pumps, *valves)
+
     def require(self, kind: Element, names: Iterable[str], setting: str) -> None:
         """Refuse a name that no such element has."""
         known = [each.name for each in getattr(self, f"{kind}s")]
-        if unknown := [name for name in names if name not in known]:
+        valves = [valve.name for valve in self.filling_valves if setting == "keep_controls"]
+        if unknown := [name for name in names if name not in (*known, *valves)]:
             raise InputError(
                 f"{setting}: {self.name} has no {kind} {unknown[0]!r}. Its {kind}s are: {some(known, 12)}."
             )

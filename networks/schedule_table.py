@@ -52,12 +52,12 @@ def read_schedule(
         runs = _grid(_turned(table, pumps[0], network) if by_pump else table, network, notes)
     if others := [pump.name for pump in network.pumps if pump.name not in runs]:
         notes.append(f"{table.source} does not name pump {some(others)}, which keeps the INP's own controls.")
-    ordered = {pump.name: joined(runs[pump.name]) for pump in network.pumps if pump.name in runs}
+    ordered = {pump.name: joined(runs[pump.name]) for pump in network.switchable if pump.name in runs}
     return PumpSchedule(ordered), list(dict.fromkeys(notes))
 
 
 def _pump(network: Network, text: str) -> str | None:
-    names, text = [pump.name for pump in network.pumps], text.removeprefix("'")
+    names, text = [pump.name for pump in network.switchable], text.removeprefix("'")
     if text not in names and re.fullmatch(r"\d+(\.\d+)?([eE]\+\d\d)?", text, re.ASCII):  # a spreadsheet's 111.0
         text = f"{float(text):.15g}"
     bare = re.sub(r"^pump[ _]*", "", text, flags=re.IGNORECASE)

@@ -7,6 +7,7 @@ from hypothesis import settings
 import anytown
 from analysis.health import check
 from anytown.cli import main
+from anytown.methods import measuring
 from tests.support import village
 
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
@@ -17,6 +18,7 @@ settings.load_profile("quick")
 def _in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     check._remembered.cache_clear()  # a test may have patched what the check runs on
+    measuring._remembered.cache_clear()
 
 
 @pytest.fixture
@@ -49,7 +51,7 @@ def cli(monkeypatch, capsys):
 def short_trials():
     """The search for set points tries a village for 8 weeks and not for a year."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("analysis.setpoints.search._MOST_WEEKS", 2)
+        patch.setattr("analysis.setpoints.trials._MOST_WEEKS", 2)
         yield
 
 

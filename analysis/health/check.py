@@ -3,15 +3,17 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from analysis.health.reference import Reference, candidates
 from analysis.health.symptoms import MATERIAL, Symptom, places, symptoms, unserved_m3, volumes_m3
+from analysis.judging.service import Levels, Standard, lowest, served_worse
 from analysis.scenarios.demands import Demands, Scenario
 from analysis.simulation.faults import Fault, days_by_fault, failed_days
-from analysis.simulation.setup import Setup
+from analysis.simulation.setup import Setup, ordinary_steps
 from analysis.simulation.simulation import simulate
 from analysis.simulation.validation import Validation
+from analysis.tuning.trials import FIRST_SEED, trial_days
 from networks.epanet.codes import PUMP_WARNING, VALVE_WARNING, WARNINGS
 from networks.limits import Limits
 from networks.network import Network
@@ -22,7 +24,11 @@ from networks.support.words import percent, some
 from synthesis.controllers.base import Controller, OwnControls, PumpController
 
 _DAYS = 7
-_SEARCH_WORK = 15_000_000  # hydraulic steps × junctions, after which no further reference controls are tried
+_SEED = FIRST_SEED + 400  # which no other trial has
+_HARSH = Scenario(_SEED, shock_prob=0.5, shock_size=Scenario.temporal)  # at the band's edges in half of the hours
+_NOMINAL = Scenario(temporal=0, spatial=0)
+_WASTEFUL = ("pumps_against_full_tanks", "water_vanishes")  # controls with only these still serve their consumers
+_SEARCH_WORK = 40_000_000  # see `Record.work`; after it no further reference controls are tried
 _PRESSURE_DRIVEN = "[OPTIONS]\nDEMAND MODEL PDA\nMINIMUM PRESSURE 0\nREQUIRED PRESSURE 1\n"
 _NEVER_STANDING = ("breakdown", "unmet_demand", "water_appears")  # a network with these cannot supply its demand
 _REMEDIES = {
@@ -49,6 +55,12 @@ class Health:
     own_flaw: str | None = None  # why the INP's own controls are no working system; completes "Under them, ..."
     controlled: bool = True  # whether the INP has any pump controls
     reference: Reference | None = None  # where the INP's own controls will not do as a rival, and these work
+    own_service: Levels | None = None  # what the INP's own controls give, if they only waste energy
+
+    @property
+    def has_rival(self) -> bool:
+        """Whether any controls are known that work."""
+        return bool(self.reference or not self.own_flaw)
 
     @property
     def cannot_supply(self) -> Finding | None:
@@ -58,6 +70,16 @@ class Health:
         return {"sound": not self.findings, "findings": [asdict(finding) for finding in self.findings]}
 
 
+class _Rank(NamedTuple):
+    """Of reference controls. Less is better."""
+
+    is_flawed: bool  # with a symptom, or failing on most harsh days
+    failed_days: int  # on nominal demand
+    failed_harsh_days: int
+    served_worse: int  # consumers and tanks, than under the INP's own controls
+    unserved_m3: int
+
+
 class HealthCheck:
     """The pumps in `keep` keep their own controls in the reference controls too."""
 
@@ -65,7 +87,8 @@ class HealthCheck:
         self._network = network
         self._limits = limits
         self._keep = keep
-        self._work = 0
+        self._work = 0.0
+        self._own_service: Levels | None = None
         self._all_on = PumpController(lambda _: [1.0] * len(network.pumps))
         self._all_on.reads_meters = False
 
@@ -80,7 +103,10 @@ class HealthCheck:
         own = self._week(network, OwnControls())
         flaws, controlled = symptoms(own), any(pump.controlled for pump in network.pumps) or not network.pumps
         if controlled and not flaws and not own.failed_days:
-            return Health()
+            return Health(tuple(_empty_tanks(own)))
+        if (flaws or not controlled) and all(flaw.kind in _WASTEFUL for flaw in flaws):
+            harsh = self._harsh_days(network)
+            self._own_service = lowest([harsh]) if harsh.complete_days else None
         all_on = self._week(network, self._all_on) if network.pumps else own
         reference, by_levels = self.reference(days_by_fault(all_on.log))
         runs = [own, all_on, *([by_levels] if by_levels else [])]
@@ -95,32 +121,50 @@ class HealthCheck:
             findings.append(Finding("no_pump_controls", names, text))
         findings += [_finding(flaw) for flaw in flaws]
         findings += _standing_findings(standing)
+        findings += [] if flaws else _empty_tanks(own)
+        own_flaw = flaws[0].what if flaws else None
         needed = flaws or not controlled
-        return Health(
-            tuple(findings), standing, flaws[0].what if flaws else None, controlled, reference if needed else None
-        )
+        return Health(tuple(findings), standing, own_flaw, controlled, reference if needed else None, self._own_service)
 
     def reference(self, excused: Collection[Fault]) -> tuple[Reference | None, Validation | None]:
-        """The first reference controls with no fault but the excused, else the best that work; and the best week."""
+        """The first reference controls with nothing against them, else the best that work; and the best week."""
         progress.stage("Setting up reference controls")
         tried = []
         for candidate in candidates(self._network, self._keep) if self._network.tanks else ():
             week = self._week(candidate.network, OwnControls())
-            unserved = unserved_m3(week) if week.complete_days else self._network.daily_demand_m3
-            rank = bool(symptoms(week)), len(failed_days(week.log, excused)), round(unserved)
-            tried.append((rank, candidate, week))
-            if not any(rank[:2]) or (len(tried) > 1 and self._work > _SEARCH_WORK):
+            tried.append((self._rank(candidate, week, excused), candidate, week))
+            if not any(tried[-1][0][:-1]) or (len(tried) > 1 and self._work > _SEARCH_WORK):
                 break
         if not tried:
             return None, None
-        (flawed, *_), best, week = min(tried, key=lambda each: each[0])
-        return None if flawed else best, week
+        rank, best, week = min(tried, key=lambda each: each[0])
+        return None if rank.is_flawed else best, week
+
+    def _rank(self, candidate: Reference, week: Validation, excused: Collection[Fault]) -> _Rank:
+        if candidate.always_on:  # such a pump may be what overfills a tank
+            excused = [fault for fault in excused if fault.kind != "water_vanishes"]
+        unserved = round(unserved_m3(week) if week.complete_days else self._network.daily_demand_m3)
+        failed = len(failed_days(week.log, excused))
+        if symptoms(week):
+            return _Rank(True, failed, 0, 0, unserved)
+        harsh = self._harsh_days(candidate.network)
+        lower = 0
+        if self._own_service and harsh.complete_days:
+            lower = sum(map(len, served_worse(lowest([harsh]), self._own_service, Standard())))
+        failed_harsh = len(failed_days(harsh.log, excused)) + harsh.days_asked - len(harsh.complete_days)
+        return _Rank(2 * failed_harsh > harsh.days_asked, failed, failed_harsh, lower, unserved)
 
     def _week(self, network: Network, controller: Controller) -> Validation:
-        nominal = Demands(network, Scenario(temporal=0, spatial=0), HOUR_S)
-        week = simulate(Setup(network, nominal, range(_DAYS), self._limits).as_trial(), controller)
-        self._work += week.steps * len(network.junctions)
-        return week
+        return self._simulate(network, controller, _NOMINAL, _DAYS)
+
+    def _harsh_days(self, network: Network) -> Validation:
+        return self._simulate(network, OwnControls(), _HARSH, trial_days(network))
+
+    def _simulate(self, network: Network, controller: Controller, scenario: Scenario, days: int) -> Validation:
+        setup = Setup(network, Demands(network, scenario, HOUR_S), range(days), self._limits).as_trial()
+        run = simulate(replace(setup, most_day_steps=2 * ordinary_steps(network)), controller)
+        self._work += run.work
+        return run
 
     def _cannot_supply(self, runs: Sequence[Validation]) -> Iterator[Finding]:
         """EPANET meets any demand, at negative pressure if need be, so the shortfall is measured pressure-driven."""
@@ -168,6 +212,15 @@ def pressure_driven(network: Network) -> Network:
 def _short_m3(run: Validation, by_pressure: bool = True) -> float:
     unmet_m3 = unserved_m3(run) if by_pressure else volumes_m3(run, "unmet_demand").total()
     return unmet_m3 + (volumes_m3(run, "water_appears") - volumes_m3(run, "water_vanishes")).total()
+
+
+def _empty_tanks(own: Validation) -> Iterator[Finding]:
+    if tanks := places(own, "tank_empty"):
+        text = (
+            f"Under the INP's own controls, tank {some(tanks)} runs empty even on nominal demand, so it holds no "
+            "reserve. Raise the level at which its pump starts, or check the tank's elevation."
+        )
+        yield Finding("tank_runs_empty", tanks, text)
 
 
 def _finding(flaw: Symptom) -> Finding:

@@ -45,6 +45,7 @@ def candidates(network: Network, keep: Collection[str]) -> Iterator[Reference]:
     plans = [
         ([pump for pump in in_service if not pump.controlled], _BANDS[0], False, ()),
         (in_service, _BANDS[0], False, ()),
+        (in_service, _BANDS[1], False, ()),
         (filling, _BANDS[0], False, ()),
         (filling, _BANDS[0], True, boosters),
         (filling, _BANDS[1], True, boosters),

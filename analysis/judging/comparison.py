@@ -1,6 +1,7 @@
 """The one judge: a run beside a rival on the same demands, with the water that each left in storage priced."""
 
-from collections.abc import Collection, Iterator, Mapping
+import math
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -10,13 +11,14 @@ import numpy as np
 from analysis.judging.conditions import require_same_conditions
 from analysis.judging.intervals import mean_interval, ratio_interval
 from analysis.judging.margin import VERDICT, Margin, floors
-from analysis.judging.service import Levels, Lower, Standard, lowest, served_worse
+from analysis.judging.service import Levels, Lower, Standard, lowest, on_worst_days, served_worse
 from analysis.simulation.faults import Fault, days_by_fault, failed_days
 from analysis.simulation.limit_audit import AUDITS, LimitCheck
 from analysis.simulation.validation import Validation
 from networks.profile import HOUR_S, Array
 
 _UNMET_SHARE = 1e-4  # of the demand, under which a difference in what was left unmet is noise
+_SURE = 2.0  # standard deviations, by which two counts of days differ by more than chance
 _LEAST_SAVING = 5e-4  # of the rival's cost: less would be printed as 0.0 %
 
 
@@ -59,6 +61,7 @@ class Comparison:
     standing: Collection[Fault] = ()  # faults that no pump setting removes
     standard: Standard = field(default_factory=Standard)
     rival_flaw: str | None = None  # why the rival is no working system
+    own_service: Levels | None = None  # of the INP's own controls, if reference controls must not lower the standard
 
     def __post_init__(self) -> None:
         require_same_conditions(self.run, self.rival)
@@ -119,6 +122,10 @@ class Comparison:
         return parts
 
     @property
+    def saves(self) -> bool:
+        return self.saving > 0 and not self.saving_share < _LEAST_SAVING
+
+    @property
     def saves_surely(self) -> bool:
         return self.saving_interval[0] > 0
 
@@ -156,7 +163,7 @@ class Comparison:
     def better(self) -> bool:
         """Fit for service, as safe as a rival that works, and cheaper. It may still give less service."""
         fair = self.run.fit_for_service(self.standing) and self.rival_flaw is None
-        return fair and self.as_safe and self.saving > 0 and not self.saving_share < _LEAST_SAVING
+        return fair and self.as_safe and self.saves
 
     @cached_property
     def _shared_days(self) -> list[int]:
@@ -193,29 +200,54 @@ class Comparison:
         """
         if not self.days or len(self.run.complete_days) < len(self.rival.complete_days):
             return [Shortfall("unfinished")]
-        faults = [Shortfall("fault", fault.element, fault) for fault in self.worse_faults]
+        worse = dict.fromkeys([*self.worse_faults, *(self._faults_by_chance() if margin.sure else ())])
+        faults = [Shortfall("fault", fault.element, fault) for fault in worse]
         if not faults and (self.fails_more_often or self._leaves_more_unmet):
             faults = [Shortfall("less_safe")]
         return [*self._short_of_service(margin, today), *faults, *self._broken_limits(margin, switched)]
 
+    def _faults_by_chance(self) -> Iterator[Fault]:
+        """Those that it has on other days than the rival, and not on clearly fewer. Another seed could reverse that."""
+        theirs = days_by_fault(self.rival.log)
+        for fault, days in days_by_fault(self.run.log).items():
+            added = len(days.intersection(self._shared_days) - theirs.get(fault, set()))
+            cured = len(theirs.get(fault, set()) - days)
+            if added and fault not in self.standing and cured - added < _SURE * math.sqrt(cured + added):
+                yield fault
+
     def _short_of_service(self, margin: Margin, today: bool) -> Iterator[Shortfall]:
         ours, theirs = self._lowest
+        theirs = theirs.at_least(self.own_service)
         consumers, tanks = served_worse(ours, theirs, self.standard, margin.slack) if today else ([], [])
         if margin.headroom:
             least = floors(theirs, self.standard, self.run.limits, self.standing, today)
             consumers += _under(ours.pressures_m, least.pressures_m, theirs.pressures_m)
             tanks += _under(ours.fills, least.fills, theirs.fills)
-        yield from (Shortfall("pressure", each.name, each) for each in dict.fromkeys(consumers))
-        yield from (Shortfall("storage", each.name, each) for each in dict.fromkeys(tanks))
+        if margin.sure and today:
+            worst = on_worst_days(self.run, self.rival, self._shared_days, self.standard)
+            at_risk = served_worse(*worst, self.standard)
+            consumers += at_risk[0]
+            tanks += at_risk[1]
+        yield from (Shortfall("pressure", each.name, each) for each in _first_of_each(consumers))
+        yield from (Shortfall("storage", each.name, each) for each in _first_of_each(tanks))
 
     def _broken_limits(self, margin: Margin, switched: Collection[str] | None) -> Iterator[Shortfall]:
-        """A pump that keeps today's controls may break a limit as often as it does today."""
-        theirs = {(check.kind, check.element): check.days_broken for check in self.rival.limit_checks}
+        """A pump that keeps today's controls may break a limit as often as it does today, give or take chance.
+
+        So may any pump with a default that today's controls do not keep either, if it breaks it by no more.
+        """
+        theirs = {(check.kind, check.element): check for check in self.rival.limit_checks}
+        days = len(self.run.complete_days)
         for check in self.run.limit_checks:
-            allowed = margin.broken_days
-            if switched is not None and AUDITS[check.kind].element == "pump" and check.element not in switched:
-                allowed += theirs.get((check.kind, check.element), 0) / len(self.rival.complete_days)
-            if check.is_judged and check.days_broken > allowed * len(self.run.complete_days):
+            allowed = margin.broken_days * days
+            today = theirs.get((check.kind, check.element))
+            if today and AUDITS[check.kind].element == "pump":
+                their_days = today.days_broken * days / len(self.rival.complete_days)
+                if switched is not None and check.element not in switched:
+                    allowed += their_days + (0 if check.set_by_user else _SURE * math.sqrt(2 * their_days))
+                elif not check.set_by_user and check.excess <= today.excess:
+                    allowed = max(allowed, their_days)
+            if check.is_judged and check.days_broken > allowed:
                 yield Shortfall("limit", check.element, check)
 
     def summary(self) -> dict[str, Any]:
@@ -243,3 +275,10 @@ class Comparison:
 
 def _under(ours: Mapping[str, float], least: Mapping[str, float], theirs: Mapping[str, float]) -> list[Lower]:
     return [Lower(name, ours[name], theirs[name]) for name in least if ours[name] < least[name]]
+
+
+def _first_of_each(found: Iterable[Lower]) -> Iterable[Lower]:
+    by_name: dict[str, Lower] = {}
+    for each in found:
+        by_name.setdefault(each.name, each)
+    return by_name.values()

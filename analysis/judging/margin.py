@@ -16,11 +16,12 @@ class Margin:
     slack: float  # the share that may be used of what the same service allows
     broken_days: float  # the share of days on which a limit may be broken
     headroom: bool = False  # whether a run must stay above `floors` too
+    sure: bool = False  # whether it must keep up with the rival by more than chance, in faults and in service
 
 
 VERDICT = Margin(1.0, 0.01)
-CHOICE = Margin(0.85, 0.01)  # so that a choice does not rest on its last centimetre
-SEARCH = Margin(0.5, 0.006, headroom=True)  # its days are harsh, so that ordinary ones keep a limit 99 times in 100
+CHOICE = Margin(0.85, 0.01, sure=True)  # so that a choice does not rest on its last centimetre
+SEARCH = Margin(0.5, 0.006, headroom=True, sure=True)  # so that other days keep a limit 99 times in 100
 
 
 def floors(rival: Levels, standard: Standard, limits: Limits, standing: Collection[Fault], today: bool) -> Levels:
@@ -41,6 +42,6 @@ def floors(rival: Levels, standard: Standard, limits: Limits, standing: Collecti
         if limits.is_set("reserve"):
             fills[name] = limits.reserve
         else:
-            least = min(limits.reserve, theirs)
+            least = limits.reserve if theirs >= limits.reserve else theirs - SEARCH.slack * FILL_SLACK
             fills[name] = max(least, asked.fills[name] - SEARCH.slack * FILL_SLACK) if today else least
     return Levels(pressures_m, fills)

@@ -8,10 +8,11 @@ import numpy as np
 
 from analysis.simulation.validation import Validation
 from networks.limits import EVERYWHERE
-from networks.profile import DAY_S
+from networks.profile import DAY_S, Array
 
 PRESSURE_SLACK_M = 1.0
 FILL_SLACK = 0.05
+RARE = 0.01  # of the days; 200 other days have none as bad as these about one time in ten
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,15 @@ class Levels:
     pressures_m: Mapping[str, float]  # by junction
     fills: Mapping[str, float]  # by tank, as a share of its usable volume
 
+    def at_least(self, other: "Levels | None") -> "Levels":
+        """At each place, the higher of the two."""
+        if other is None:
+            return self
+        return Levels(
+            {name: max(metres, other.pressures_m.get(name, metres)) for name, metres in self.pressures_m.items()},
+            {name: max(fill, other.fills.get(name, fill)) for name, fill in self.fills.items()},
+        )
+
 
 class Lower(NamedTuple):
     name: str
@@ -36,19 +46,43 @@ class Lower(NamedTuple):
     theirs: float
 
 
-def lowest(runs: Sequence[Validation], days: Sequence[int] | None = None) -> Levels:
-    """Over these days, or all; but not a first day, which the opening levels decide, unless there is no other."""
-    pressures_m, volumes_m3 = [], []
-    for run in runs:
-        wanted = [day for day in run.complete_days if days is None or day in days]
-        settled = [day for day in wanted[1:] if not (run.continuous and day in run.opening_days)]
-        rows = np.repeat(np.isin(run.complete_days, settled or wanted), DAY_S // run.period_s)
-        pressures_m.append(np.fmin.reduce(run.series["pressures_m"][rows]))
-        volumes_m3.append(run.series["lowest_m3"][rows].min(axis=0))
-    tanks = zip(runs[0].network.tanks, np.min(volumes_m3, axis=0).tolist(), strict=True)
+def lowest(runs: Sequence[Validation], days: Sequence[int] | None = None, but_for: float = 0.0) -> Levels:
+    """Over these days, or all, `but_for` this share of the worst."""
+    by_day = (np.vstack(each) for each in zip(*(_daily_lowest(run, days) for run in runs), strict=True))
+    return _levels(runs[0], *(np.quantile(each, but_for, axis=0, method="higher") for each in by_day))
+
+
+def on_worst_days(run: Validation, rival: Validation, days: Sequence[int], standard: Standard) -> tuple[Levels, Levels]:
+    """The run's and the rival's, at each place on the day on which the run fell furthest under the rival.
+
+    The rival's counts as no more than it keeps on all but its rare days. Other demands may well spare it those.
+    """
+    ours, theirs = [], []
+    caps = standard.pressure_m, standard.fill
+    for own, other, cap in zip(_daily_lowest(run, days), _daily_lowest(rival, days), caps, strict=True):
+        usual = np.minimum(other, np.quantile(other, RARE, axis=0, method="higher"))
+        worst = (own - np.minimum(usual, cap)).argmin(axis=0)[None]
+        ours.append(np.take_along_axis(own, worst, axis=0)[0])
+        theirs.append(np.take_along_axis(usual, worst, axis=0)[0])
+    return _levels(run, *ours), _levels(rival, *theirs)
+
+
+def _daily_lowest(run: Validation, days: Sequence[int] | None) -> tuple[Array, Array]:
+    """Pressures and fills. A first day, which the opening levels decide, is left out unless there is no other."""
+    wanted = [day for day in run.complete_days if days is None or day in days]
+    settled = [day for day in wanted[1:] if not (run.continuous and day in run.opening_days)]
+    rows = np.isin(run.complete_days, settled or wanted)
+    shape = len(rows), DAY_S // run.period_s
+    pressures_m = np.fmin.reduce(run.series["pressures_m"].reshape(*shape, len(run.monitored)), axis=1)
+    fills = run.lowest_fills().reshape(*shape, len(run.network.tanks)).min(axis=1)
+    return np.nan_to_num(pressures_m[rows], nan=np.inf), np.maximum(fills[rows], 0)
+
+
+def _levels(run: Validation, pressures_m: Array, fills: Array) -> Levels:
+    tanks = zip(run.network.tanks, fills.tolist(), strict=True)
     return Levels(
-        dict(zip(runs[0].monitored, np.fmin.reduce(pressures_m).tolist(), strict=True)),
-        {tank.name: max(m3 - tank.min_m3, 0) / tank.usable_m3 for tank, m3 in tanks if tank.usable_m3 > 0},
+        dict(zip(run.monitored, pressures_m.tolist(), strict=True)),
+        {tank.name: fill for tank, fill in tanks if tank.usable_m3 > 0},
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from networks.profile import DAY_S, HOUR_S, Array
 from networks.stations import find_zones
 from networks.support.errors import InputError
 from synthesis.uncertainty.forecasts import DayForecast
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 @dataclass(frozen=True)
@@ -102,6 +106,7 @@ class Demands:
         self._kept_m3h = self._bases_m3h * [zones[junction.name] not in upstream for junction in network.junctions]
         self._cycle_days = network.demand_cycle_days
         self._days: dict[int, tuple[Array, Array]] = {}
+        self._mixing: csr_array | None = None
 
     def on(self, day: int) -> DayDemand:
         periods = DAY_S // self.period_s
@@ -110,6 +115,8 @@ class Demands:
             for each in self._multipliers
         ]
         common, by_junction = np.array([draws[at][0] for at in self._drawn]), draws[0][1]
+        if self._mixing is not None:
+            by_junction = self._mixing @ by_junction
         by_period = np.maximum(common + self._wider * (common - 1), 0) if self._wider.any() else common
         if self._scenario.keep_total:
             nominal, drawn = self._day_of_cycle(day)[1], self._kept_total_m3h(day, by_junction)
@@ -135,6 +142,13 @@ class Demands:
         reseeded = copy(self)
         reseeded._scenario = replace(self._scenario, seed=seed)
         return reseeded
+
+    def lumped(self, mixing: "csr_array") -> "Demands":
+        """On a reduced network: the draws are those of the whole one, mixed as its junctions were."""
+        lumped = copy(self)
+        lumped._junctions = mixing.shape[1]
+        lumped._mixing = mixing
+        return lumped
 
     def asked_m3(self, day: int) -> float:
         """By all consumers."""

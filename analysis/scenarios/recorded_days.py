@@ -12,6 +12,7 @@ from networks.support.errors import InputError
 from synthesis.uncertainty.forecasts import WARM_UP_DAYS, DayForecast, Forecasts
 
 _WEEK = 7
+_FEWEST_WEEKS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +28,20 @@ class RecordedDays:
     first_weekday: int | None = None
     until: np.datetime64 | None = None  # for a trial, which must not see the later days
     skipped: int = 0  # whole weeks of days
+    after_days: int = 0  # that another run takes; they are left out, as far as that leaves four weeks
 
     @cached_property
     def dates(self) -> Dates:
+        spare_weeks = max(len(self._calendar) // _WEEK - _FEWEST_WEEKS, 0)
+        return self._calendar[_WEEK * min(-(-self.after_days // _WEEK), spare_weeks) :]
+
+    @property
+    def overlaps(self) -> bool:
+        """Whether it has some of the days that were to be left out."""
+        return len(self._calendar) - len(self.dates) < self.after_days
+
+    @cached_property
+    def _calendar(self) -> Dates:
         dates = reduce(np.intersect1d, (each.dates[WARM_UP_DAYS:] for each in (self.main, *self.by_tank.values())))
         if self.until is not None and len(set(weekdays(dates[dates <= self.until]).tolist())) == _WEEK:
             dates = dates[dates <= self.until]

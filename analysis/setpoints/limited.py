@@ -13,20 +13,26 @@ from networks.setpoints import PumpControls
 from networks.support.words import some
 from synthesis.identification.surrogate import PumpModel
 from synthesis.setpoints.bounds import Bounds, by_slot, dearest_slots, level_bounds_m
+from synthesis.setpoints.day_parts import PEAK
 from synthesis.setpoints.levels import LevelSpace, TunedPump
 
 _POWER_MARGIN = 1.05  # on a pump's usual power, for other lifts
 
 
 def within_limits(zone: Zone, network: Network, limits: Limits, period_s: int, model: PumpModel | None) -> Zone:
-    """A volume is kept by a lock-out, or else by the levels alone. The search tries both."""
+    """A volume is kept by a lock-out, or else by the levels alone. The search tries both.
+
+    One start in the peak costs a month's demand charge, so it tries a lock-out for those hours too.
+    """
     tanks = [tank for tank in network.tanks if tank.name in zone.nodes and tank.name in limits.tanks]
     allowed_s = _allowed_s(model) if model else {}
     shed = _shed(model, limits) if model and limits.power_caps else {}
 
-    def bounded(pump: TunedPump, by_volume: bool) -> TunedPump:
+    def bounded(pump: TunedPump, by_volume: bool, in_peak: bool = False) -> TunedPump:
         locked = dearest_slots(pump.parts, allowed_s.get(pump.name, np.inf) if by_volume else np.inf)
         locked |= shed.get(pump.name, False)
+        if in_peak and pump.own_fills and not pump.is_valve:
+            locked |= np.equal(pump.parts.classes, PEAK)
         if not (tanks or locked.any()):
             return pump
         levels_m = level_bounds_m(pump.tank, tanks, limits, period_s, network.clock_start_s)
@@ -38,6 +44,8 @@ def within_limits(zone: Zone, network: Network, limits: Limits, period_s: int, m
     whole = [space for space in zone.spaces if locked <= {pump.name for pump in space.pumps}]
     spaces = [LevelSpace(tuple(bounded(pump, True) for pump in space.pumps)) for space in whole]
     spaces.append(LevelSpace(tuple(bounded(pump, False) for pump in zone.spaces[0].pumps)))
+    if any(min(charge.window.values) == 0 for charge in network.demand_charges):
+        spaces += [LevelSpace(tuple(bounded(pump, True, in_peak=True) for pump in space.pumps)) for space in whole[:2]]
     return replace(zone, spaces=tuple(dict.fromkeys(spaces)))
 
 
@@ -71,7 +79,7 @@ def what_the_plc_needs(controls: PumpControls, network: Network, limits: Limits)
     locked = list(dict.fromkeys(each.pump for each in controls.setpoints if each.is_locked_out))
     if locked:
         yield (
-            f"Levels alone do not keep your limits. The PLC also needs a timer that holds pump {some(locked)} off, "
+            f"Levels alone will not do. The PLC also needs a timer that holds pump {some(locked)} off, "
             "at any level, in the hours that setpoints.csv marks as locked out."
         )
     for water in limits.metered(network):

@@ -8,7 +8,7 @@ import numpy as np
 from analysis.health.reference import tanks_fed
 from networks.inp.statements import level_tests
 from networks.inp.text import epanet_id, sections_of
-from networks.network import Network, Pump, Tank
+from networks.network import FillingValve, Network, Pump, Tank
 from networks.stations import find_zones
 from synthesis.identification.pump_groups import NO_TANK
 from synthesis.setpoints.day_parts import DayParts
@@ -26,7 +26,7 @@ class Zone:
     nodes: frozenset[str]  # that it serves
     suction: frozenset[str]  # the junctions that it draws from, whose pressure it can lower
     stores: frozenset[str]  # the tanks that its water can reach
-    links: frozenset[str]  # its pumps and their linked valves, by EPANET's IDs
+    links: frozenset[str]  # its pumps and valves, by EPANET's IDs
 
 
 def tuning_zones(
@@ -51,6 +51,13 @@ def tuning_zones(
     for pumps, nodes in _together(network, zones, {each.name: each.tank.name for each in tuned}):
         ours = tuple(each for each in tuned if each.name in {pump.name for pump in pumps})
         largest = tuple(_by_largest_tank(each, [network.tanks[at] for at in fed[each.name]]) for each in ours)
+        valves = tuple(
+            TunedPump(valve.name, own[valve.name][0], parts[pumps[0].name], own[valve.name][1], is_valve=True)
+            for valve in network.filling_valves
+            if valve.tank in nodes and valve.name in own and valve.name not in keep
+        )
+        ours += valves
+        largest += valves
         choices = dict.fromkeys([ours, tuple(each for each in ours if each.own_fills), largest])
         reached = nodes
         for _ in network.pumps:
@@ -58,7 +65,8 @@ def tuning_zones(
         suction = frozenset().union(*(zones[pump.suction] for pump in pumps)) - nodes - tanks
         spaces = tuple(LevelSpace(each) for each in choices if each)
         names = frozenset(pump.name for pump in pumps)
-        links = frozenset(map(epanet_id, [*names, *(valve.name for valve in network.valves_following(names))]))
+        moved = (valve.name for each in (network.valves_following(names), valves) for valve in each)
+        links = frozenset(map(epanet_id, [*names, *moved]))
         found.append(Zone(spaces, names, nodes, suction, reached & tanks, links))
     return [zone for zone in found if zone.spaces], kept
 
@@ -91,10 +99,11 @@ def _together(
 
 
 def _own_levels(rival: Network) -> dict[str, tuple[Tank, tuple[float, float]]]:
-    """For each pump that a falling tank starts: that tank, and the mean fills at which the pump starts and stops."""
+    """For each pump or valve that a falling tank starts: that tank, and the mean fills at which it starts and stops."""
     rows, found = sections_of(rival.inp), {}
     tests = list(level_tests(rows["CONTROLS"], rows["RULES"]))
-    for pump, tank in ((pump, tank) for pump in rival.pumps for tank in rival.tanks if tank.usable_m3 > 0):
+    switched: list[Pump | FillingValve] = [*rival.pumps, *rival.filling_valves]
+    for pump, tank in ((pump, tank) for pump in switched for tank in rival.tanks if tank.usable_m3 > 0):
         levels: dict[tuple[str, bool], list[float]] = {}
         for link, state, (side, subject, level) in tests:
             if (link, subject) == (epanet_id(pump.name), epanet_id(tank.name)) and isinstance(level, float):

@@ -15,7 +15,7 @@ from networks.inp.statements import LinkState
 from networks.network import MAX_SPEED, Network
 from networks.support.errors import InputError
 from networks.support.words import some
-from synthesis.controllers.base import Controller, LinkController
+from synthesis.controllers.base import Controller, LinkController, PolicyController
 from synthesis.controllers.observation import Observation
 
 Command = tuple[int, list[float], Mapping[str, LinkState]]
@@ -55,6 +55,10 @@ class Actuators:
             self.drive = "pumps" if self.scheduled else "controls"
         elif kept and self.drive == "pumps":
             self.scheduled = tuple(name for name in self.scheduled or pumps if name not in kept)
+        self._valves = network.filling_valves
+        if isinstance(controller, PolicyController) and self.drive == "pumps" and self.scheduled:
+            self.links = tuple(valve.name for valve in self._valves if valve.name in self.scheduled)
+            self.scheduled = tuple(name for name in self.scheduled if name not in self.links)
 
     def connect(self, hydraulics: Hydraulics) -> None:
         self._hydraulics = hydraulics
@@ -70,7 +74,7 @@ class Actuators:
             commands: list[Command] = [(0, answer, _NO_LINKS)]
             for after_s, speeds in later:
                 commands.append((after_s, speeds, _NO_LINKS))
-            return commands
+            return list(map(self._with_valves, commands)) if self.links else commands
         later = _pairs(later) if self.drive != "flows" else []
         if later and any(b <= a or b % 1 for a, b in pairwise([0, *(after_s for after_s, _ in later), period_s])):
             raise InputError(f"The controller's later settings need whole seconds that rise from 1 to {period_s - 1}.")
@@ -85,6 +89,13 @@ class Actuators:
             else:
                 commands.append((int(after_s), self._listed(setting, now, names), _NO_LINKS))
         return commands
+
+    def _with_valves(self, command: Command) -> Command:
+        """Our own policies list the filling valves after the pumps."""
+        after_s, values, _ = command
+        pumps = len(self._places)
+        given = zip(self._valves, values[pumps:], strict=True)
+        return after_s, values[:pumps], {each.name: each.state(on) for each, on in given if each.name in self.links}
 
     def _listed(self, answer: Any, now: Observation, names: list[str]) -> list[float]:
         by_name = hasattr(answer, "keys")

@@ -16,6 +16,7 @@ class DayLog:
     restarted: bool
     start_s: int = 0  # into the day, if this is only a part of it
     seconds: list[int] = field(default_factory=list)  # of each hydraulic step
+    iterations: float = 0.0  # of all those steps
     codes: list[int] = field(default_factory=list)
     recovered_s: list[int] = field(default_factory=list)  # the moments that converged only in a further try
     struggling: list[tuple[int, str, int]] = field(default_factory=list)  # step, pump or valve, warning

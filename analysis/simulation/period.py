@@ -5,6 +5,7 @@ import numpy as np
 from analysis.simulation.actuators import Command
 from analysis.simulation.day_log import DayLog
 from analysis.simulation.plant import Plant
+from analysis.simulation.setup import STEP_ITERATIONS
 from networks.epanet.codes import PUMP_WARNING, UNBALANCED, VALVE_WARNING
 from networks.profile import DAY_S, HOUR_S
 from networks.support.errors import EpanetError
@@ -29,7 +30,10 @@ def run_period(
     rows = log.gauges
     gauges = plant.gauges.raw
     timeline = plant.timeline
+    hydraulics = plant.hydraulics
     first_step = len(steps_s)
+    earlier_iterations = hydraulics.iterations - log.iterations
+    most_iterations = STEP_ITERATIONS * most_steps
     due = 0  # the next command
     until_s = start_s
     while time_s < end_s:
@@ -54,7 +58,8 @@ def run_period(
         flows_m3h.append(plant.flows_m3h)
         if not plant.injecting:
             log.pumps += plant.pumps.raw
-        if len(steps_s) > most_steps:
+        log.iterations = hydraulics.iterations - earlier_iterations
+        if len(steps_s) > most_steps or log.iterations > most_iterations:
             raise OutOfSteps
     log.volumes_m3.append(plant.volumes_m3())
     if plant.ages:

@@ -16,6 +16,9 @@ from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array
 from networks.site_limits import MeteredWater
 
+_FAST_GAIN = 2.5  # of the optimised EPANET
+_STEP_WORK = 200  # of what the simulation does around each solve
+
 
 @dataclass(frozen=True, eq=False)
 class Script:
@@ -66,6 +69,13 @@ class Record:
     limits: Limits = field(default_factory=Limits)
     opening_days: tuple[int, ...] = ()  # those that began from set levels, and not as the day before ended
     conditions: Conditions | None = None
+    iterations: float = 0.0  # of all steps
+
+    @property
+    def work(self) -> float:
+        """What it took, in units of one iteration at one junction in WNTR's EPANET. No clock enters a result."""
+        solving = self.iterations * len(self.network.junctions) / (_FAST_GAIN if self.network.fast else 1)
+        return solving + _STEP_WORK * self.steps
 
     def by_day(self, key: str, combine: Any = np.sum) -> Array:
         """A series combined over each complete day."""

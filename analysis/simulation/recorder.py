@@ -41,6 +41,7 @@ class Recorder:
         self._setup = setup
         self._period_s = setup.demands.period_s
         self.steps = 0
+        self.iterations = 0.0
         self.flipping: tuple[str, ...] | None = None  # once the steps have run out
         self._waiting: list[DayLog] = []
         self._batches: list[_Batch] = []
@@ -60,8 +61,13 @@ class Recorder:
         vars(other).update({key: list(each) for key, each in vars(self).items() if isinstance(each, list)})
         return other
 
-    def add(self, log: DayLog) -> None:
+    def count(self, log: DayLog) -> None:
+        """The work of a day, whether or not it ran to its end."""
         self.steps += len(log.seconds)
+        self.iterations += log.iterations
+
+    def add(self, log: DayLog) -> None:
+        self.count(log)
         self._waiting.append(log)
         self._days.append(
             _Day(log.day + 1, log.restarted, zlib.crc32(log.demand.by_junction.tobytes()), log.links, log.link_changes)
@@ -71,7 +77,7 @@ class Recorder:
 
     def add_breakdown(self, log: DayLog, reason: str) -> Event:
         """Nothing else of such a day is kept."""
-        self.steps += len(log.seconds)
+        self.count(log)
         self._broken.append(log.day + 1)
         self._events.append(Event(log.day + 1, sum(log.seconds), "breakdown", "", np.nan, 0, reason))
         return self._events[-1]
@@ -113,6 +119,7 @@ class Recorder:
             runs=np.vstack([np.zeros((0, 4)), *(batch.runs for batch in batches)]),
             script=script,
             steps=self.steps,
+            iterations=self.iterations,
             flipping=self.flipping or (),
             limits=setup.limits,
             opening_days=tuple(day.number for day in self._days if day.restarted),

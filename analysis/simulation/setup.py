@@ -12,6 +12,7 @@ from networks.profile import DAY_S
 from synthesis.single_tank.aggregate import Injector
 
 _ORDINARY_STEPS = 600
+STEP_ITERATIONS = 8  # more than a step takes where EPANET converges readily
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,8 @@ class Setup:
     """One continuous run, or a new one from the same start after every `restart_days`.
 
     A breakdown ends the run that it happens in. No further day begins once EPANET has taken `most_steps`, and a day
-    that alone takes more is given up.
+    that alone takes more, or over `most_day_steps`, is given up. Where EPANET converges slowly, each
+    `STEP_ITERATIONS` count as a step.
     """
 
     network: Network
@@ -41,6 +43,7 @@ class Setup:
     fine_tolerance: bool | None = None  # None leaves it to the controller
     persist: bool = False  # whether a step that does not converge is no breakdown
     most_steps: float = math.inf
+    most_day_steps: float = math.inf
     warm_up_days: int = 0  # that are simulated first, and of which only the closing state is kept
     warm_up_demands: Demands | None = None
 

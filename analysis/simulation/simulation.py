@@ -1,6 +1,6 @@
 """The one closed loop: a network in EPANET that is opened once, and then reset and stepped period by period."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -13,12 +13,13 @@ from analysis.simulation.period import OutOfSteps, flipping, run_period
 from analysis.simulation.plant import Plant
 from analysis.simulation.recorder import Recorder
 from analysis.simulation.sensors import Sensors
-from analysis.simulation.setup import Setup, Start, ordinary_steps
+from analysis.simulation.setup import STEP_ITERATIONS, Setup, Start, ordinary_steps
 from analysis.simulation.step import Step, StepMeter
 from analysis.simulation.timeline import slowed_pumps
 from analysis.simulation.validation import Validation
 from networks.bill import Account
 from networks.epanet.hydraulics import Hydraulics, Moment
+from networks.inp.statements import Words
 from networks.profile import DAY_S
 from networks.support import progress as progress_log
 from networks.support.errors import EpanetError, InputError
@@ -63,7 +64,7 @@ class Simulation:
         self._period_s = setup.demands.period_s
         self._per_day = DAY_S // self._period_s
         busy_steps = max(2 * ordinary_steps(self._network), _DAY_WORK / len(self._network.junctions))
-        self._day_steps = min(setup.most_steps, busy_steps)
+        self._day_steps = min(setup.most_steps, setup.most_day_steps, busy_steps)
         self._drawn: dict[int, DayDemand] = {}
         self._identity = object()
         self._breakdowns: list[Event] = []  # that no step has told of yet
@@ -88,6 +89,14 @@ class Simulation:
     def days_done(self) -> int:
         return self._recorder.days
 
+    @property
+    def rule_count(self) -> int:
+        return self._plant.hydraulics.rule_count
+
+    def replace_rules(self, kept: int, rules: Sequence[Words]) -> None:
+        """After a reset, put these in place of all but the first so many. That is quicker than opening another."""
+        self._plant.hydraulics.replace_rules(kept, rules)
+
     def reset(self, demands: Demands | None = None) -> Observation:
         """Other demands must have the same districts and disturbances."""
         self._rewind(replace(self._setup, demands=demands) if demands else self._setup, {})
@@ -105,7 +114,7 @@ class Simulation:
         try:
             run_period(plant, log, now.period, self._period_s, commands, self._setup.persist, self._day_steps)
         except OutOfSteps:
-            self._recorder.steps += len(log.seconds)
+            self._recorder.count(log)
             self._give_up()
             return False
         except EpanetError as error:
@@ -269,7 +278,7 @@ class Simulation:
     def _end_day(self, solved: tuple[Readings, ...]) -> None:
         self._recorder.add(self._log)
         progress_log.step("day %d of %d", self._log.day + 1 - self._setup.days.start, len(self._setup.days))
-        if self._recorder.steps >= self._setup.most_steps:
+        if max(self._recorder.steps, self._recorder.iterations / STEP_ITERATIONS) >= self._setup.most_steps:
             self._give_up()
         elif self._log.day + 1 < self._setup.days.stop:
             self._begin_day(self._log.day + 1, solved)

@@ -261,6 +261,8 @@ def joined(parts: Sequence[Validation]) -> Validation:
         runs=np.vstack([part.runs for part in parts]),
         script=None,
         steps=sum(part.steps for part in parts),
+        iterations=sum(part.iterations for part in parts),
+        flipping=next((part.flipping for part in parts if part.flipping), ()),
         conditions=first.conditions and replace(first.conditions, draws=draws),
     )
 

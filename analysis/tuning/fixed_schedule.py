@@ -9,9 +9,9 @@ from analysis.simulation.setup import Setup, Start
 from analysis.simulation.simulation import simulate
 from analysis.tuning.trials import trial_days
 from networks.network import Network
-from networks.profile import DAY_S
 from synthesis.controllers.switching import SwitchingController
 from synthesis.controllers.timetable import Timetable
+from synthesis.identification.speeds import command
 from synthesis.identification.tank_groups import membership
 from synthesis.mpc.design import MpcDesign
 
@@ -25,16 +25,23 @@ def timetable(design: MpcDesign, network: Network, start: Start) -> Timetable | 
     demands = Demands(network, Scenario(temporal=0, spatial=0), model.period_s)
     days = cycle + trial_days(network)
     setup = Setup(network, demands, range(days), start=start)
-    run = simulate(setup.as_trial(), SwitchingController(certain.settled()))
-    if len(run.complete_days) < days or run.script is None:
+    controller = SwitchingController(certain.settled())
+    controller.decisions = []
+    run = simulate(setup.as_trial(), controller)
+    if len(run.complete_days) < days:
         return None
     inside = membership(model.stores, [tank.name for tank in network.tanks])
     gains_m3 = (run.by_day("closing_m3") - run.by_day("opening_m3")) @ inside
     drift = np.abs(np.lib.stride_tricks.sliding_window_view(gains_m3, cycle, axis=0).sum(axis=2) / model.ranges_m3)
     first = 1 + int(drift[1:].max(axis=1).argmin())
-    commands = run.script.commands[run.script.commands[:, 0] <= first + cycle]
-    speeds = commands[:, [2 + run.sources.index(name) for name in model.pumps]]
-    rows = np.column_stack([(commands[:, 0] - 1) * DAY_S + commands[:, 1], speeds])
+    places = [[each.name for each in network.switchable].index(name) for name in model.pumps]
+    rows = np.array(
+        [
+            [period * model.period_s + after_s, *np.take(command(network, speeds), places)]
+            for period, decision in enumerate(controller.decisions[: (first + cycle) * model.per_day])
+            for after_s, speeds in decision.legs
+        ]
+    )
     fixed = Timetable(rows, model.period_s, first, model.pumps)
     fixed.unavailable = design.limits.unavailable
     return fixed

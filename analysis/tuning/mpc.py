@@ -47,7 +47,8 @@ def tune(design: MpcDesign, identified: Identification, trials: Trials, build: B
         hopeless = number + 1 >= tuning.trials / 2 and least_failed > tuning.hopeless_share
         if not trial.complete_days or trial.broken_days or hopeless:
             break
-        tightening = Tightening(design, trial, controller.decisions[: len(trial.series["cost"])], identified.dry)
+        may_empty = identified.dry | (identified.emptied & (not trial.failed_days))
+        tightening = Tightening(design, trial, controller.decisions[: len(trial.series["cost"])], may_empty)
         if starts_first:
             tightening.groups_out_of_starts(in_trouble=False)
         if tightening.changed:

@@ -107,7 +107,7 @@ class Tightening:
         rows &= self.settled
         mostly_full = self._full.mean(axis=0) > 0.5
         full = (self._full & ~mostly_full) @ self._inside > 0
-        starts = trial.by_day("starts")[:, [trial.sources.index(name) for name in model.pumps]]
+        starts = trial.by_day("starts")[:, np.isin(trial.sources, model.pumps)]
         if (starts > self.old.limits.max_starts).any():
             rows |= full.any(axis=1) & (self._most > 1 - tuning.least_headroom / 2).any(axis=1)
         for store in np.flatnonzero(full[rows].any(axis=0)):

@@ -16,6 +16,7 @@ class AffinePumpMethod(MpcMethod):
     switching_text = "They are switched so as to deliver the rule's water, and nothing is planned again."
     rule_runs = True
     forecasts = False
+    trails = "mpc"
 
     def solved(self, design: MpcDesign, solve: Solve) -> PumpPolicy:
         ripple_m3 = ripple_of(design)

@@ -1,6 +1,6 @@
 """The method that the settings name, or else the one that suits the network."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -46,9 +46,29 @@ def plan(case: Case) -> Plan:
     """A policy that knows its origin."""
     with _synthesis(case):
         found = _plan(case)
+    return finished(case, found)
+
+
+def draft(case: Case, method: Method[Any]) -> Plan:
+    """As `plan`, for a caller that gives it its last trial."""
+    with _synthesis(case):
+        found = _chosen(method.draft(case), *mode_of(case.settings))
+    return finished(case, found)
+
+
+def revised(case: Case, plan: Plan, revise: Callable[[Method[Any]], Plan | None]) -> Plan | None:
+    """What the plan's method makes of it, finished as the plan was."""
+    with _synthesis(case):
+        found = revise(method_of(plan.policy))
+    return found and finished(case, _chosen(found, plan.modelled.mode or "", plan.modelled.mode_reason or ""))
+
+
+def finished(case: Case, found: Plan) -> Plan:
+    """With its origin in this case, and the notes on its pumps."""
     origin = origin_of(case, method_of(found.policy), found)
     found = replace(found, policy=found.policy.with_origin(origin))
-    return found.noting(*pump_notes(case, found.modelled, found.policy))
+    notes = pump_notes(case, found.modelled, found.policy)
+    return found.noting(*(note for note in notes if note not in found.modelled.notes))
 
 
 def mode_of(settings: Settings) -> tuple[str, str]:

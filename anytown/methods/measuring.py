@@ -1,9 +1,13 @@
 """A case's real pumps as a measured model, and what that says about the user's limits."""
 
 from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
 
 from anytown.case import Case
+from networks.network import Network
 from networks.profile import DAY_S
+from networks.site_limits import MeteredWater
 from networks.support.errors import InputError
 from networks.support.sizes import MAX_PUMP_PERIODS, check_limit
 from networks.support.words import some
@@ -20,12 +24,28 @@ def measured(case: Case, speed_ranges: SpeedRanges) -> Identification:
     require_pump_and_tank(network)
     periods = DAY_S // settings.period_s
     check_limit(periods, MAX_PUMP_PERIODS, "periods a day", "A model of real pumps", "Raise period_hours.")
-    watched = list(case.limits.pressures_m(network))
+    watched = tuple(case.limits.pressures_m(network))
     keep = (*settings.keep_controls, *settings.unavailable)
-    waters = case.limits.metered(network)
-    found = identify(network, settings.period_s, watched, settings.spatial, keep, speed_ranges, waters)
-    found.unscheduled.update(dict.fromkeys(settings.unavailable, "it is unavailable, and stays off"))
-    return found
+    waters = tuple(case.limits.metered(network))
+    found = _remembered(
+        network, settings.period_s, watched, settings.spatial, keep, tuple(speed_ranges.items()), waters
+    )
+    unavailable = dict.fromkeys(settings.unavailable, "it is unavailable, and stays off")
+    return replace(found, unscheduled=found.unscheduled | unavailable)
+
+
+@lru_cache(1)
+def _remembered(
+    network: Network,
+    period_s: int,
+    watched: tuple[str, ...],
+    spatial: float,
+    keep: tuple[str, ...],
+    speed_ranges: tuple[tuple[str, tuple[float, float]], ...],
+    waters: tuple[MeteredWater, ...],
+) -> Identification:
+    """A recommendation needs one model for its ceiling and for several plans."""
+    return identify(network, period_s, watched, spatial, keep, dict(speed_ranges), waters)
 
 
 def model_for_limits(case: Case) -> PumpModel | None:

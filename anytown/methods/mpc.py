@@ -3,15 +3,17 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from analysis.judging.comparison import Comparison, Shortfall
 from analysis.readings.planned import History, When, switching_from_readings
 from analysis.simulation.faults import failed_days
 from analysis.simulation.setup import Start
 from analysis.tuning.fixed_schedule import timetable
 from analysis.tuning.mpc import cap_power, tune
+from analysis.tuning.stepping_back import stepped_back
 from anytown import inputs
 from anytown.case import Case
 from anytown.methods.measuring import measured, require_no_conflict
@@ -26,6 +28,7 @@ from networks.support import progress
 from networks.support.words import count, percent, some
 from synthesis.controllers.base import Controller
 from synthesis.controllers.switching import SwitchingController
+from synthesis.errors import NoPolicyError
 from synthesis.identification.identify import Identification
 from synthesis.mpc.controller import Mpc
 from synthesis.mpc.design import MpcDesign
@@ -36,6 +39,12 @@ from synthesis.mpc.switcher import Leg
 from synthesis.policy_file import keyed
 
 Solve = Callable[[MpcDesign, Array | float], PumpPolicy]
+
+
+class _Workings(NamedTuple):
+    design: MpcDesign
+    solve: Solve
+    keeps_service: bool  # whether trials have tightened it for today's service
 
 
 class MpcMethod(AffineMethod[PumpPolicy]):
@@ -96,11 +105,8 @@ class MpcMethod(AffineMethod[PumpPolicy]):
         else:
             design = with_charges(design, charges, design.swing_m3)
         caps_kw = [charged_peak_kw(design, charge) for charge in charges]
-        progress.stage("Solving the robust counterpart")
-        policy = self.solved(design, solve)
-        if trials.aims.min_fill and trial:  # the rule's reserves would share the water out otherwise than in the trials
-            no_reserves_m3 = np.zeros((model.per_day, *design.min_m3.shape))
-            policy = replace(policy, design=replace(design, reserves_m3=no_reserves_m3))
+        workings = _Workings(design, solve, bool(trials.aims.min_fill and trial))
+        policy = self._policy(workings)
         if charges:
             caps = some(f"{kw:,.0f}" for kw in caps_kw)
             notes.append(f"Peak power is planned to stay within about {caps} kW, charge by charge.")
@@ -108,7 +114,17 @@ class MpcMethod(AffineMethod[PumpPolicy]):
             missed = "failed or fell short of today's pressures" if trials.aims.min_fill else "failed"
             notes.append(f"After tightening, {len(days)} of {trial.days} days of a harsh trial still {missed}.")
         modelled = Modelled(model=policy.model, measured=policy.measured, notes=tuple(notes))
-        return Plan(policy, modelled, trial.failed_days / max(trial.days, 1) if trial else 0.0)
+        return Plan(policy, modelled, trial.failed_days / max(trial.days, 1) if trial else 0.0, workings)
+
+    def stepped_back(self, plan: Plan, case: Case, against: Comparison, shortfalls: Sequence[Shortfall]) -> Plan | None:
+        if not (design := stepped_back(plan.workings.design, against, shortfalls)):
+            return None
+        workings = plan.workings._replace(design=design)
+        try:
+            policy = self._policy(workings)
+        except NoPolicyError:
+            return None
+        return replace(plan, policy=policy, modelled=replace(plan.modelled, model=policy.model), workings=workings)
 
     def check(self, policy: PumpPolicy, network: Network) -> dict[str, Any]:
         check_elements(network, policy.design.model.pumps, self.to_read(policy, network)[0])
@@ -156,6 +172,16 @@ class MpcMethod(AffineMethod[PumpPolicy]):
                 yield f"Holds ±{percent(theta)}", stores
         limits = f"{count(summary['max_starts'], 'start')} a day, and runs for {summary['min_run_minutes']} min or more"
         yield "Pumps", f"{self.switching_text} Each has {limits}."
+
+    def _policy(self, workings: _Workings) -> PumpPolicy:
+        design = workings.design
+        progress.stage("Solving the robust counterpart")
+        policy = self.solved(design, workings.solve)
+        if not workings.keeps_service:
+            return policy
+        # The rule's reserves would share the water out otherwise than in the trials.
+        no_reserves_m3 = np.zeros((design.model.per_day, *design.min_m3.shape))
+        return replace(policy, design=replace(design, reserves_m3=no_reserves_m3))
 
     def _measure(self, case: Case) -> Identification:
         return measured(case, case.settings.variable_speed if abouts()["variable_speed"].is_for(self.family) else {})

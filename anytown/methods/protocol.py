@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
+from analysis.judging.comparison import Comparison, Shortfall
 from analysis.readings.planned import History, When
 from analysis.simulation.setup import Start
 from anytown.case import Case
@@ -43,6 +44,8 @@ class Method(ABC, Generic[P]):
     needs_computer: ClassVar[bool] = True  # to run it in service, where a PLC will not do
     forecasts: ClassVar[bool] = False  # whether it plans on each day's forecast, where there is one
     reacts: ClassVar[bool] = True  # to the tanks or the demand; what does not is never recommended
+    trails: ClassVar[str] = ""  # a method that nearly always does better; this one is tried only if that one leads
+    most_steps_back: ClassVar[int] = 3  # in one contest, since each takes a long run
     no_readings: ClassVar[str] = "This policy does not react to readings, so there is no next setting."
     rule_role: ClassVar[str] = ""  # a sentence on what the affine rule is for, if it does not itself set the flows
 
@@ -65,6 +68,26 @@ class Method(ABC, Generic[P]):
     @abstractmethod
     def describe(self, summary: dict[str, Any], by_day: bool) -> Iterator[tuple[str, str]]:
         """That section's labelled sentences."""
+
+    def draft(self, case: Case) -> Plan:
+        """A plan without its last trial, for a caller that tries it and has it stepped back."""
+        return self.plan(case)
+
+    def stepped_back(self, plan: Plan, case: Case, against: Comparison, shortfalls: Sequence[Shortfall]) -> Plan | None:
+        """A plan that is nearer to today's controls where this one fell short, if there is one."""
+        return None
+
+    def eased(self, plan: Plan, case: Case, least_saving: float) -> Plan | None:
+        """For a case that asks for less service. None if it would not save that share of today's cost."""
+        return self.draft(case)
+
+    def todays(self, plan: Plan, case: Case) -> Plan | None:
+        """Today's controls as a plan, if this method can express them."""
+        return None
+
+    def simple_rule(self, plan: Plan, case: Case) -> Plan | None:
+        """What an engineer would set in five minutes, if this method started from that."""
+        return None
 
     def inspect(self, case: Case) -> Modelled:
         """Its model of the network."""
@@ -106,8 +129,8 @@ class Method(ABC, Generic[P]):
 
     def what_to_install(self, policy: P) -> str:
         return (
-            f"It switches pump {some(self.switched_pumps(policy), 12)}. That needs a computer which reads the tanks' "
-            "levels at the start of each period, and passes on what `anytown next` gives."
+            f"It switches {some(self.switched_pumps(policy), 12)}, which needs a computer that reads the tanks' "
+            "levels at the start of each period and passes on what `anytown next` gives."
         )
 
     def files(self, policy: P, network: Network, days: int) -> "Mapping[str, bytes | pd.DataFrame]":
@@ -150,7 +173,8 @@ class AffineMethod(Method[A]):
 def check_elements(network: Network, pumps: Iterable[str], tanks: Iterable[Tank]) -> None:
     """Refuse a policy for pumps or tanks that the network does not have."""
     remedy, own = f"Solve a policy for {network.name}.", {tank.name: tank for tank in network.tanks}
-    if missing := [name for name in pumps if name not in {pump.name for pump in network.pumps}]:
+    known = {each.name for each in network.switchable}
+    if missing := [name for name in pumps if name not in known]:
         raise InputError(f"The policy switches pump {some(missing)}, which {network.name} does not have. {remedy}")
     for tank in tanks:
         same = own.get(tank.name)

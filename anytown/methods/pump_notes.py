@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Iterator
 
 from anytown.case import Case
+from anytown.methods import method_of
 from anytown.stages import Modelled
 from networks.support.words import some
 from synthesis.policy import AnyPolicy
@@ -15,6 +16,12 @@ def pump_notes(case: Case, modelled: Modelled, policy: AnyPolicy | None) -> Iter
     left = modelled.measured["unscheduled"] if modelled.measured else ()
     if controls := policy and policy.level_controls:
         left = [pump.name for pump in case.network.pumps if pump.name not in controls.pumps]
+    switched = () if policy is None or modelled.mode != "pumps" else method_of(policy).switched_pumps(policy)
+    for valve in (valve for valve in case.network.filling_valves if valve.name in switched):
+        yield (
+            f"Valve {valve.name} fills tank {valve.tank}, so the policy opens and closes it as it switches a pump. "
+            f"To leave it as it is, give --keep-controls {shlex.quote(valve.name)}."
+        )
     pumps = [pump for pump in case.network.pumps if pump.name not in left]
     if names := [pump.name for pump in pumps if pump.never_runs]:
         yield (

@@ -1,18 +1,23 @@
 """Set points by tariff period, tuned by search on EPANET, and delivered as a table and as an INP."""
 
-import pickle
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from analysis.judging.comparison import Comparison, Shortfall
+from analysis.judging.margin import CHOICE
 from analysis.readings.planned import History, When
 from analysis.readings.setpoints import states_from_readings
+from analysis.scenarios.demands import Demands
+from analysis.setpoints.evolution import POPULATION
 from analysis.setpoints.limited import what_the_plc_needs, within_limits
-from analysis.setpoints.scoring import Requirements
-from analysis.setpoints.search import ACCEPTANCE, POPULATION, SEARCH, Search
-from analysis.setpoints.trials import run_task
-from analysis.setpoints.zones import tuning_zones
+from analysis.setpoints.model import search_setup
+from analysis.setpoints.paths import Paths
+from analysis.setpoints.requirements import Requirements
+from analysis.setpoints.search import Search
+from analysis.setpoints.trials import Trials
+from analysis.setpoints.zones import Zone, tuning_zones
 from analysis.simulation.setup import Setup
 from analysis.tuning.trials import FIRST_SEED
 from anytown import inputs
@@ -26,6 +31,7 @@ from networks.inp.replacement import with_controls
 from networks.network import Network, Tank
 from networks.profile import DAY_S, Profile
 from networks.setpoints import PumpControls
+from networks.support import progress
 from networks.support.words import count, percent, some
 from synthesis.controllers.setpoints import dated
 from synthesis.errors import NoPolicyError
@@ -36,7 +42,18 @@ from synthesis.single_tank.layout import require_pump_and_tank
 if TYPE_CHECKING:
     import pandas as pd
 
-_FIRST_SEED = FIRST_SEED + 200  # which no other trial and no validation has
+_SEARCH_SEED = FIRST_SEED + 200  # which no other trial and no validation has
+_ACCEPTANCE_SEED = _SEARCH_SEED + 1
+_LONG_WORK = 12_000_000  # of a long trial in the search; see `Record.work`
+_ACCEPTANCE_WORK = 30_000_000
+_EASED_SHARE = 0.3  # of the effort, for a search that goes on from another
+
+
+@dataclass(frozen=True, eq=False)
+class _Found:
+    search: Search
+    paths: Paths
+    kept: Mapping[str, str]  # why each pump that was not searched keeps its controls
 
 
 class SetpointMethod(Method[SetpointPolicy]):
@@ -47,65 +64,54 @@ class SetpointMethod(Method[SetpointPolicy]):
     remembered = ("theta",)
     needs_health = True
     needs_computer = False
+    most_steps_back = 12
 
     def inspect(self, case: Case) -> Modelled:
         require_pump_and_tank(case.network)
         return Modelled()
 
     def plan(self, case: Case) -> Plan:
-        network, settings, health = case.network, case.settings, case.health
+        """WNTR's EPANET has the last word, on the whole network and on other demands."""
+        with Workers(*case.cluster, width=POPULATION) as workers:
+            found: _Found = self.draft(case).workings
+            progress.stage("Trying the set points on the whole network")
+            whole = Trials(_setup(case, _ACCEPTANCE_SEED), found.search.model.today, workers, _ACCEPTANCE_WORK)
+            return _plan(case, replace(found, paths=found.search.held(found.paths, whole, CHOICE)))
+
+    def draft(self, case: Case) -> Plan:
+        network = case.network
         require_pump_and_tank(network)
         if not network.consumers or not network.stores_water:
             raise NoPolicyError(f"{network.name} has no demand or no storage to tune set points for. Check the INP.")
-        reference = health.reference
-        today = (
-            PumpControls(constant=reference.controls, always_on=reference.always_on) if reference else PumpControls()
-        )
-        today = _without(today, settings.unavailable)
-        # Timers set EPANET's clock back, and the rules need that clock to tell the date.
-        calendar, parts = day_parts(network, settings.continuous is not False and not network.timer_cycle_days)
-        standby = [pump.name for pump in network.pumps if pump.never_runs and pump.name not in today.pumps]
-        left_out = (*settings.keep_controls, *settings.unavailable)
-        zones, kept = tuning_zones(network, with_controls(network, today), parts, left_out, standby)
-        kept |= dict.fromkeys(settings.unavailable, "it is unavailable, and stays off")
-        if not zones:
-            reasons = [f"- pump {name} keeps its own controls: {why}" for name, why in kept.items()]
-            remedy = "Only a pump that fills a tank can move to cheaper hours. Check the tanks, and keep_controls."
-            raise NoPolicyError("\n".join([f"{network.name} has no pump to give set points:", *reasons, remedy]))
-        model = model_for_limits(case)
-        zones = [within_limits(zone, network, case.limits, settings.period_s, model) for zone in zones]
-        trials = inputs.trials(network, settings)
-        same_service = settings.service == "today"
-        # Today's service is what today's controls give on ordinary days, so those decide whether it is kept.
-        accepting = partial(inputs.ordinary_demands, network, settings) if same_service else trials.demands
-        demands = trials.demands(_FIRST_SEED + SEARCH), accepting(_FIRST_SEED + ACCEPTANCE)
-        setups = [
-            Setup(network, each, range(0), case.limits, fine_tolerance=settings.fine_tolerance) for each in demands
-        ]
-        rival_works = bool(reference or not health.own_flaw)
-        asked = Requirements(settings.service_standard(), same_service, case.limits, health.standing, rival_works)
+        today, zones, kept = _zones(case)
+        asked = _requirements(case)
+        setup = search_setup(_setup(case, _SEARCH_SEED), partial(_demands, case, _SEARCH_SEED), today, asked.standard)
         with Workers(*case.cluster, width=POPULATION) as workers:
-            run = partial(workers.each, partial(run_task, pickle.dumps(setups)))
-            search = Search(network, replace(today, calendar=calendar), trials.start, run)
-            found = search.run(zones, asked, settings.effort)
-        followed = {each.tank for each in found.controls.setpoints} | {each.tank for each in found.controls.constant}
-        policy = SetpointPolicy(
-            found.controls,
-            tuple(tank for tank in network.tanks if tank.name in followed),
-            settings.period_s,
-            network.clock_start_s,
-            inputs.uncertainty_set(settings, settings.period_s, network.clock_start_s).theta,
-            settings.max_starts,
-            settings.min_run_s,
-            found.simulations,
-            kept | found.rejected,
+            trials = Trials(setup, today, workers, _LONG_WORK)
+            search = Search(trials, zones, asked, case.health.has_rival, case.settings.effort)
+            return _plan(case, _Found(search, search.best(), kept))
+
+    def stepped_back(self, plan: Plan, case: Case, against: Comparison, shortfalls: Sequence[Shortfall]) -> Plan | None:
+        found: _Found = plan.workings
+        paths = found.paths.stepped_back(against, shortfalls)
+        return _plan(case, replace(found, paths=paths)) if paths.candidates else None
+
+    def eased(self, plan: Plan, case: Case, least_saving: float) -> Plan | None:
+        found: _Found = plan.workings
+        search = replace(
+            found.search, model=found.search.model.briefer(), asked=_requirements(case), share=_EASED_SHARE
         )
-        plan = Plan(policy).noting(*what_the_plc_needs(found.controls, network, case.limits))
-        if not policy.tuned:
-            return plan.noting("No set points were found that keep the limits and save, so no pump has any.")
-        if calendar.kind_count == 1 and any(pump.price.cycle_s > DAY_S for pump in network.pumps):
-            return plan.noting("The prices differ from day to day, and the set points follow their mean day.")
-        return plan
+        paths = search.best(found.paths, least_saving)
+        return _plan(case, replace(found, search=search, paths=paths)) if paths.candidates else None
+
+    def todays(self, plan: Plan, case: Case) -> Plan | None:
+        found: _Found = plan.workings
+        return _plan(case, replace(found, paths=Paths.none(found.paths.zones)))
+
+    def simple_rule(self, plan: Plan, case: Case) -> Plan | None:
+        found: _Found = plan.workings
+        paths = found.search.simple_rule
+        return _plan(case, replace(found, paths=paths)) if paths.candidates else None
 
     def check(self, policy: SetpointPolicy, network: Network) -> dict[str, Any]:
         check_elements(network, policy.controls.pumps, policy.tanks)
@@ -152,14 +158,15 @@ class SetpointMethod(Method[SetpointPolicy]):
         if policy.tuned:
             return None
         by_reason = {why: [name for name in policy.kept if policy.kept[name] == why] for why in policy.kept.values()}
-        return " ".join(["None were found.", *(f"For pump {some(names)}, {why}." for why, names in by_reason.items())])
+        reasons = "; ".join(f"for pump {some(names)}, {why}" for why, names in by_reason.items())
+        return f"None were found: {reasons}."
 
     def what_to_install(self, policy: SetpointPolicy) -> str:
         others = [name for name in policy.kept if name not in policy.controls.pumps]
-        kept = f" Pump {some(others, 12)} keeps its present controls." if others else ""
+        kept = f"; pump {some(others, 12)} keeps its present controls" if others else ""
         timers = any(each.is_locked_out for each in policy.controls.setpoints)
         what = "the levels and the lock-outs" if timers else "the levels"
-        return f"Type {what} of setpoints.csv into the PLC, for pump {some(policy.controls.pumps, 12)}.{kept}"
+        return f"Type {what} of setpoints.csv into the PLC, for {some(policy.controls.pumps, 12)}{kept}."
 
     def files(self, policy: SetpointPolicy, network: Network, days: int) -> "Mapping[str, bytes | pd.DataFrame]":
         controls = dated(policy.controls, network)
@@ -167,6 +174,72 @@ class SetpointMethod(Method[SetpointPolicy]):
             "setpoints.csv": setpoint_table(controls, network),
             "controls.inp": controls_inp(controls, network, days),
         }
+
+
+def _zones(case: Case) -> tuple[PumpControls, list[Zone], dict[str, str]]:
+    """Today's controls where they are not the INP's own, the zones to tune, and why each other pump is left out."""
+    network, settings, reference = case.network, case.settings, case.health.reference
+    today = PumpControls(constant=reference.controls, always_on=reference.always_on) if reference else PumpControls()
+    today = _without(today, settings.unavailable)
+    # Timers set EPANET's clock back, and the rules need that clock to tell the date.
+    calendar, parts = day_parts(network, settings.continuous is not False and not network.timer_cycle_days)
+    standby = [p.name for p in network.pumps if p.never_runs and p.name not in today.pumps and case.health.has_rival]
+    left_out = (*settings.keep_controls, *settings.unavailable)
+    zones, kept = tuning_zones(network, with_controls(network, today), parts, left_out, standby)
+    kept |= dict.fromkeys(settings.unavailable, "it is unavailable, and stays off")
+    if not zones:
+        reasons = [f"- pump {name} keeps its own controls: {why}" for name, why in kept.items()]
+        remedy = "Only a pump that fills a tank can move to cheaper hours. Check the tanks, and keep_controls."
+        raise NoPolicyError("\n".join([f"{network.name} has no pump to give set points:", *reasons, remedy]))
+    model = model_for_limits(case)
+    zones = [within_limits(zone, network, case.limits, settings.period_s, model) for zone in zones]
+    return replace(today, calendar=calendar), zones, kept
+
+
+def _requirements(case: Case) -> Requirements:
+    settings, health = case.settings, case.health
+    today = settings.service == "today"
+    return Requirements(settings.service_standard(), today, case.limits, health.standing, health.own_service)
+
+
+def _demands(case: Case, seed: int, network: Network) -> Demands:
+    """Today's service is what today's controls give on ordinary days, so those decide whether it is kept."""
+    if case.settings.service == "today":
+        return inputs.ordinary_demands(network, case.settings, seed)
+    return inputs.trials(network, case.settings).demands(seed)
+
+
+def _setup(case: Case, seed: int) -> Setup:
+    network, settings = case.network, case.settings
+    start = inputs.start(network, settings)
+    return Setup(
+        network, _demands(case, seed, network), range(0), case.limits, start, fine_tolerance=settings.fine_tolerance
+    )
+
+
+def _plan(case: Case, found: _Found) -> Plan:
+    network, settings, search = case.network, case.settings, found.search
+    controls = search.model.controls(found.paths.candidates)
+    followed = {each.tank for each in controls.setpoints} | {each.tank for each in controls.constant}
+    policy = SetpointPolicy(
+        controls,
+        tuple(tank for tank in network.tanks if tank.name in followed),
+        settings.period_s,
+        network.clock_start_s,
+        inputs.uncertainty_set(settings, settings.period_s, network.clock_start_s).theta,
+        settings.max_starts,
+        settings.min_run_s,
+        search.model.simulations,
+        {**found.kept, **found.paths.left_out},
+    )
+    plan = Plan(policy, workings=found, hindrance=found.paths.hindrance).noting(
+        *what_the_plc_needs(controls, network, case.limits)
+    )
+    if not policy.tuned:
+        return plan.noting("No set points were found that keep the limits and save, so no pump has any.")
+    if controls.calendar.kind_count == 1 and any(pump.price.cycle_s > DAY_S for pump in network.pumps):
+        return plan.noting("The prices differ from day to day, and the set points follow their mean day.")
+    return plan
 
 
 def _without(today: PumpControls, unavailable: tuple[str, ...]) -> PumpControls:

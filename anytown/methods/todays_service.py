@@ -22,10 +22,10 @@ def service_trials(case: Case, restart_days: int | None = None) -> tuple[Trials,
         return trials, []
     progress.stage("Finding today's service")
     of_rival = replace(trials, network=case.today, demands=partial(inputs.ordinary_demands, network, settings))
-    numbers = () if health.own_flaw and not health.reference else _RIVAL_TRIALS
+    numbers = _RIVAL_TRIALS if health.has_rival else ()
     runs = [of_rival.run(OwnControls(), number) for number in numbers]
     if not (runs := [run for run in runs if run.complete_days]):
         return trials, ["No controls that work were found, so there is no service of today to keep."]
-    asked = service.asked_levels(service.lowest(runs), settings.service_standard())
+    asked = service.asked_levels(service.lowest(runs).at_least(health.own_service), settings.service_standard())
     note = "Without trials, today's tank levels are planned for, but today's pressures are not."
     return replace(trials, aims=Aims.keeping(asked, case.limits)), [] if settings.trials else [note]

@@ -55,6 +55,8 @@ def claim_folder(
                 raise InputError(
                     f"{path}: cannot be replaced ({error.strerror}). Close it, or choose another --out."
                 ) from None
+            if path.parent != folder and not any(path.parent.iterdir()):
+                path.parent.rmdir()
     write_json(folder / MANIFEST, {**record, "versions": versions(), "fingerprint": fingerprint, "files": list(files)})
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import platform
+from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -25,6 +26,8 @@ def engine() -> dict[str, str]:
         for path in sorted((home / package).rglob("*.py"), key=lambda path: path.parts):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "highspy", "wntr")}
+    with suppress(metadata.PackageNotFoundError):  # it has no wheel for some machines
+        libraries["epanet-plus"] = metadata.version("epanet-plus")
     return {"anytown": VERSION, "source": digest.hexdigest()[:16], "epanet": epanet_version(), **libraries}
 
 

@@ -5,7 +5,8 @@ import traceback
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, wait
 from contextlib import ExitStack
-from typing import Any, NamedTuple, Self, TypeVar
+from contextvars import ContextVar
+from typing import Any, NamedTuple, TypeVar
 
 from anytown.output.provenance import engine
 from anytown.parallel.processes import cores, pool
@@ -14,6 +15,7 @@ from networks.support.errors import InputError
 T = TypeVar("T")
 R = TypeVar("R")
 
+_OPEN: "ContextVar[Workers | None]" = ContextVar("workers", default=None)
 _RESTARTS = 3  # of a pool that keeps dying with no task finished
 _RESUME = "A sweep goes on from the cells that were saved, if you give the same command again."
 
@@ -42,7 +44,10 @@ def cluster(jobs: int | None, scheduler: str | None) -> Cluster:
 
 
 class Workers:
-    """Started when the first task needs them, and stopped on leaving the `with` block."""
+    """Started when the first task needs them, and stopped on leaving the `with` block.
+
+    A block inside another one for the same cluster gets the outer one's workers, since starting them takes seconds.
+    """
 
     def __init__(self, jobs: int | None = None, scheduler: str | None = None, width: int = 1) -> None:
         """No more processes are started than `width`, or than the first call has tasks."""
@@ -52,11 +57,20 @@ class Workers:
         self._executor: Executor | None = None
         self._stack = ExitStack()
 
-    def __enter__(self) -> Self:
-        return self
+    def __enter__(self) -> "Workers":
+        outer = _OPEN.get()
+        workers = outer if outer and (outer._jobs, outer._scheduler) == (self._jobs, self._scheduler) else self
+        self._token = _OPEN.set(workers)
+        return workers
 
     def __exit__(self, *error: Any) -> None:
+        _OPEN.reset(self._token)
         self._stop(*error)
+
+    @property
+    def at_once(self) -> int:
+        """How many tasks it takes to keep the workers busy."""
+        return self._width if self._scheduler else self._jobs
 
     def each(self, function: Callable[[T], R], tasks: Sequence[T]) -> list[R]:
         """The results in the order of the tasks."""

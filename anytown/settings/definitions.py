@@ -186,7 +186,7 @@ class Definitions(Overrides):
         BeforeValidator(names),
         About(
             "plant",
-            Flag(("Pumps", "Schedule"), list[str], "PUMP", "A pump that keeps its own controls; repeatable."),
+            Flag(("Pumps", "Schedule"), list[str], "PUMP", "A pump or valve that keeps its controls; repeatable."),
             needs="pumps",
             needs_network=True,
             remembered=True,

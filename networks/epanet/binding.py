@@ -1,10 +1,12 @@
-"""The one binding to the EPANET library that WNTR ships."""
+"""The one binding to EPANET: to the library that WNTR ships, and to an optimised one for searches."""
 
 import ctypes
 import os
 import platform
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from ctypes import byref, c_double, c_int, c_long, c_void_p
 from functools import cache, partial
 from importlib.util import find_spec
@@ -15,6 +17,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from networks.epanet.codes import Count
 from networks.profile import Array
 from networks.support.errors import EpanetError, InputError
 
@@ -27,6 +30,7 @@ _SHIPPED = {
 }
 _FIRST_ERROR = 100  # lower codes are warnings
 _SINGULAR = 110
+_BULK_NODES = 12
 _OUTPUTS: dict[str, Any] = {"i": c_int, "l": c_long, "d": c_double}
 
 
@@ -60,9 +64,21 @@ def library() -> ctypes.PyDLL:
     return loaded
 
 
-def epanet_version() -> str:
+@cache
+def fast_library() -> ctypes.PyDLL:
+    """The optimised EPANET 2.3 inside epanet-plus. WNTR's stands in where that is missing or hides its functions."""
+    spec = find_spec("epanet")
+    if spec is not None and spec.origin is not None:
+        with suppress(OSError, AttributeError):
+            loaded = ctypes.PyDLL(spec.origin)
+            loaded["EN_getnodevalues"]
+            return loaded
+    return library()
+
+
+def epanet_version(fast: bool = False) -> str:
     number = c_int()
-    library().EN_getversion(byref(number))
+    (fast_library() if fast else library()).EN_getversion(byref(number))
     return f"{number.value // 10000}.{number.value // 100 % 100}.{number.value % 100}"
 
 
@@ -75,8 +91,8 @@ def _failure(function: str, code: int) -> EpanetError:
 class Project:
     """One open EPANET model, in the units of its file."""
 
-    def __init__(self, inp: str) -> None:
-        self._library = library()
+    def __init__(self, inp: str, fast: bool = False) -> None:
+        self._library = fast_library() if fast else library()
         self._folder = TemporaryDirectory(prefix="anytown-")
         self._handle = c_void_p()
         self._seconds = c_long()
@@ -88,6 +104,10 @@ class Project:
         self._pointer = c_void_p.from_param(self._handle.value)  # converted once, for the calls of every step
         self._clock = (self._pointer, byref(self._seconds))
         self._run, self._next = self._library.EN_runH, self._library.EN_nextH
+        self.iterations = 0.0
+        """Of all solves so far."""
+        self._last_iterations = c_double()
+        self._count = partial(self._library.EN_getstatistic, self._pointer, 0, byref(self._last_iterations))
         encoding = "mbcs" if sys.platform == "win32" else sys.getfilesystemencoding()
         code = self._library.EN_open(self._handle, str(model).encode(encoding), str(report).encode(encoding), b"")
         if code >= _FIRST_ERROR:
@@ -190,6 +210,13 @@ class Project:
             raise _failure("runH", code)
         return code
 
+    def counted_solve(self) -> int:
+        """As `solve`, and added to `iterations`."""
+        code = self.solve()
+        self._count()
+        self.iterations += self._last_iterations.value
+        return code
+
     def advance(self) -> int:
         """Move the tanks on to the next event. Returns the seconds passed."""
         code = self._next(*self._clock)
@@ -200,15 +227,38 @@ class Project:
     def reader(self, function: str, wanted: Iterable[tuple[int, int]]) -> tuple[Callable[[], object], memoryview]:
         """A call that reads many (index, property) values, and the doubles that it fills.
 
-        EPANET has no bulk getter; arguments built once make each value a single C call.
+        EPANET 2.2 has no bulk getter; arguments built once make each value a single C call.
         """
         pairs = list(wanted)
         buffer = (c_double * len(pairs))()
         whole = c_int.from_param
+        in_bulk = self._bulk_property(function, pairs)
         calls = [
-            (self._pointer, whole(i), whole(int(what)), byref(buffer, 8 * at)) for at, (i, what) in enumerate(pairs)
+            (self._pointer, whole(i), whole(int(what)), byref(buffer, 8 * at))
+            for at, (i, what) in enumerate(pairs)
+            if what != in_bulk
         ]
         getter = self._library["EN_" + function]  # a copy of its own, which need not make an int of each return code
         getter.restype = None
         view: Any = memoryview(buffer).cast("B").cast("d") if pairs else memoryview(b"").cast("d")
-        return lambda: any(starmap(getter, calls)), view
+        if in_bulk is None:
+            return lambda: any(starmap(getter, calls)), view
+        places, nodes = np.transpose([(at, i - 1) for at, (i, what) in enumerate(pairs) if what == in_bulk])
+        of_all = (c_double * self.integer("getcount", Count.NODES))()
+        read_all = partial(self._library.EN_getnodevalues, self._pointer, whole(int(in_bulk)), of_all)
+        source = np.frombuffer(memoryview(of_all))
+        target = np.frombuffer(memoryview(buffer))
+
+        def read() -> None:
+            any(starmap(getter, calls))
+            read_all()
+            target[places] = source[nodes]
+
+        return read, view
+
+    def _bulk_property(self, function: str, pairs: list[tuple[int, int]]) -> int | None:
+        """The property that is wanted of so many nodes that it is quicker to read it of all, if this library can."""
+        if function != "getnodevalue" or not pairs or not hasattr(self._library, "EN_getnodevalues"):
+            return None
+        ((what, nodes),) = Counter(what for _, what in pairs).most_common(1)
+        return what if nodes > _BULK_NODES else None

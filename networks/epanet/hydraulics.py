@@ -12,7 +12,7 @@ from networks.epanet.disturbed import StandIns, freeze_level
 from networks.epanet.model import Model
 from networks.epanet.patterns import Patterns
 from networks.epanet.water_age import AgeRouting
-from networks.inp.statements import IDLE_LINK, LinkState, actions, release, split_rules, watched
+from networks.inp.statements import IDLE_LINK, LinkState, Words, actions, release, split_rules, watched
 from networks.inp.text import epanet_id, sections_of, text_of
 from networks.network import Network, Tank
 from networks.profile import DAY_S, HOUR_S, Array, Profile
@@ -105,9 +105,10 @@ class Hydraulics:
         self._stand_ins.add_to(self._rows)
         self.inp = text_of(self._rows)
 
-        self._project = Model(network, _FINE_TOLERANCE * self.fine_tolerance + self.inp)
+        self._project = Model(network, _FINE_TOLERANCE * self.fine_tolerance + self.inp, network.fast)
         self._project.start_afresh = self.start_afresh
-        self.solve: Callable[[], int] = self._solve_with_stand_ins if self._stand_ins.ids else self._project.solve
+        self._solve = self._project.counted_solve
+        self.solve: Callable[[], int] = self._solve_with_stand_ins if self._stand_ins.ids else self._solve
         try:
             self._set_up(period_s, max_step_s)
         except BaseException:
@@ -122,6 +123,19 @@ class Hydraulics:
 
     def close(self) -> None:
         self._project.close()
+
+    @property
+    def iterations(self) -> float:
+        """That EPANET has taken since the model was opened."""
+        return self._project.iterations
+
+    @property
+    def rule_count(self) -> int:
+        return self._project.integer("getcount", Count.RULES)
+
+    def replace_rules(self, kept: int, rules: Sequence[Words]) -> None:
+        """These take the place of all but the first so many, and must act on the same links."""
+        self._project.replace_rules(kept, rules)
 
     def load_day(self, day: int, by_period: Array | None = None, by_junction: Array | None = None) -> None:
         """Load the patterns of a day (the first is 0). `by_period` is districts × periods."""
@@ -318,14 +332,14 @@ class Hydraulics:
 
     def _solve_with_stand_ins(self) -> int:
         """EPANET applies simple controls as it solves, so a pump that they have switched takes a second solve."""
-        code = self._project.solve()
+        code = self._solve()
         changed = [
             (at, speed) for at, speed in self._stand_ins.speeds() if self._copied.get(at) != speed * self._shares[at]
         ]
         for at, speed in changed:
             self._copied[at] = speed * self._shares[at]
             self._set_speed(at, speed)
-        return self._project.solve() if changed else code
+        return self._solve() if changed else code
 
     def _move_valves(self, running: Sequence[bool]) -> None:
         for name, state in self.valve_states(running).items():

@@ -173,6 +173,8 @@ class KnownDay:
             }
             for pump in (pump for pump in self._network.pumps if pump.name in self._scheduled):
                 states[pump.name] = "CLOSED" if pump.name not in running else "OPEN" if pump.speed == 1 else pump.speed
+            valves = (valve for valve in self._network.filling_valves if valve.name in self._scheduled)
+            states |= {valve.name: valve.state(valve.name in running) for valve in valves}
             self._states[combination] = {self._project.link(name): state for name, state in states.items()}
         return self._states[combination]
 

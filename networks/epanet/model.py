@@ -1,8 +1,11 @@
 """A network that is open in EPANET, with its elements by name and its tanks by volume."""
 
+from collections.abc import Sequence
+from ctypes import create_string_buffer
+
 from networks.epanet.binding import Project
-from networks.epanet.codes import Link, Node, Option, Time
-from networks.inp.statements import LinkState
+from networks.epanet.codes import Count, Link, Node, Option, Time
+from networks.inp.statements import LinkState, Words, split_rules
 from networks.inp.text import epanet_id
 from networks.network import Network, Tank
 
@@ -10,8 +13,8 @@ from networks.network import Network, Tank
 class Model(Project):
     """`inp` is the network's text, or one that was derived from it."""
 
-    def __init__(self, network: Network, inp: str) -> None:
-        super().__init__(inp)
+    def __init__(self, network: Network, inp: str, fast: bool = False) -> None:
+        super().__init__(inp, fast)
         self._length_m = network.units.length_m
         if network.stops_if_unbalanced:
             # EPANET would end the run as if it had finished. The caller sees the warning and decides.
@@ -29,6 +32,14 @@ class Model(Project):
             self.call("setlinkvalue", index, status, float(state != "CLOSED"))
         else:
             self.call("setlinkvalue", index, setting, float(state))
+
+    def replace_rules(self, kept: int, rules: Sequence[Words]) -> None:
+        """These take the place of all but the first so many."""
+        for index in range(self.integer("getcount", Count.RULES), kept, -1):
+            self.call("deleterule", index)
+        for rule in filter(None, split_rules(rules)):
+            # EPANET writes into the text as it parses.
+            self.call("addrule", create_string_buffer("\n".join(map(" ".join, rule)).encode("ascii")))
 
     def set_volume(self, index: int, tank: Tank, volume_m3: float, inset_m: float) -> None:
         """Now and for every restart. EPANET refuses a level that rounding has put past a limit, hence `inset_m`."""

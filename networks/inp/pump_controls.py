@@ -1,4 +1,4 @@
-"""What an INP's controls and rules say about its pumps: their working speeds, and the links that switch with them."""
+"""What an INP's controls and rules say about its pumps: their working speeds, and the valves that work with them."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from networks.inp.statements import Action, LinkState, Trigger, actions, link_state
 from networks.inp.text import Inp, Row
-from networks.network import MAX_SPEED, Link, LinkedValve, Network, Pump
+from networks.network import MAX_SPEED, FillingValve, Link, LinkedValve, Network, Pump
 from networks.stations import find_zones
 from networks.support.words import some
 
@@ -38,7 +38,9 @@ def with_pump_controls(network: Network, inp: Inp) -> Network:
             f"{inp.source}: its controls switch a valve or pipe together with a pump ({pairs}). Wherever anytown "
             "switches that pump, the valve or pipe follows it."
         )
-    return replace(network, linked_valves=linked, notes=(*network.notes, *notes))
+    apart = [link for link in network.links if link.name in states.keys() - {valve.name for valve in linked}]
+    filling = tuple(found for link in apart for found in _filling(network, link, states[link.name]))
+    return replace(network, linked_valves=linked, filling_valves=filling, notes=(*network.notes, *notes))
 
 
 def _states_by_link(found: Sequence[Action]) -> dict[str, States]:
@@ -94,6 +96,17 @@ def _linked(network: Network, link: Link, states: Mapping[str, States]) -> Itera
         names = {name for name in followed if followed[name] == pair}
         names |= served if served and first in served else set()
         yield LinkedValve(link.name, tuple(pump.name for pump in network.pumps if pump.name in names), *pair)
+
+
+def _filling(network: Network, link: Link, own: States) -> Iterator[FillingValve]:
+    """Nothing acts on it but one level that opens it and a higher one, in the same tank, that closes it."""
+    by_side = {trigger.kind: trigger for trigger in own}
+    if len(own) != 2 or by_side.keys() != {"BELOW", "ABOVE"}:
+        return
+    low, high = by_side["BELOW"], by_side["ABOVE"]
+    by_one_tank = any(low.subject == high.subject == tank.name for tank in network.tanks if tank.usable_m3 > 0)
+    if by_one_tank and own[high] == "CLOSED" and own[low] not in ("CLOSED", "ACTIVE"):
+        yield FillingValve(link.name, low.subject, own[low])
 
 
 def _pair(seen: Sequence[tuple[bool, LinkState]]) -> tuple[LinkState, LinkState] | None:

@@ -59,6 +59,7 @@ class _Writer:
     def __init__(self, network: Network, controls: PumpControls, valves: Sequence[LinkedValve]) -> None:
         self._network, self._controls, self._valves = network, controls, valves
         self._pumps = {pump.name: pump for pump in network.pumps}
+        self._filling = {valve.name: valve for valve in network.filling_valves}
         self._tuned = list(dict.fromkeys(each.pump for each in controls.setpoints))
 
     def status(self) -> Iterator[Words]:
@@ -67,7 +68,7 @@ class _Writer:
             for name in (name for name in constant if (name in self._controls.always_on) == running):
                 yield from ([epanet_id(link), str(state)] for link, state in self._states(name, running))
         # A rule that sets a speed acts only if the speed differs, and CLOSED in [STATUS] leaves the speed as it is.
-        for pump in (self._pumps[name] for name in self._tuned):
+        for pump in (self._pumps[name] for name in self._tuned if name in self._pumps):
             if pump.speed != 1 and pump.starts_closed:
                 yield [epanet_id(pump.name), "0"]
 
@@ -105,6 +106,8 @@ class _Writer:
         return [(pump, self._pumps[pump].speed * running), *linked]
 
     def _switched(self, pump: str, running: bool) -> list[tuple[str, LinkState]]:
+        if pump in self._filling:
+            return [(pump, self._filling[pump].state(running))]
         (_, speed), *linked = self._states(pump, running)
         shared = {valve.name for valve in self._valves if len(valve.pumps) > 1 and not running}
         state = ("OPEN" if running else "CLOSED") if self._pumps[pump].speed == 1 else speed

@@ -48,6 +48,11 @@ class PolicyController(Controller):
     def installed(self, network: Network, days: range, continuous: bool) -> Network:
         return without_pumps(network, self.unavailable)
 
+    def width(self, network: Network) -> int:
+        """Of its settings. They list the filling valves after the pumps, if it switches any."""
+        has_valves = any(valve.name in (self.scheduled or ()) for valve in network.filling_valves)
+        return len(network.switchable if has_valves else network.pumps)
+
     def of(self, policy: object) -> Self:
         self.policy = policy
         return self

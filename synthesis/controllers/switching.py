@@ -52,7 +52,8 @@ class SwitchingController(PolicyController):
         if decision.fallback:
             self._fallback_days.append(now.day)
         self.departure_m3 = decision.shortfall_m3
-        first, *self.later = [(after_s, command(now.network, speeds)) for after_s, speeds in decision.legs]
+        width = self.width(now.network)
+        first, *self.later = [(after_s, command(now.network, speeds)[:width]) for after_s, speeds in decision.legs]
         return first[1]
 
     def remarks(self, run: Any) -> Iterable[str]:

@@ -29,5 +29,6 @@ class Timetable(PolicyController):
         if day >= self._days:
             day = self._lead_in_days + (day - self._lead_in_days) % (self._days - self._lead_in_days)
         legs = self._periods[day * self._per_day + now.period]
+        names = [each.name for each in now.network.switchable[: self.width(now.network)]]
         first, *self.later = [(after_s, [speeds.get(name, 0.0) for name in names]) for after_s, speeds in legs]
         return first[1]

@@ -25,7 +25,7 @@ _MOST_STEPS = 200  # in a period; more is EPANET flipping a link each second
 class Snapshot:
     volumes_m3: Array
     inflows_m3h: Array
-    flows_m3h: Array  # of each pump
+    flows_m3h: Array  # of each pump, and then of each filling valve
     powers_kw: Array
     strained: Mask  # pumps that are off either end of their curve
     pressures_m: Array  # at the watched junctions
@@ -42,6 +42,7 @@ class TestBench:
         elevations_m = {junction.name: junction.elevation_m for junction in network.junctions}
         self._elevations_m = np.array([elevations_m[name] for name in watched])
         self._intakes = hydraulics.node_gauges((Node.DEMAND, [reservoir.name for reservoir in network.reservoirs]))
+        self._valves = hydraulics.flow_gauges(valve.name for valve in network.filling_valves)
         self.solves = 0
         self.lows_m3 = np.array([tank.min_m3 for tank in network.tanks])
         self.ranges_m3 = np.array([max(tank.usable_m3, 1e-9) for tank in network.tanks])
@@ -52,6 +53,14 @@ class TestBench:
 
     def volumes_m3(self) -> Array:
         return self._tanks.values()[: len(self.lows_m3)]
+
+    def switch(self, command: Sequence[float]) -> None:
+        """It has a value for all that is switchable."""
+        pumps = len(self.network.pumps)
+        self.hydraulics.switch(command[:pumps])
+        for valve, is_open in zip(self.network.filling_valves, command[pumps:], strict=True):
+            if valve.name in self.hydraulics.links:
+                self.hydraulics.set_link(valve.name, valve.state(is_open))
 
     def solve(self) -> Snapshot:
         self.solves += 1
@@ -68,6 +77,10 @@ class TestBench:
         flows_m3h, powers_kw = self._pumps.values().reshape(2, -1)
         states = self._states.values()
         strained = (states == State.NO_HEAD) | (states == State.PAST_CURVE)
+        valves_m3h = np.abs(self._valves.values())
+        flows_m3h = np.append(flows_m3h, valves_m3h)
+        powers_kw = np.append(powers_kw, np.zeros(len(valves_m3h)))
+        strained = np.append(strained, np.zeros(len(valves_m3h), dtype=bool))
         pressures_m = np.clip(self._heads.values() - self._elevations_m, -MAX_LIFT_M, MAX_LIFT_M)
         drawn_m3h = np.maximum(-self._intakes.values(), 0)
         solved = code != UNBALANCED
@@ -98,8 +111,11 @@ def open_bench(
     scheduled: Sequence[str],
     districts: Sequence[int] | None = None,
 ) -> Iterator[TestBench]:
+    valves = [valve.name for valve in network.filling_valves if valve.name in scheduled]
     try:
-        with Hydraulics(network, "pumps", period_s, scheduled=scheduled, districts=districts) as hydraulics:
+        with Hydraulics(
+            network, "pumps", period_s, scheduled=scheduled, links=valves, districts=districts
+        ) as hydraulics:
             yield TestBench(hydraulics, period_s, watched)
     except EpanetError as error:
         raise InputError(f"{network.name}: {error}. Check that the network runs in EPANET as it is.") from None
@@ -111,6 +127,7 @@ class Usual:
 
     volumes_m3: Array  # the mean; a zone that is full or empty throughout is taken as half full
     dry: Mask  # tanks that are often empty while others serve their zone
+    emptied: Mask  # tanks that are empty at times while others serve their zone
 
 
 def usual_state(network: Network, period_s: int, zone_of_tank: Sequence[int]) -> Usual:
@@ -126,8 +143,10 @@ def usual_state(network: Network, period_s: int, zone_of_tank: Sequence[int]) ->
             seen.append(bench.fills(bench.volumes_m3()))
     settled = np.array(seen[(len(seen) + 1) // 2 :] or seen)
     fills, dry = settled.mean(axis=0), (settled < AT_LIMIT).mean(axis=0) > _OFTEN
+    emptied = (settled < AT_LIMIT).any(axis=0)
     for zone in set(zone_of_tank):
         inside = np.equal(zone_of_tank, zone)
+        emptied[inside] &= not emptied[inside].all()
         if not 0.15 < np.average(fills[inside], weights=bench.ranges_m3[inside]) < 0.9 or dry[inside].all():
             fills[inside], dry[inside] = 0.5, False
-    return Usual(bench.lows_m3 + np.clip(fills, np.where(dry, 0, 0.2), 1) * bench.ranges_m3, dry)
+    return Usual(bench.lows_m3 + np.clip(fills, np.where(dry, 0, 0.2), 1) * bench.ranges_m3, dry, emptied)

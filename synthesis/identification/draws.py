@@ -19,7 +19,7 @@ def with_draws(network: Network, model: PumpModel, fit: ModelFit, waters: Sequen
     if not waters:
         return model
     excitation, samples = fit.excitation, fit.samples
-    pumps = [pump.name for pump in network.pumps]
+    pumps = [pump.name for pump in network.switchable]
     reservoirs = [reservoir.name for reservoir in network.reservoirs]
 
     def pumped_m3h(names: Sequence[str]) -> Array:

@@ -45,7 +45,7 @@ def fit_model(
     forecast: Forecast,
     excitation: Excitation,
 ) -> tuple[PumpModel, ModelFit]:
-    spans, per_day, names = spans_of(groups), DAY_S // period_s, [pump.name for pump in network.pumps]
+    spans, per_day, names = spans_of(groups), DAY_S // period_s, [pump.name for pump in network.switchable]
     inside = membership(stores, [tank.name for tank in network.tanks])
     rates_m3h, volumes_m3 = excitation.rates_m3h @ inside, excitation.opening_m3 @ inside
     fills = (volumes_m3 - [store.min_m3 for store in stores]) / [store.usable_m3 for store in stores]
@@ -87,14 +87,14 @@ def fit_model(
         power_terms=power_terms,
         power_shares=pump_kw / np.maximum(pump_kw.sum(axis=1, keepdims=True), 1e-12),
         flows_m3h=ran @ excitation.flows_m3h[:, places] * on,
-        prices=tuple(network.pumps[at].price for at in places),
+        prices=tuple(network.switchable[at].price for at in places),
         other_peak_kw=float(np.quantile(others_kw.sum(axis=1), ERROR_QUANTILE)),
         error_m3=error_bound_m3(errors_m3),
         spread=np.zeros(len(stores)),
         initial_m3=np.array([tank.initial_m3 for tank in network.tanks]) @ inside,
     )
     power_error = np.sqrt(np.mean(misses_kw[unseen[:, 0]] ** 2)) / (powers_kw.sum(axis=1).mean() or 1.0)
-    other_cost = 24 * (others_kw * prices).sum(axis=1).mean()
+    other_cost = 24 * (others_kw[:, : len(network.pumps)] * prices).sum(axis=1).mean()
     fit = ModelFit(excitation, samples, volumes_m3, errors_m3, float(power_error), float(other_cost))
     demand_m3 = model.demand_m3[excitation.period % len(model.demand_m3)]
     shares = np.abs(moved_m3) / np.maximum(demand_m3, 0.1 * demand_m3.mean(axis=0) + 1e-9)

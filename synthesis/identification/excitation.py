@@ -81,7 +81,7 @@ def excite(
                 opening_m3 = bench.volumes_m3()
                 wanted = _wanted(bench.fills(opening_m3), targets) * ~usual.dry
                 choices = [_choose(push @ wanted, random) for push in pushes]
-                hydraulics.switch(np.sum([each[at] for each, at in zip(speeds, choices, strict=True)], axis=0).tolist())
+                bench.switch(np.sum([each[at] for each, at in zip(speeds, choices, strict=True)], axis=0).tolist())
                 seconds, measured = _sample(bench, opening_m3, left_s, afloat)
                 left_s, sound = left_s - seconds, bool(measured[-1])
                 if seconds >= _SHORTEST_S:

@@ -34,6 +34,7 @@ class Identification:
     unscheduled: dict[str, str]  # pumps that keep their own controls, and why
     unmodelled: dict[str, str]  # tanks in no store, and why
     dry: Mask  # tanks that the INP's own controls leave empty
+    emptied: Mask  # and those that they empty at times
 
     def summary(self) -> dict[str, Any]:
         """Errors are those of the samples that the model was not fitted to."""
@@ -76,7 +77,7 @@ def identify(
     waters: Sequence[MeteredWater] = (),
 ) -> Identification:
     """`watched` are the junctions whose pressures matter, and the pumps in `keep` are left to their own controls."""
-    names = [pump.name for pump in network.pumps]
+    names = [pump.name for pump in network.switchable]
     progress.stage("Measuring what the pumps do to the tanks")
     known, (zone_of_junction, zone_of_tank) = forecast(network, period_s), number_zones(network)
     usual = usual_state(network, period_s, zone_of_tank)
@@ -122,4 +123,4 @@ def identify(
         model, fit = fit_model(network, period_s, grouping.groups, stores, known, excitation)
         if (stores := levelled(model.stores, model.exchange)) is model.stores:
             model = with_draws(network, model.damped(), fit, waters)
-            return Identification(model, fit, unscheduled, unmodelled, usual.dry)
+            return Identification(model, fit, unscheduled, unmodelled, usual.dry, usual.emptied)

@@ -65,7 +65,7 @@ class Experiments:
 
     def __init__(self, bench: TestBench, volumes_m3: Array, periods: Sequence[int], ranges: SpeedRanges) -> None:
         self._bench, self._volumes_m3, self._periods, self.ranges = bench, volumes_m3.tolist(), periods, ranges
-        self.places = {pump.name: at for at, pump in enumerate(bench.network.pumps)}
+        self.places = {pump.name: at for at, pump in enumerate(bench.network.switchable)}
 
     def fastest(self, *names: str) -> Speeds:
         return {name: self.ranges[name][1] if name in self.ranges else None for name in names}
@@ -89,7 +89,7 @@ class Experiments:
         hydraulics.hold(period * period_s, period_s)
         for speeds in cases:
             hydraulics.restart(volumes_m3)
-            hydraulics.switch(command(self._bench.network, speeds))
+            self._bench.switch(command(self._bench.network, speeds))
             snapshots.append(self._bench.solve())
         return snapshots
 
@@ -112,9 +112,9 @@ def find_groups(
 
 def reaches_tank(network: Network, zones: Mapping[str, frozenset[str]], name: str) -> bool:
     """Whether the pump's water can get to a tank, if need be through other pumps."""
-    nodes = {node for pump in network.pumps if pump.name == name for node in zones[pump.discharge]}
-    for _ in network.pumps:
-        nodes = nodes.union(*(zones[pump.discharge] for pump in network.pumps if pump.suction in nodes))
+    nodes = {node for pump in network.switchable if pump.name == name for node in zones[pump.discharge]}
+    for _ in network.switchable:
+        nodes = nodes.union(*(zones[pump.discharge] for pump in network.switchable if pump.suction in nodes))
     return any(tank.name in nodes for tank in network.tanks)
 
 
@@ -125,7 +125,7 @@ def _equal_pumps(
     heads = {reservoir.name: reservoir.head_m for reservoir in network.reservoirs}
 
     def make(name: str) -> object:
-        pump = network.pumps[places[name]]
+        pump = network.switchable[places[name]]
         ends = heads.get(pump.suction, zones[pump.suction]), zones[pump.discharge]
         span = experiments.ranges.get(name)
         return replace(pump, name="", suction="", discharge="", speed=0 if span else pump.speed), ends, span
@@ -159,7 +159,7 @@ def _cluster(
     """Pumps with no storage between them always go together; the others in the order of their disturbance."""
     places = experiments.places
     fixed = {node.name for nodes in (network.tanks, network.reservoirs) for node in nodes}
-    pumps = [network.pumps[places[kind[0]]] for kind in kinds]
+    pumps = [network.switchable[places[kind[0]]] for kind in kinds]
     touched = [{zones[pump.suction], zones[pump.discharge]} for pump in pumps]
     pairs = [(a, b) for a, b in itertools.combinations(range(len(kinds)), 2) if touched[a] & touched[b]]
     strengths = []

@@ -32,5 +32,5 @@ def speed_at(span: tuple[float, float], level: float) -> float:
 
 
 def command(network: Network, speeds: Speeds) -> list[float]:
-    """For each of the network's pumps, the multiple of its working speed."""
-    return [(speeds[p.name] or p.speed) / p.speed if p.name in speeds else 0.0 for p in network.pumps]
+    """For each of the network's pumps, the multiple of its working speed; and then 1 for each open filling valve."""
+    return [(speeds[p.name] or p.speed) / p.speed if p.name in speeds else 0.0 for p in network.switchable]

@@ -217,10 +217,10 @@ class MpcDesign:
             horizon_lp.set_draws(0, self.day_draws.spare_m3, np.full(len(self.day_draws.spare_m3), np.inf))
         return horizon_lp
 
-    def repeating_day(self, extra_m3: Array | float = 0.0) -> Plan:
-        """The cheapest mean day that ends as it began, with this much more demand."""
+    def repeating_day(self, extra_m3: Array | float = 0.0, periods: NDArray[np.int64] | None = None) -> Plan:
+        """The cheapest day that ends as it began, with this much more demand, at the mean prices of these periods."""
         horizon_lp, model = self.horizon_lp(), self.model
-        of_duties, of_volumes = self.costs(model.sampled_periods)
+        of_duties, of_volumes = self.costs(model.sampled_periods if periods is None else periods)
         horizon_lp.set_costs(
             model.mean_day(of_duties) + self.parameters.barred_factor * self.bar_costs * self.avoided,
             model.mean_day(of_volumes),

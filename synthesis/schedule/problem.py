@@ -10,6 +10,7 @@ from networks.bill import Bill
 from networks.epanet.known_day import KnownDay, Moments
 from networks.epanet.tolerances import ROUNDING_S, TRICKLE_M3H
 from networks.inp.export import Day, day_as_inp
+from networks.inp.text import epanet_id
 from networks.limits import Limits
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array, Mask, Seconds
@@ -23,7 +24,7 @@ _ROUNDED_SHARE = 1e-4  # of the day's demand
 @dataclass(frozen=True, eq=False)
 class Problem:
     network: Network
-    pumps: tuple[str, ...]  # that are scheduled; the others keep their own controls
+    pumps: tuple[str, ...]  # and filling valves, that are scheduled; the others keep their own controls
     limits: Limits
     period_s: int  # by which a limit may change
     grid_s: int
@@ -93,7 +94,16 @@ class Problem:
         demands = [0] * junctions, np.ones((1, DAY_S // HOUR_S)), np.ones(junctions)
         opening_m3 = self.opening_m3.tolist()
         commands = schedule.commands(pump.name for pump in network.pumps)
-        day = Day(0, 0, HOUR_S, "pumps", self.pumps, opening_m3, {}, commands, *demands)
+        valves = [valve for valve in network.filling_valves if valve.name in self.pumps]
+        moves = [
+            (int(second), valve.name, valve.state(is_open))
+            for valve in valves
+            for second, is_open in PumpSchedule({valve.name: schedule.runs[valve.name]}).commands([valve.name])
+        ]
+        opening = {epanet_id(name): state for second, name, state in moves if not second}
+        later = sorted(move for move in moves if move[0])
+        driven = [valve.name for valve in valves]
+        day = Day(0, 0, HOUR_S, "pumps", self.pumps, opening_m3, opening, commands, *demands, driven, later)
         return day_as_inp(network, day)
 
     @cached_property

@@ -76,6 +76,8 @@ def _starts(problem: Problem) -> list[Days]:
             own = day.run()
             steps = np.searchsorted(own.times_s, (np.arange(rules.cells) + 0.5) * rules.grid_s) - 1
             running = dict(zip((pump.name for pump in network.pumps), own.power_kw[steps].T > 0, strict=True))
+            filling = dict(zip((tank.name for tank in network.tanks), own.inflows_m3h[steps].T > 0, strict=True))
+            running |= {valve.name: filling[valve.tank] for valve in network.filling_valves}
             days = (sum(1 << cell for cell in np.flatnonzero(running[name]).tolist()) for name in problem.pumps)
             starts.insert(0, tuple(map(rules.nearest, days)))
     return starts

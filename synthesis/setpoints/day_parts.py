@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cached_property
 from itertools import combinations, groupby, pairwise
 
 import numpy as np
@@ -28,7 +29,7 @@ class DayParts:
 
     classes: tuple[tuple[int, ...], ...]
 
-    @property
+    @cached_property
     def used(self) -> list[int]:
         return sorted({part for kind in range(len(self.classes)) for _, _, part in self.of(kind, (0.5, 0.5))})
 

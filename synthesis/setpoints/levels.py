@@ -12,21 +12,28 @@ from networks.network import Tank
 from networks.profile import Array
 from networks.setpoints import SetPoint
 from synthesis.setpoints.bounds import Bounds, joined_lock_outs
-from synthesis.setpoints.day_parts import PARTS, DayParts
+from synthesis.setpoints.day_parts import BEFORE_PEAK, CHEAP, END_OF_CHEAP, MIDDLE, PARTS, PEAK, DayParts
 
 _LOWEST, _HIGHEST = 0.02, 0.98  # a level sensor cannot tell a tank at its limit from one that is nearly there
 _NARROWEST = 0.03  # between starting and stopping
+_NARROWEST_OF_VALVE = 0.1  # no limit on starts keeps its band open
+_RAISED = 0.6  # of the way to the top, under the simple rule
+_TOP_UP_SLOTS = 12  # before the peak, under that rule
+_UNREACHED = 0.05  # between a level that is set by rule and what the tank reached
 _SHORT_RISE = 0.1  # more than a tank gains in a pump's shortest run
 LAST_MINUTES = "last minutes"
 
 
 @dataclass(frozen=True)
 class TunedPump:
+    """A pump, or a valve that fills a tank."""
+
     name: str
     tank: Tank  # the one that it follows
     parts: DayParts
     own_fills: tuple[float, float] | None  # at which today's controls start and stop it, if they go by this tank
     bounds: Bounds | None = None
+    is_valve: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,17 @@ class LevelSpace:
         """Pumps × parts: 1 where the pump's tariff has that part."""
         return np.array([[part in pump.parts.used for part in range(len(PARTS))] for pump in self.pumps], dtype=float)
 
+    @cached_property
+    def _narrowest(self) -> Array:
+        by_pump = [_NARROWEST_OF_VALVE if pump.is_valve else _NARROWEST for pump in self.pumps]
+        return np.repeat(by_pump, self._used.sum(axis=1).astype(int))
+
+    def fills(self, vector: Array) -> Array:
+        """Pumps × parts × 2."""
+        fills = np.zeros((*self._used.shape, 2))
+        fills[self._used > 0] = self.repaired(vector)[:-2].reshape(-1, 2)
+        return fills
+
     def vector(self, fills: Array, leads: Sequence[float]) -> Array:
         """`fills` is pumps × parts × 2."""
         return self.repaired(np.append(fills[self._used > 0], leads))
@@ -50,9 +68,10 @@ class LevelSpace:
     def repaired(self, vector: Array) -> Array:
         """The nearest that lies within the tanks, and that stops each pump above where it starts."""
         on, off = vector[:-2].reshape(-1, 2).T
-        centre = np.clip((on + off) / 2, _LOWEST + _NARROWEST / 2, _HIGHEST - _NARROWEST / 2)
-        on = np.clip(on, _LOWEST, centre - _NARROWEST / 2)
-        off = np.clip(off, centre + _NARROWEST / 2, _HIGHEST)
+        half = self._narrowest / 2
+        centre = np.clip((on + off) / 2, _LOWEST + half, _HIGHEST - half)
+        on = np.clip(on, _LOWEST, centre - half)
+        off = np.clip(off, centre + half, _HIGHEST)
         return np.append(np.column_stack([on, off]), np.clip(vector[-2:], 0.05, 1))
 
     def constant(self, least_fill: float) -> Array:
@@ -73,16 +92,38 @@ class LevelSpace:
             fills = np.array([_drawn_fills(least_fill, random) for _ in self.pumps])
         return self.vector(fills, random.uniform(0.1, 0.9, 2).tolist())
 
-    def fuller(self, vector: Array, rise: float) -> Array:
-        """With the lowest starting levels raised by so much, and the highest hardly at all."""
-        fills = self.repaired(vector)[:-2].reshape(-1, 2)
-        return self.repaired(np.append(fills + rise * (1 - fills[:, :1]), vector[-2:]))
+    def simple_rule(self, band: float) -> Array:
+        """Today's levels, raised in the cheap hours and before the peak. In the peak a pump stops after this band.
 
-    def wider(self, vector: Array, band: float) -> Array:
-        """With every band at least so wide, upwards where there is room."""
-        on, off = self.repaired(vector)[:-2].reshape(-1, 2).T
-        off = np.clip(on + band, off, _HIGHEST)
-        return self.repaired(np.append(np.column_stack([np.minimum(on, off - band), off]), vector[-2:]))
+        The level at which a pump starts is never lowered.
+        """
+        fills = self.fills(self.constant(0))
+        on, off = fills[..., 0], fills[..., 1]
+        for part in (CHEAP, END_OF_CHEAP, BEFORE_PEAK):
+            off[:, part] += _RAISED * (_HIGHEST - off[:, part])
+            raised = on[:, part] + _RAISED * (_HIGHEST - on[:, part])
+            on[:, part] = np.maximum(on[:, part], np.minimum(raised, off[:, part] - band))
+        off[:, PEAK] = np.minimum(off[:, PEAK], on[:, PEAK] + band)
+        middle_slots = max(day.count(MIDDLE) for pump in self.pumps for day in pump.parts.classes)
+        return self.vector(fills, (0.5, _TOP_UP_SLOTS / max(middle_slots, 1)))
+
+    def by_rule_where_unreached(self, vector: Array, lowest: Array, highest: Array, ran: Array) -> Array:
+        """A search leaves a level that the tank never reaches to chance. It becomes today's, as far as it stays so.
+
+        For each pump and part, the arrays have the tank's extreme fills in a trial, and whether the pump ran.
+        """
+        fills, today = self.fills(vector), self.fills(self.constant(0))
+        on, off = fills[..., 0], fills[..., 1]
+        seen = (self._used > 0) & (lowest <= highest)
+        never_started = seen & (on < lowest)
+        on[never_started] = np.minimum(today[..., 0], lowest - _UNREACHED)[never_started]
+        cheaper = np.where(self._used > 0, on, np.inf)[:, :PEAK].min(axis=1)
+        on[:, PEAK] = np.where(never_started[:, PEAK], np.minimum(on[:, PEAK], cheaper), on[:, PEAK])
+        idle = never_started & (ran == 0)
+        off[idle] = (on + np.diff(today)[..., 0].clip(max=0.25))[idle]
+        never_stopped = seen & ~idle & (off > highest)
+        off[never_stopped] = np.maximum(today[..., 1], highest + _UNREACHED)[never_stopped]
+        return self.vector(fills, vector[-2:].tolist())
 
     def setpoints(self, vector: Array, length_m: float, min_run_s: int) -> Iterator[SetPoint]:
         """Levels are rounded to two decimals in the INP's unit of length, as an operator would type them."""
@@ -97,9 +138,7 @@ class LevelSpace:
 
     def _chosen(self, vector: Array, length_m: float, min_run_s: int) -> Iterator[SetPoint]:
         vector = self.repaired(vector)
-        fills = np.zeros((*self._used.shape, 2))
-        fills[self._used > 0] = vector[:-2].reshape(-1, 2)
-        for pump, by_part in zip(self.pumps, fills, strict=True):
+        for pump, by_part in zip(self.pumps, self.fills(vector), strict=True):
             tank, names = pump.tank, PARTS if len(pump.parts.used) > 1 else ("all day",)
             decimals = _decimals(tank, length_m)
             levels_m = (tank.level_m(tank.min_m3 + by_part * tank.usable_m3) / length_m).round(decimals) * length_m
@@ -120,6 +159,31 @@ class LevelSpace:
         """Each with the number of pumps that start before it on the same tank."""
         for at, pump in enumerate(self.pumps):
             yield pump, sum(other.tank == pump.tank for other in self.pumps[:at])
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """Set points for one zone."""
+
+    space: LevelSpace
+    vector: Array
+
+    @property
+    def pumps(self) -> list[str]:
+        return [pump.name for pump in self.space.pumps]
+
+    def towards(self, other: "Candidate | None", share: float) -> "Candidate":
+        """So far along the way to the other's levels. A pump that the other does not tune alike goes to today's."""
+        goal = self.space.fills(self.space.constant(0))
+        leads = self.vector[-2:]
+        if other is not None:
+            theirs = dict(
+                zip(((p.name, p.tank) for p in other.space.pumps), other.space.fills(other.vector), strict=True)
+            )
+            goal = np.array([theirs.get((p.name, p.tank), own) for p, own in zip(self.space.pumps, goal, strict=True)])
+            leads = other.vector[-2:]
+        ours = self.space.repaired(self.vector)
+        return replace(self, vector=ours + share * (self.space.vector(goal, leads.tolist()) - ours))
 
 
 def _decimals(tank: Tank, length_m: float) -> int:

@@ -23,6 +23,26 @@ class Candidate:
 
 
 @dataclass(frozen=True)
+class Option:
+    """A policy that saves more than the advice, by easing one limit. Its figures are those of its validation."""
+
+    limit: str  # pressure or storage
+    gives_up: str
+    saving_share: float
+    yearly_saving: float
+    method: str
+    folder: str = ""  # inside that of the recommendation
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Of demand, as the settings of these names have it."""
+
+    temporal: float
+    spatial: float
+
+
+@dataclass(frozen=True)
 class Recommendation:
     """`method` is None where the advice is to change nothing."""
 
@@ -32,6 +52,14 @@ class Recommendation:
     today: Candidate | None = None  # the rival, on the same demands as the candidates
     withdrawn: tuple[str, ...] = ()  # the methods that were chosen, and that the validation then contradicted
     year: Year | None = None  # where the validation's mean day does not stand for it
+    simple_rule: Candidate | None = None  # what an engineer would set in five minutes, as far as it holds
+    ceiling_share: float | None = None  # an estimate of the most that any control could save
+    options: tuple[Option, ...] = ()  # the limit that costs most is eased by the first
+    hindrance: str | None = None  # what a bolder plan would have saved, and why it was not taken
+    claims_saving: bool = True  # False for controls that are offered because the INP's own do not work
+    fit_spread: Spread | None = None  # at which controls that are not fit for service would be
+    days: int | None = None  # on which the methods were compared
+    first_seed: int | None = None  # whose validation contradicted the first choice
 
     def summary(self) -> dict[str, Any]:
         return asdict(self)

@@ -1,55 +1,54 @@
 """Try each method, choose the cheapest that holds, and keep it only if the validation agrees."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from operator import call
-from typing import Any, NamedTuple
 
 from analysis.health.symptoms import flaw
-from analysis.judging.comparison import Comparison, water_price
-from analysis.judging.margin import CHOICE, VERDICT, Margin
+from analysis.setpoints.evolution import POPULATION
 from analysis.simulation.faults import failed_days
-from analysis.simulation.setup import Setup
 from analysis.simulation.simulation import Progress, simulate
-from analysis.simulation.validation import Validation
-from analysis.tuning.trials import FIRST_SEED
+from anytown import inputs
 from anytown.case import Case, timing
 from anytown.commands.recommend.advice import Candidate, Recommendation, StressResult
-from anytown.commands.recommend.objections import objection
+from anytown.commands.recommend.ceiling import ceiling_share
+from anytown.commands.recommend.confirmation import Confirmation, Confirmed
+from anytown.commands.recommend.contest import Contest, Entry
+from anytown.commands.recommend.entries import Entries, drafted, entered, methods, one_line
+from anytown.commands.recommend.options import LEAST_GAIN, options
+from anytown.commands.recommend.spread import fit_spread
 from anytown.commands.recommend.year import simulated_year
 from anytown.commands.stress import stressed
-from anytown.commands.validate import brief, setup_of, validated
-from anytown.methods import METHODS, choice, method_of
-from anytown.methods.protocol import Method
-from anytown.parallel.workers import ClusterError, Workers
+from anytown.commands.validate import brief, setup_of
+from anytown.methods import choice, method_of
+from anytown.parallel.workers import Workers
 from anytown.settings.loading import load_settings
 from anytown.settings.model import Settings
 from anytown.stages import Plan, Validated
 from networks.support.errors import InputError
 from networks.support.progress import stage
-from synthesis.controllers.base import Controller, OwnControls
-from synthesis.errors import NoPolicyError, SolverError
+from synthesis.controllers.base import OwnControls
+from synthesis.errors import NoPolicyError
 from synthesis.single_tank.layout import require_pump_and_tank
 
-COMPUTER_GAIN = 0.02  # of today's cost, by which a method that needs a computer must beat one that a PLC can run
-_CHOICE_SEED = FIRST_SEED + 300  # which no trial and no validation has
 _ALLOWED = {"mode": ("auto", "pumps"), "baseline": (True,), "cyclic": (True,), "continuous": (None, True)}
 _DEFAULTS = {"service": "today", "water_age": True, "warm_up_days": 7}
-
-
-class Option(NamedTuple):
-    plan: Plan
-    validated: Validated
+_NO_PUMPING = "No pumping is needed: today's controls use no energy, since gravity alone supplies the demand."
+_OVERLAP = (
+    "The record is too short to choose the method on other recorded days than those of the validation, so the figures "
+    "may flatter it. Give fewer --days, or fit more readings."
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Recommended:
-    case: Case  # with what was learnt about today's controls
+    case: Case  # with what was learnt about today's controls, and the seed of the validation
     advice: Recommendation
-    options: Sequence[Option] = ()  # the one that is recommended, and then what a PLC can run if that needs a computer
+    advised: Confirmed | None = None
+    alternative: Confirmed | None = None  # what a PLC can run, if the advice needs a computer
+    options: Sequence[Confirmed] = ()  # one for each of the advice's
     kept: Validated | None = None  # the INP's own controls, where nothing is recommended
     stress: tuple[StressResult, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 def recommending(given: Settings) -> Settings:
@@ -60,163 +59,163 @@ def recommending(given: Settings) -> Settings:
     defaults = {key: value for key, value in _DEFAULTS.items() if key not in given.model_fields_set}
     settings = load_settings(given, mode="pumps", **defaults)
     choice.mode_of(settings)  # refuses those of the one-tank model
-    _methods(settings)
+    methods(settings)
     return settings
 
 
 def recommended(case: Case, progress: Progress | None) -> Recommended:
     if obstacle := _obstacle(case):
         return _unchanged(case, Recommendation(None, obstacle=obstacle), progress)
-    case, rival = _rival(case)
-    if obstacle := _obstacle(case):
-        return _unchanged(case, Recommendation(None, obstacle=obstacle), progress)
-    plans, candidates = _candidates(case, rival)
-    today = _candidate("today", "today's controls", _compared(case, rival, rival))
-    options: list[Option] = []
-    withdrawn: list[str] = []
-    for each in sorted((each for each in candidates.values() if not each.rejected), key=_preference):
-        plan = plans[each.method]
-        if options and method_of(plan.policy).needs_computer:
-            continue  # but what a PLC can run is validated too, for a utility that has nothing else
-        runs = _validated(case, plan, options, progress)
-        if why := _objection(case, plan, runs.fair_comparison, VERDICT):
-            withdrawn += [] if options else [each.method]
-            candidates[each.method] = replace(each, rejected=f"It held when the methods were compared, but {why}")
-        else:
-            options.append(Option(plan, runs))
-    if not options:
-        return _unchanged(
-            case, Recommendation(None, tuple(candidates.values()), None, today, tuple(withdrawn)), progress
-        )
-    policy = options[0].plan.policy
-    best = candidates[method_of(policy).name]
-    ranked = [each if each.rejected or each is best else _runner_up(each, best) for each in candidates.values()]
-    case = replace(case, health=options[0].validated.health)
-    against = options[0].validated.fair_comparison
-    year = simulated_year(case, policy, against) if against else None
-    advice = Recommendation(best.method, tuple(ranked), None, today, tuple(withdrawn), year)
-    return Recommended(case, advice, options, stress=stressed(case, policy))
-
-
-def _methods(settings: Settings) -> list[Method[Any]]:
-    offered = [method for method in METHODS if method.mode == "pumps" and method.reacts]
-    if not (methods := [method for method in offered if settings.method in (None, method.name)]):
-        names = ", ".join(method.name for method in offered)
-        raise InputError(f"settings: there is no method {settings.method!r} to try. Name one of: {names}.")
-    return methods
+    with Workers(*case.cluster, width=POPULATION):
+        contest = _with_rival(case)
+        if not contest.case.health.has_rival:
+            return _without_rival(contest, progress)
+        if not contest.rival.series["energy_kwh"].any():
+            advice = Recommendation(None, obstacle=_NO_PUMPING, ceiling_share=0.0)
+            return _unchanged(contest.case, advice, progress)
+        found = _against_rival(contest, progress)
+    return replace(found, notes=(_OVERLAP,) * inputs.record_is_short(case.network, case.settings))
 
 
 def _obstacle(case: Case) -> str | None:
-    health = case.health
     try:
         require_pump_and_tank(case.network)
     except NoPolicyError as error:
-        return _one_line(error)
-    if finding := next((each for each in health.findings if each.kind in ("cannot_supply", "no_storage")), None):
-        return finding.text
-    if health.own_flaw and not health.reference:
-        return (
-            f"The INP's own controls are no working system: under them, {health.own_flaw}. No ordinary tank-level "
-            "controls that work were found either, so there is no service of today to keep and no cost to beat."
-        )
-    return None
+        return one_line(error)
+    return next((each.text for each in case.health.findings if each.kind in ("cannot_supply", "no_storage")), None)
 
 
-def _rival(case: Case) -> tuple[Case, Validation]:
-    """Today's controls on the demands of the choice. It may take those to show that the INP's own do not work."""
-    health = case.health
-    stage("Simulating today's controls")
-    run = simulate(replace(_choice_setup(case, OwnControls()), network=case.today), OwnControls())
-    if (why := flaw(run)) and health.reference:
-        return replace(case, health=replace(health, own_flaw=health.own_flaw or why, reference=None)), run
-    if why:
-        reference, _ = case.health_check().reference(health.standing)
-        case = replace(case, health=replace(health, own_flaw=why, reference=reference))
-        return _rival(case) if reference else (case, run)
-    return case, run
+def _with_rival(case: Case) -> Contest:
+    """It may take the contest's demands to show that today's controls do not work."""
+    contest, health = Contest(case), case.health
+    if not health.has_rival or not (why := flaw(contest.rival)):
+        return contest
+    reference = None if health.reference else case.health_check().reference(health.standing)[0]
+    return _with_rival(replace(case, health=replace(health, own_flaw=health.own_flaw or why, reference=reference)))
 
 
-def _choice_setup(case: Case, controller: Controller) -> Setup:
-    return replace(setup_of(case.changing(seed=_CHOICE_SEED, replay=False, water_age=False), controller), kept=())
+def _against_rival(contest: Contest, progress: Progress | None) -> Recommended:
+    case = contest.case
+    ceiling = ceiling_share(case, contest.rival)
+    entries = entered(contest, ceiling)
+    confirmation = Confirmation(progress, [])
+    advised, alternative, withdrawn = _confirmed(contest, entries, confirmation)
+    method = advised and method_of(advised.plan.policy).name
+    saving = entries.by_method[method].saving_share if method else 0.0
+    starts = [entry for name, entry in entries.by_method.items() if name == method or not _needs_computer(entry.plan)]
+    offered = options(contest, starts, confirmation, advised) if ceiling > saving + LEAST_GAIN else []
+    simple = entries.simple_rule.candidate if entries.simple_rule else _no_simple_rule(entries)
+    against = advised and advised.validated.fair_comparison
+    advice = Recommendation(
+        method,
+        _candidates(case, entries, method),
+        today=contest.today(),
+        withdrawn=withdrawn,
+        year=simulated_year(advised.case, advised.plan.policy, against) if advised and against else None,
+        simple_rule=simple and replace(simple, method="simple_rule", title="the simple rule"),
+        ceiling_share=max(
+            ceiling, saving, against.saving_share if against else 0, *(o.saving_share for o, _ in offered)
+        ),
+        options=tuple(option for option, _ in offered),
+        hindrance=next((entry.plan.hindrance for entry in starts if entry.plan.hindrance), None),
+        days=contest.days,
+    )
+    if not advised and case.health.own_flaw and (ordinary := _ordinary(case, entries)):
+        advised = confirmation.validated(case, ordinary)
+        advice = replace(advice, method=method_of(ordinary.policy).name, claims_saving=False)
+    found = _advising(case, advice, advised) if advised else _unchanged(case, advice, progress)
+    found = replace(found, alternative=alternative, options=[done for _, done in offered])
+    runs = [*([against.run, against.rival] if against else []), *([found.kept.run] if found.kept else [])]
+    if all(run.fit_for_service(case.health.standing) for run in runs):
+        return found
+    return replace(found, advice=replace(found.advice, fit_spread=fit_spread(contest, advised and advised.plan.policy)))
 
 
-def _plans(case: Case) -> tuple[dict[str, Plan], dict[str, Candidate]]:
-    """Of the methods that have one, and why each other has none."""
-    plans: dict[str, Plan] = {}
-    errors: dict[Method[Any], Exception] = {}
-    for method in _methods(case.settings):
-        try:
-            plans[method.name] = choice.plan(case.changing(method=method.name))
-        except ClusterError:
-            raise  # that says nothing about the method
-        except (NoPolicyError, SolverError, InputError) as error:
-            errors[method] = error
-    if not plans and all(isinstance(error, InputError) for error in errors.values()):
-        raise next(iter(errors.values()))  # nor is bad input a reason to keep anything
-    return plans, {method.name: Candidate(method.name, method.title, _one_line(e)) for method, e in errors.items()}
+def _confirmed(
+    contest: Contest, entries: Entries, confirmation: Confirmation
+) -> tuple[Confirmed | None, Confirmed | None, tuple[str, ...]]:
+    """The advice; what a PLC can run, for a utility that has nothing else; and the methods that were withdrawn."""
+    advised = None
+    withdrawn: list[str] = []
+    for entry in entries.ranked:
+        name = entry.candidate.method
+        if advised and _needs_computer(entry.plan):
+            continue
+        seed = (advised.case if advised else contest.case).settings.seed
+        entries.by_method[name], done = confirmation.of(contest, entry, seed, is_advice=not advised)
+        if advised:
+            return advised, done, tuple(withdrawn)
+        advised = done
+        withdrawn += [] if done else [name]
+    return advised, None, tuple(withdrawn)
 
 
-def _candidates(case: Case, rival: Validation) -> tuple[dict[str, Plan], dict[str, Candidate]]:
-    """Each beside today's controls at its own tolerance."""
-    plans, candidates = _plans(case)
-    stage("Comparing the methods")
-    controllers = {name: plan.policy.controller() for name, plan in plans.items()}
-    setups = {name: _choice_setup(case, controller) for name, controller in controllers.items()}
-    tasks: list[Callable[[], Validation]] = [partial(simulate, setups[name], controllers[name]) for name in plans]
-    other = next((setup for setup in setups.values() if not _met(rival, setup)), None)
-    if other:
-        tasks.append(partial(simulate, replace(other, network=case.today), OwnControls()))
-    with timing(case.seconds, "choice"), Workers(*case.cluster) as workers:
-        runs = workers.each(call, tasks)
-    for (name, plan), run in zip(plans.items(), runs, strict=False):
-        method = method_of(plan.policy)
-        against = _compared(case, run, rival if _met(rival, setups[name]) else runs[-1])
-        why = method.why_idle(plan.policy) or _objection(case, plan, against, CHOICE)
-        candidates[name] = _candidate(name, method.title, against, why and why[0].upper() + why[1:])
-    return plans, {method.name: candidates[method.name] for method in _methods(case.settings)}
+def _needs_computer(plan: Plan) -> bool:
+    return method_of(plan.policy).needs_computer
 
 
-def _met(run: Validation, setup: Setup) -> bool:
-    """Whether it had this tolerance."""
-    return run.conditions is not None and run.conditions.fine_tolerance == setup.fine_tolerance
+def _no_simple_rule(entries: Entries) -> Candidate | None:
+    if all(_needs_computer(entry.plan) for entry in entries.by_method.values()):
+        return None
+    why = "It does not hold, or no pump has levels and a tariff to raise them for."
+    return Candidate("", "", why, saving_share=0.0)
 
 
-def _validated(case: Case, plan: Plan, earlier: Sequence[Option], progress: Progress | None) -> Validated:
-    controller = plan.policy.controller()
-    setup = setup_of(case, controller, plan.policy)
-    for _, runs in earlier:
-        if _met(runs.run, setup):
-            return validated(replace(case, health=runs.health), setup, controller, progress, known=runs.rivals)
-    return validated(case, setup, controller, progress)
+def _candidates(case: Case, entries: Entries, chosen: str | None) -> tuple[Candidate, ...]:
+    candidates = entries.absent | {name: entry.candidate for name, entry in entries.by_method.items()}
+    for name, each in candidates.items():
+        if chosen and name != chosen and not each.rejected:
+            candidates[name] = _runner_up(each, entries.by_method[chosen])
+    return tuple(candidates[method.name] for method in methods(case.settings))
 
 
-def _compared(case: Case, run: Validation, rival: Validation) -> Comparison:
-    return Comparison(run, rival, water_price(rival), case.health.standing, case.settings.service_standard())
-
-
-def _objection(case: Case, plan: Plan, against: Comparison | None, margin: Margin) -> str | None:
-    switched = method_of(plan.policy).switched_pumps(plan.policy)
-    return objection(against, margin, case.settings.service == "today", switched)
-
-
-def _candidate(method: str, title: str, against: Comparison, rejected: str | None = None) -> Candidate:
-    if not against.days:
-        return Candidate(method, title, rejected)
-    failed = len(failed_days(against.run.log, against.standing))
-    figures = against.summary()["net_cost"], against.saving_share, failed, against.same_service, against.run.max_starts
-    return Candidate(method, title, rejected, *figures)
-
-
-def _preference(candidate: Candidate) -> float:
-    needs_computer = next(method.needs_computer for method in METHODS if method.name == candidate.method)
-    return COMPUTER_GAIN * needs_computer - (candidate.saving_share or 0)
-
-
-def _runner_up(candidate: Candidate, best: Candidate) -> Candidate:
-    gain = 100 * ((candidate.saving_share or 0) - (best.saving_share or 0))
+def _runner_up(candidate: Candidate, best: Entry) -> Candidate:
+    gain = 100 * ((candidate.saving_share or 0) - best.saving_share)
     if gain > 0:
         return replace(candidate, rejected=f"It holds, but saves only {gain:.1f} points more and needs a computer.")
     return replace(candidate, rejected=f"It holds, but saves {-gain:.1f} points less.")
+
+
+def _ordinary(case: Case, entries: Entries) -> Plan | None:
+    """The reference controls as a policy, for an INP whose own do not work."""
+    plans = (entry.plan for entry in entries.by_method.values() if not _needs_computer(entry.plan))
+    plan = next(plans, None)
+    return plan and choice.revised(case, plan, lambda method: method.todays(plan, case))
+
+
+def _without_rival(contest: Contest, progress: Progress | None) -> Recommended:
+    """Set points are offered if they work, and fail on no more days than the INP's own controls."""
+    case = contest.case
+    why = "no tank-level controls that work were found either"
+    for method in (each for each in methods(case.settings) if each.needs_health):
+        plan = drafted(case, method)
+        if isinstance(plan, Exception) or method.why_idle(plan.policy):
+            continue
+        done = Confirmation(progress, []).validated(case, plan)
+        if not (found := _why_not_working(done.validated)):
+            chosen = Candidate(method.name, method.title)
+            return _advising(case, Recommendation(method.name, (chosen,), claims_saving=False), done)
+        why = f"under the best set points that were found, {found}"
+    obstacle = f"The INP's own controls are no working system: under them, {case.health.own_flaw}; and {why}."
+    return _unchanged(case, Recommendation(None, obstacle=obstacle), progress)
+
+
+def _why_not_working(runs: Validated) -> str | None:
+    run, own, standing = runs.run, runs.rivals["baseline"], runs.health.standing
+    if why := flaw(run):
+        return why
+    if len(run.complete_days) < run.days_asked:
+        return f"only {len(run.complete_days)} of {run.days_asked} days could be simulated"
+    ours, theirs = (len(failed_days(each.log, standing)) for each in (run, own))
+    if 2 * ours > run.days or (own.complete_days and ours * own.days > theirs * run.days):
+        return f"{ours} of {run.days} days failed"
+    return None
+
+
+def _advising(case: Case, advice: Recommendation, advised: Confirmed) -> Recommended:
+    if advised.case.settings.seed != case.settings.seed:
+        advice = replace(advice, first_seed=case.settings.seed)
+    return Recommended(advised.case, advice, advised, stress=stressed(advised.case, advised.plan.policy))
 
 
 def _unchanged(case: Case, advice: Recommendation, progress: Progress | None) -> Recommended:
@@ -231,8 +230,3 @@ def _unchanged(case: Case, advice: Recommendation, progress: Progress | None) ->
         run = simulate(brief(setup) if health.own_flaw else setup, OwnControls(), progress)
     kept = Validated(run, {}, health, case.settings.service_standard())
     return Recommended(case, advice, kept=kept, stress=() if advice.obstacle else stressed(case, None))
-
-
-def _one_line(error: Exception) -> str:
-    lines: Sequence[str] = [line.removeprefix("- ") for line in str(error).splitlines()]
-    return " ".join(line if line.endswith((".", ":")) else f"{line}." for line in lines)

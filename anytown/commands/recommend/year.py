@@ -6,15 +6,12 @@ from operator import call
 
 from analysis.judging.comparison import Comparison
 from analysis.judging.year import Year, billing_periods
-from analysis.simulation.setup import Setup
-from analysis.simulation.simulation import simulate
-from analysis.simulation.validation import Validation
 from analysis.tuning.trials import FIRST_SEED
 from anytown.case import Case, timing
+from anytown.commands.recommend.contest import simulate_policy
 from anytown.commands.validate import setup_of
 from anytown.parallel.workers import Workers
 from networks.support.progress import stage
-from synthesis.controllers.base import OwnControls
 from synthesis.policy import AnyPolicy
 
 _FIRST_YEAR_SEED = FIRST_SEED + 1000  # with the user's seed added; no trial and no validation has it
@@ -30,13 +27,13 @@ def simulated_year(case: Case, policy: AnyPolicy, validated: Comparison) -> Year
     changes = {"seed": _FIRST_YEAR_SEED + case.settings.seed, "days": days, "water_age": False, "disturbances": ()}
     setup = setup_of(case.changing(**changes), policy.controller(), policy)
     today = replace(setup, network=validated.rival.network)
-    tasks = [partial(_month, each, month, of) for month in months for each, of in ((setup, policy), (today, None))]
+    tasks = [
+        partial(simulate_policy, replace(each, days=month), of)
+        for month in months
+        for each, of in ((setup, policy), (today, None))
+    ]
     with timing(case.seconds, "analysis"), Workers(*case.cluster) as workers:
         runs = workers.each(call, tasks)
     compared = [replace(validated, run=run, rival=rival) for run, rival in zip(runs[::2], runs[1::2], strict=True)]
     whole = [each for each, month in zip(compared, months, strict=True) if each.days == len(month)]
     return Year.of(whole) if len(whole) == len(months) else None
-
-
-def _month(setup: Setup, days: range, policy: AnyPolicy | None) -> Validation:
-    return simulate(replace(setup, days=days), policy.controller() if policy else OwnControls())

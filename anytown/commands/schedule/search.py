@@ -55,6 +55,7 @@ def problem_of(case: Case) -> Problem:
     left_out = (*settings.keep_controls, *settings.unavailable)
     if not (pumps := tuple(pump.name for pump in network.pumps if pump.name not in left_out)):
         raise InputError(f"{network.name}: there is no pump to schedule. Check [PUMPS] and keep_controls.")
+    pumps += tuple(valve.name for valve in network.filling_valves if valve.name not in left_out)
     tanks = {tank.name: tank for tank in network.tanks}
     for name, level_m in settings.closing_level.items():
         if level_m > (top_m := tanks[name].levels_m[-1]):

@@ -18,13 +18,14 @@ _PARTS = {
     "lower_peaks": "Lower peaks",
     "cheaper_water": "Cheaper water",
 }
+_SIMPLE_RULE = "It raises today's levels in the cheap hours and before the peak, and stops each pump early in the peak."
 
 
 def candidates(result: Outcome) -> Iterator[Block]:
     advice = result.recommendation
     if not (advice and advice.today):
         return
-    columns = [advice.today, *advice.candidates]
+    columns = [advice.today, *filter(None, [advice.simple_rule]), *advice.candidates]
     measures: dict[str, tuple[str, Callable[[Any], str]]] = {
         "Cost a day, with stored water priced": ("net_cost", number),
         "Saving": ("saving_share", fine_percent),
@@ -37,15 +38,37 @@ def candidates(result: Outcome) -> Iterator[Block]:
         for name, (key, show) in measures.items()
     ]
     yield (
-        f"The methods were compared on {count(result.settings.days, 'day')} of their own, so these figures differ a "
-        f"little from those of the validation. Today's controls are {rival_name(result)}."
+        f"The methods were compared on {count(advice.days or result.settings.days, 'day')} of their own, so these "
+        f"figures differ a little from those of the validation. Today's controls are {rival_name(result)}."
     )
     yield Table(["", *map(_title, columns)], rows, ["text", *("number" for _ in columns)])
-    yield Facts([(_title(each), each.rejected or "It is recommended.") for each in advice.candidates])
+    facts = [(_title(each), each.rejected or "It is recommended.") for each in advice.candidates]
+    if rule := advice.simple_rule:
+        facts.insert(0, (_title(rule), f"{_SIMPLE_RULE} {rule.rejected or 'It holds.'}"))
+    yield Facts(facts)
+
+
+def options(result: Outcome) -> Iterator[Block]:
+    advice = result.recommendation
+    if not (advice and advice.options):
+        return
+    yield (
+        "Each option is as safe as today's controls, but gives less service. It was validated as the advice was, and "
+        "its folder has its policy and its own report. Where it names several places, the figures are the worst one's."
+    )
+    rows = [
+        [each.folder, fine_percent(each.saving_share), money(result, each.yearly_saving), f"{_capital(each.gives_up)}."]
+        for each in advice.options
+    ]
+    yield Table(["Folder", "Saving", "Saved in a year", "What it gives up"], rows, ["text", "number", "number", "text"])
 
 
 def _title(candidate: Candidate) -> str:
-    return candidate.title[0].upper() + candidate.title[1:]
+    return _capital(candidate.title)
+
+
+def _capital(text: str) -> str:
+    return text[0].upper() + text[1:]
 
 
 def year(result: Outcome) -> Iterator[Block]:

@@ -22,7 +22,7 @@ from anytown.reports.text.limits import shown_checks
 from anytown.reports.text.overview import IDEAL_PUMPS, demand_scenario
 from anytown.reports.text.summary import summarise
 from anytown.reports.text.tables import Table
-from anytown.reports.text.verdict import verdict
+from anytown.reports.text.verdict import further_findings, verdict
 from networks.limits import EVERYWHERE
 from networks.support.display import PRESSURE, VOLUME
 from networks.support.words import count, number, percent, some, span
@@ -41,6 +41,7 @@ def finding(result: Outcome) -> tuple[list[str], Tone]:
         return verdict(result), "bad"
     if result.stress:
         risky = any(each.is_worse for each in result.stress) or any(age_cautions(result))
+        risky |= bool(run and not run.fit_for_service(result.health.standing if result.health else ()))
         return verdict(result), "mixed" if risky else "good" if result.policy else "plain"
     if run and not run.fit_for_service(result.health.standing if result.health else ()):
         return verdict(result), "bad"
@@ -86,8 +87,10 @@ def opening(result: Outcome) -> list[Part]:
     if result.validation is None:
         return [health, stress, Part("What was assumed", assumed)]
     return [
+        Part("Further findings", further_findings(result)),
         health,
         Part("The candidates", list(advice_parts.candidates(result))),
+        Part("Options that save more", list(advice_parts.options(result))),
         Part("The saving in a year", list(advice_parts.year(result))),
         Part("The figures", [*_figures(result), *_sureness(result, result.validation)]),
         Part("The limits", list(_limits(result))),

@@ -53,7 +53,7 @@ def run_page(result: Outcome) -> Page:
         return [charts[name] for name in names if name in charts]
 
     first = opening(result)
-    first.insert(3 if run else 1, Part("Set points", [*drawn("setpoints"), *setpoint_blocks(result)]))
+    first.insert(5 if run else 1, Part("Set points", [*drawn("setpoints"), *setpoint_blocks(result)]))
     unanswering = ["The rule is a fixed schedule: it does not answer demand."] if result.affine else []
     parts = [
         Part("What changes", [table] if (table := change_table(result)) else []),
@@ -141,7 +141,9 @@ def _repeat(result: Outcome) -> Iterator[Block]:
         yield "That is Python." + ("" if own else " A controller's code is not saved with its results.")
     else:
         policy = ["--policy", "policy.json"] if result.command == "validate" else []
-        yield Command(shlex.join(["anytown", result.command, name, *policy, "--config", "settings.toml"]))
+        first_seed = result.recommendation and result.recommendation.first_seed
+        seed = [] if first_seed is None else ["--seed", str(first_seed)]
+        yield Command(shlex.join(["anytown", result.command, name, *policy, "--config", "settings.toml", *seed]))
     rows = [("Settings", "settings.toml has them all, with any tariff and the seed.")]
     yield Facts([*rows, ("INP's SHA-256", result.network.sha256)] if result.network else rows)
 

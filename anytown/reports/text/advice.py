@@ -1,24 +1,22 @@
-"""A recommendation, its stress tests and the water's age in plain sentences."""
+"""A year's saving, the stress tests and the water's age in plain sentences."""
 
 from collections.abc import Iterator
 from typing import Any
 
 from analysis.judging.rivals import RIVALS
-from analysis.judging.year import Year, billing_periods
 from analysis.simulation.water_age import NOTABLE_RISE
 from analysis.stress.impacts import Impact
-from anytown.commands.recommend.advice import Recommendation, StressResult
-from anytown.methods import method_of
+from anytown.commands.recommend.advice import StressResult
 from anytown.outcome import Outcome
 from networks.site_limits import YEAR_DAYS
 from networks.support.display import VOLUME
-from networks.support.words import count, fine_percent, percent, some
+from networks.support.words import count, percent, some
 
 
 def yearly_saving(result: Outcome) -> dict[str, Any] | None:
     """Of a recommended policy: from whole billing periods, or else from the validation's mean day."""
     against = result.fair_comparison
-    if not (against and result.policy and result.recommendation):
+    if not (against and result.policy and result.recommendation and result.recommendation.claims_saving):
         return None
     if year := result.recommendation.year:
         return dict(year.saving)
@@ -33,57 +31,6 @@ def money(result: Outcome, amount: float) -> str:
     return f"{float(f'{amount:.3g}'):z,.{0 if abs(amount) >= 100 or abs(amount) < 0.05 else 1}f}" + (
         f" {currency}" if currency else ""
     )
-
-
-def advice(result: Outcome, recommendation: Recommendation) -> Iterator[str]:
-    """The headline first."""
-    against, policy, saved = result.fair_comparison, result.policy, yearly_saving(result)
-    if policy and against and saved:
-        method, share = method_of(policy), fine_percent((recommendation.year or against).saving_share)
-        yield f"Use {method.title}, to save {share} or about {money(result, saved['total'])} a year."
-        yield method.what_to_install(policy)
-        yield from _of_the_year(result, recommendation.year)
-        if (other := result.alternative) and other.policy and other.fair_comparison:
-            yield (
-                f"If only a PLC is at hand, {method_of(other.policy).title} held in the same validation and save "
-                f"{fine_percent(other.fair_comparison.saving_share)}; setpoints.csv and controls.inp have them."
-            )
-    elif recommendation.obstacle:
-        sound = not result.health or not result.health.findings
-        yield ("Keep the present controls." if sound else "Nothing can be recommended until the INP is mended.")
-        yield recommendation.obstacle
-    elif result.health and result.health.reference:
-        yield "No controls were found that hold and that save against ordinary tank-level controls."
-        flaw = result.health.own_flaw
-        yield (
-            f"The INP's own controls are no working system: under them, {flaw}."
-            if flaw
-            else "The INP has no pump controls."
-        )
-        yield "The details list ordinary levels that work, which you can put in their place."
-    else:
-        yield "Keep the present controls: nothing that was tried both holds and saves."
-    for each in recommendation.candidates:
-        title = each.title[0].upper() + each.title[1:]
-        if each.method in recommendation.withdrawn:
-            yield f"{title}: chosen, and then withdrawn. {each.rejected}"
-        elif not policy:
-            yield f"{title}: {each.rejected}"
-
-
-def _of_the_year(result: Outcome, year: Year | None) -> Iterator[str]:
-    assert result.network is not None
-    if year is None:
-        if billing_periods(result.network, 0):
-            yield "EPANET could not simulate every billing period, so the yearly figure is only 365 times the mean day."
-        return
-    low, high = (money(result, year.saving[key]) for key in ("low", "high"))
-    yield f"That comes from {year.months} whole billing periods, and is {low} to {high} with 95 % confidence."
-    if year.failed_days:
-        theirs = year.their_failed_days or "none"
-        yield f"In those it failed on {year.failed_days} of {year.days} days, and today's controls on {theirs}."
-    if year.days_over_limits:
-        yield f"In those it broke a limit that you set on {year.days_over_limits} of {count(year.days, 'day')}."
 
 
 def rival_name(result: Outcome) -> str:

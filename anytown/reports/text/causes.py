@@ -54,7 +54,7 @@ def why_failed(
         return
     name, days = min(Counter(name for name, _ in empty).items(), key=lambda each: (-each[1], each[0]))
     yield f"Tank {name} ran empty on {days} of the failed days."
-    if busy := list(_flat_out(against.rival) if against else ()):
+    if busy := list(flat_out(against.rival) if against else ()):
         yield from busy  # more starts do not help a pump that cannot rest
     elif planned and run.switches_pumps:
         limit = run.limits.max_starts
@@ -85,7 +85,7 @@ def why_dearer(against: Comparison) -> Iterator[str]:
     if ours - theirs > abs(against.saving) / 2:
         yield f"Its peaks of power are higher: they are charged {number(ours)} a day, against {number(theirs)}."
         return
-    yield from _flat_out(rival)
+    yield from flat_out(rival)
     hours = 24 * network.usable_storage_m3 / network.daily_demand_m3
     yield (
         f"The tanks hold {hours:.1f} hours of demand. It uses {number(run.by_day('energy_kwh').mean())} kWh a day, "
@@ -106,10 +106,10 @@ def beside_rival(against: Comparison) -> Iterator[str]:
         yield text + (f", which pump against full tanks on {count(full, 'day')}." if full else ".")
 
 
-def _flat_out(rival: Validation) -> Iterator[str]:
+def flat_out(rival: Validation) -> Iterator[str]:
     if not rival.complete_days:
         return
     runs = rival.pump_runs
     hours = (runs["stop_h"] - runs["start_h"]).groupby(runs["pump"], sort=False).sum()
     if len(busy := hours[hours > _FLAT_OUT * 24 * len(rival.complete_days)]):
-        yield f"Under the rival's controls, these pumps run over {_FLAT_OUT:.0%} of the time: {some(busy.index)}."
+        yield f"Under today's controls, these pumps run over {_FLAT_OUT:.0%} of the time: {some(busy.index)}."

@@ -24,7 +24,7 @@ def changes(result: Outcome) -> Iterator[str]:
         pumps = policy.level_controls.pumps if policy.level_controls else method_of(policy).switched_pumps(policy)
         assert result.network is not None
         if replaced := list(timers_and_rules(result.network, dict.fromkeys([*pumps, *run.limits.unavailable]))):
-            yield f"It replaces {'; '.join(replaced)}. Check that none of that stands for a licence or an interlock."
+            yield f"It replaces {'; '.join(replaced)}, so check that none of that stands for a licence or an interlock."
 
 
 def _moved_sources(against: Comparison) -> Iterator[str]:

@@ -14,7 +14,7 @@ from anytown.reports.text.advice import impact_text
 from anytown.reports.text.limits import limit_rows
 from anytown.reports.text.sections import Section, as_text
 from anytown.reports.text.summary import summarise
-from anytown.reports.text.verdict import verdict
+from anytown.reports.text.verdict import further_findings, verdict
 from anytown.settings.model import Settings
 from networks.support.display import FLOW, LENGTH, PRESSURE, VOLUME, water_price
 from networks.support.words import count, number, percent, some, span
@@ -39,6 +39,8 @@ def sections(result: Outcome, in_report: bool = False) -> list[Section]:
     """A report has tables of its own for some of them."""
     summary = summarise(result)
     found: list[Section] = []
+    if not in_report and (findings := further_findings(result)):
+        found.append(("Further findings", [("Finding", each) for each in findings]))
     if (advice := result.recommendation) and advice.candidates and not in_report:
         found.append(("The candidates", list(_candidates(advice))))
     if result.health:
@@ -69,6 +71,8 @@ def sections(result: Outcome, in_report: bool = False) -> list[Section]:
 
 
 def _candidates(advice: Recommendation) -> Rows:
+    if rule := advice.simple_rule:
+        yield "simple rule", rule.rejected or f"A day costs {number(rule.net_cost)}. It holds."
     for each in advice.candidates:
         cost = "" if each.net_cost is None else f"A day costs {number(each.net_cost)}. "
         yield each.method, cost + (each.rejected or "It is recommended.")

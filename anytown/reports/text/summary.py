@@ -7,7 +7,7 @@ from analysis.judging.rivals import RIVAL_KEYS
 from anytown.methods import method_of
 from anytown.outcome import Outcome
 from anytown.reports.text.advice import age_cautions, yearly_saving
-from anytown.reports.text.verdict import policy_summary, verdict
+from anytown.reports.text.verdict import further_findings, policy_summary, verdict
 from networks.profile import clock
 from networks.support.files import FORMAT, plain
 
@@ -36,7 +36,8 @@ def summarise(result: Outcome) -> dict[str, Any]:
         "comparison": _comparison(result),
         "water_age": _water_age(result),
         "recommendation": result.recommendation
-        and result.recommendation.summary() | {"yearly_saving": yearly_saving(result)},
+        and result.recommendation.summary()
+        | {"yearly_saving": yearly_saving(result), "findings": further_findings(result)},
         "stress": [each.summary() for each in result.stress] or None,
         "seconds": {stage: s for stage, s in result.seconds.items() if stage not in ("comparison", "health")},
         "notes": [*result.notes, *age_cautions(result)],

@@ -11,21 +11,25 @@ from analysis.simulation.faults import failed_days
 from analysis.simulation.validation import Validation
 from anytown.methods import method_of
 from anytown.outcome import Outcome
-from anytown.reports.text import advice as advice_text, causes
+from anytown.reports.text import causes
+from anytown.reports.text.advice import stress_verdict
 from anytown.reports.text.changes import changes
 from anytown.reports.text.limits import broken_limits
+from anytown.reports.text.recommendation import recommendation_text
 from networks.support.display import PRESSURE
 from networks.support.words import count, fine_percent, number, some
 
 
 def verdict(result: Outcome) -> list[str]:
     """Sentences, of which the first is the headline. There are none before a validation or a stress test."""
-    stress = list(advice_text.stress_verdict(result)) if result.stress else []
-    if not result.recommendation:
-        return [*_of_validation(result), *stress]
-    opening = list(advice_text.advice(result, result.recommendation))
-    validation = _of_validation(result)
-    return [*opening, *validation[: None if result.policy else 1], *stress]
+    if result.recommendation:
+        return recommendation_text(result, result.recommendation)[0]
+    return [*_of_validation(result), *(stress_verdict(result) if result.stress else ())]
+
+
+def further_findings(result: Outcome) -> list[str]:
+    """Those of a recommendation for which its verdict has no room."""
+    return recommendation_text(result, result.recommendation)[1] if result.recommendation else []
 
 
 def policy_summary(result: Outcome) -> dict[str, Any] | None:
