@@ -49,9 +49,10 @@ def cli(monkeypatch, capsys):
 
 @pytest.fixture(scope="module")
 def short_trials():
-    """The search for set points tries a village for 8 weeks and not for a year."""
+    """The search for set points tries a village for 8 weeks and not for a year, and methods are compared on 4."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("analysis.setpoints.trials._MOST_WEEKS", 2)
+        patch.setattr("anytown.commands.recommend.contest._LEAST_DAYS", 28)
         yield
 
 

@@ -16,10 +16,11 @@ from analysis.setpoints.trials import Trials
 from analysis.setpoints.unreached import with_unreached_by_rule
 from analysis.setpoints.zones import Zone
 from analysis.simulation.faults import failed_days
+from analysis.simulation.limit_audit import LimitCheck
 from analysis.simulation.setup import Start
 from analysis.simulation.validation import Validation
 from networks.support import progress
-from synthesis.setpoints.levels import Candidate
+from synthesis.setpoints.levels import Candidate, LevelSpace
 
 _BANDS = (1 / 8, 1 / 4)  # of the simple rule, in fill; the narrower saves more, and takes more starts
 _STARTING = 0.2  # of the effort
@@ -66,7 +67,7 @@ class Search:
             return self._working()
         anchors = earlier or self.simple_rule
         anchor_trial = self.model.long(anchors.candidates)
-        stages = list(self._stages(anchors, anchor_trial))
+        stages = [*self._without_peaks(), *self._stages(anchors, anchor_trial)]
         if not any(self.asked.compared(trial, self._today).saving_share > least_saving for _, trial in stages):
             return Paths.none(self.zones)
         ahead = tuple(self._path(at, anchors.ahead[at], anchor_trial, stages) for at in range(len(self.zones)))
@@ -74,13 +75,21 @@ class Search:
         return self.held(Paths(self.zones, ahead), self.model)
 
     def held(self, paths: Paths, trials: Trials, margin: Margin = SEARCH) -> Paths:
-        """Stepped back until nothing stands against it in these trials."""
+        """Stepped back until nothing stands against it in these trials.
+
+        Where nothing keeps the user's limits, it is what breaks them least, which may be today's controls.
+        """
+        over_limits: list[tuple[int, Paths]] = []
         while paths.candidates and self.has_rival:
             against = self.asked.compared(trials.long(paths.candidates), trials.long([]))
             if not (shortfalls := self.asked.shortfalls(against, paths.tuned, margin)):
-                break
+                return paths
+            if all(isinstance(each.detail, LimitCheck) and each.detail.set_by_user for each in shortfalls):
+                over_limits.append((_days_over_limits(against.run), paths))
             paths = paths.stepped_back(against, shortfalls)
-        return paths
+        if not over_limits:
+            return paths
+        return min([(_days_over_limits(trials.long([])), paths), *over_limits], key=lambda each: each[0])[1]
 
     @cached_property
     def _today(self) -> Validation:
@@ -92,11 +101,16 @@ class Search:
         return [Scoring(network, zone, self.zones, self.asked, self._today, self.has_rival) for zone in self.zones]
 
     def _simple_path(self, zone: Zone) -> Iterator[Candidate]:
-        with_levels = (space for space in zone.spaces if all(pump.own_fills for pump in space.pumps))
-        space = next(with_levels, None)
-        if space and any(len(pump.parts.used) > 1 for pump in space.pumps):
+        if space := _by_tariff(zone):
             rules = [Candidate(space, space.simple_rule(band)) for band in _BANDS]
             yield from (*rules, rules[-1].towards(None, 1 / 2))
+
+    def _without_peaks(self) -> Iterator[tuple[list[Candidate], Validation]]:
+        """One start in a month decides a demand charge, and short simulations seldom meet it. So a long trial tells."""
+        if self.model.network.demand_charges:
+            spaces = [_by_tariff(zone) or zone.spaces[0] for zone in self.zones]
+            candidates = [Candidate(space, space.full_until_peak()) for space in spaces]
+            yield candidates, self.model.long(candidates)
 
     def _stages(self, anchors: Paths, anchor_trial: Validation) -> Iterator[tuple[list[Candidate], Validation]]:
         """The optimiser's candidates after each stage, with their long trial."""
@@ -158,7 +172,7 @@ class Search:
         today_cost = scoring.cost(tally_of(self._today))
         cheaper = [each for cost, each in priced if cost < min(anchor_cost, today_cost - _LEAST_SAVING)]
         if scoring.rival_falls_short:  # then dearer set points may be the only ones that hold
-            return (*cheaper, *anchors) if anchors else tuple(each for _, each in priced)
+            return (*cheaper, *anchors, *(each for _, each in priced[len(cheaper) :]))
         return (*cheaper, *anchors) if anchor_cost < today_cost - _LEAST_SAVING else tuple(cheaper)
 
     def _working(self) -> Paths:
@@ -172,6 +186,16 @@ class Search:
         none = Paths.none(self.zones)
         best = min(self._stages(none, self._today), key=rank, default=None)
         return Paths(self.zones, tuple((each,) for each in best[0])) if best else none
+
+
+def _by_tariff(zone: Zone) -> LevelSpace | None:
+    """Of the pumps that have levels today, if their price changes during the day."""
+    space = next((space for space in zone.spaces if all(pump.own_fills for pump in space.pumps)), None)
+    return space if space and any(len(pump.parts.used) > 1 for pump in space.pumps) else None
+
+
+def _days_over_limits(run: Validation) -> int:
+    return sum(check.days_broken for check in run.limit_checks if check.set_by_user)
 
 
 def _last_start(run: Validation) -> Start:

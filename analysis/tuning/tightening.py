@@ -32,7 +32,10 @@ class Tightening:
         self.ran = np.array([decision.duties for decision in decisions]) > 0
         self._out_of_starts = np.array([decision.out_of_starts for decision in decisions])
         _, self._zone_of_tank = number_zones(network)
-        self.dry, self._full = self._tanks_at("tank_empty") & ~left_dry, self._tanks_at("tank_full")
+        empty, self._full = self._tanks_at("tank_empty"), self._tanks_at("tank_full")
+        # No floor helps a tank that is empty even while its store stands above the highest floor.
+        high = (self.least > self._tuning.highest_least_fill) @ self._inside.T > 0
+        self.dry = empty & ~left_dry & ((empty & high).sum(axis=0) <= high.sum(axis=0) / 2)
         # A tank that the INP starts empty, or a store that it starts under the floor, is no fault of the plan.
         self.settled = np.arange(len(self.least)) >= model.per_day // 2
         self.troubled = np.zeros(self.least.shape, dtype=bool)

@@ -31,6 +31,7 @@ Rival = Callable[..., Validation | None]
 _RIVAL_WORK = 1_500_000  # hydraulic steps × junctions in a day
 _WORTH_A_PROCESS = 40_000  # days × junctions
 _FEWEST_BUDGETED_DAYS = 7
+_MOST_BRIEF_DAYS = 30  # at the most steps that are ordinary, which is several times what most days take
 _NAMES = {**RIVALS, "fixed_schedule": "the fixed schedule"}
 
 
@@ -68,7 +69,7 @@ def setup_of(
 
 def brief(setup: Setup) -> Setup:
     """For controls that are known not to work. They are shown for what they are, but are not worth a long wait."""
-    return replace(setup, most_steps=_budget(len(setup.days), ordinary_steps(setup.network)))
+    return replace(setup, most_steps=_budget(min(len(setup.days), _MOST_BRIEF_DAYS), ordinary_steps(setup.network)))
 
 
 def validated(

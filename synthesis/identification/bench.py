@@ -17,6 +17,7 @@ AT_LIMIT = 2e-3  # of a tank's range
 _TRIES = 4
 _USUAL_DAYS = 4
 _USUAL_WORK = 10_000_000  # hydraulic steps × junctions
+_NEARLY_EMPTY = 0.1  # on nominal demand; random demand then empties it
 _OFTEN = 0.4  # of the time
 _MOST_STEPS = 200  # in a period; more is EPANET flipping a link each second
 
@@ -127,7 +128,7 @@ class Usual:
 
     volumes_m3: Array  # the mean; a zone that is full or empty throughout is taken as half full
     dry: Mask  # tanks that are often empty while others serve their zone
-    emptied: Mask  # tanks that are empty at times while others serve their zone
+    emptied: Mask  # tanks that are nearly empty at times while others serve their zone
 
 
 def usual_state(network: Network, period_s: int, zone_of_tank: Sequence[int]) -> Usual:
@@ -143,7 +144,7 @@ def usual_state(network: Network, period_s: int, zone_of_tank: Sequence[int]) ->
             seen.append(bench.fills(bench.volumes_m3()))
     settled = np.array(seen[(len(seen) + 1) // 2 :] or seen)
     fills, dry = settled.mean(axis=0), (settled < AT_LIMIT).mean(axis=0) > _OFTEN
-    emptied = (settled < AT_LIMIT).any(axis=0)
+    emptied = (settled < _NEARLY_EMPTY).any(axis=0)
     for zone in set(zone_of_tank):
         inside = np.equal(zone_of_tank, zone)
         emptied[inside] &= not emptied[inside].all()

@@ -34,7 +34,7 @@ class Identification:
     unscheduled: dict[str, str]  # pumps that keep their own controls, and why
     unmodelled: dict[str, str]  # tanks in no store, and why
     dry: Mask  # tanks that the INP's own controls leave empty
-    emptied: Mask  # and those that they empty at times
+    emptied: Mask  # and those that they nearly empty at times
 
     def summary(self) -> dict[str, Any]:
         """Errors are those of the samples that the model was not fitted to."""

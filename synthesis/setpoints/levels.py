@@ -19,6 +19,7 @@ _NARROWEST = 0.03  # between starting and stopping
 _NARROWEST_OF_VALVE = 0.1  # no limit on starts keeps its band open
 _RAISED = 0.6  # of the way to the top, under the simple rule
 _TOP_UP_SLOTS = 12  # before the peak, under that rule
+_TOPPING_UP = 0.125  # the band of a tank that is kept full
 _UNREACHED = 0.05  # between a level that is set by rule and what the tank reached
 _SHORT_RISE = 0.1  # more than a tank gains in a pump's shortest run
 LAST_MINUTES = "last minutes"
@@ -106,6 +107,13 @@ class LevelSpace:
         off[:, PEAK] = np.minimum(off[:, PEAK], on[:, PEAK] + band)
         middle_slots = max(day.count(MIDDLE) for pump in self.pumps for day in pump.parts.classes)
         return self.vector(fills, (0.5, _TOP_UP_SLOTS / max(middle_slots, 1)))
+
+    def full_until_peak(self) -> Array:
+        """The tank is kept full, so that it may last through the peak with the pumps at rest."""
+        fills = np.zeros((*self._used.shape, 2))
+        fills[:] = _HIGHEST - _TOPPING_UP, _HIGHEST
+        fills[:, PEAK] = _LOWEST, _LOWEST + _TOPPING_UP
+        return self.vector(fills, (0.5, 0.5))
 
     def by_rule_where_unreached(self, vector: Array, lowest: Array, highest: Array, ran: Array) -> Array:
         """A search leaves a level that the tank never reaches to chance. It becomes today's, as far as it stays so.

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import anytown
+from anytown import inputs
 from tests.support import HILL, LEVEL_CONTROLS
 
 TIMES = pd.date_range("2024-01-03", periods=24 * 200, freq="h")  # from a Wednesday
@@ -201,3 +202,13 @@ def test_a_day_that_starts_in_the_morning_is_forecast_from_the_days_before_it(fi
     assert forecasts.actual_m3h[0, :3] == pytest.approx(3.6 * np.asarray(flows())[[31, 31, 32]], rel=1e-5)
     assert 0.022 < np.abs(forecasts.errors[-50:]).mean() < 0.04
     assert forecasts.inside[-100:].mean() > 0.9
+
+
+def test_the_methods_are_compared_on_other_recorded_days_than_those_of_the_validation(fit, inp):
+    study = anytown.Study(inp(CONTROLS=LEVEL_CONTROLS), uncertainty=fit.uncertainty, district="North", days=30)
+    network, settings = study.network, study.settings
+    validation, contest = (inputs.demands(network, settings, after_days=days) for days in (0, 30))
+    validated = {validation.on(day).by_period.tobytes() for day in range(30)}
+    assert validated.isdisjoint(contest.on(day).by_period.tobytes() for day in range(200))
+    assert not inputs.record_is_short(network, settings)
+    assert inputs.record_is_short(network, settings.model_copy(update={"days": 190}))

@@ -157,7 +157,7 @@ def test_a_price_on_water_moves_the_pumping_and_the_verdict_says_what_changes(in
     )
     verdict = " ".join(free.verdict)
     assert "% more water from source lake" in verdict
-    assert "the timers of pump intake (on at 01:00, off at 06:00); rule interlock." in verdict
+    assert "the timers of pump intake (on at 01:00, off at 06:00); rule interlock, so check" in verdict
     assert dear.summary()["validation"]["sources"]["lake"]["max_daily_m3"] == 0
     assert dear.summary()["baseline"]["pumps"]["intake"]["hours"] == pytest.approx((6 + 3 * 5) / 4)  # it starts open
     assert "Source lake" in Path(free.save("run") / "report.html").read_text(encoding="utf-8")

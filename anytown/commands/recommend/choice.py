@@ -32,6 +32,7 @@ from synthesis.single_tank.layout import require_pump_and_tank
 
 _ALLOWED = {"mode": ("auto", "pumps"), "baseline": (True,), "cyclic": (True,), "continuous": (None, True)}
 _DEFAULTS = {"service": "today", "water_age": True, "warm_up_days": 7}
+_GLANCE_DAYS = 14  # that come first, since controls that do not work may take EPANET very long
 _NO_PUMPING = "No pumping is needed: today's controls use no energy, since gravity alone supplies the demand."
 _OVERLAP = (
     "The record is too short to choose the method on other recorded days than those of the validation, so the figures "
@@ -191,8 +192,11 @@ def _without_rival(contest: Contest, progress: Progress | None) -> Recommended:
         plan = drafted(case, method)
         if isinstance(plan, Exception) or method.why_idle(plan.policy):
             continue
-        done = Confirmation(progress, []).validated(case, plan)
-        if not (found := _why_not_working(done.validated)):
+        for tried in (case.changing(days=_GLANCE_DAYS, water_age=False), case):
+            done = Confirmation(progress, []).validated(tried, plan)
+            if found := _why_not_working(done.validated):
+                break
+        if not found:
             chosen = Candidate(method.name, method.title)
             return _advising(case, Recommendation(method.name, (chosen,), claims_saving=False), done)
         why = f"under the best set points that were found, {found}"

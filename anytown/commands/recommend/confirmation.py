@@ -9,6 +9,7 @@ from anytown.case import Case
 from anytown.commands.recommend.contest import Contest, Entry, shortfalls, stepped_back
 from anytown.commands.recommend.objections import objection
 from anytown.commands.validate import setup_of, validated
+from anytown.methods import method_of
 from anytown.stages import Plan, Validated
 
 _MOST_SEEDS = 3
@@ -45,9 +46,7 @@ class Confirmation:
             if not (objected := objection(against, found)):
                 return entry, done
             why = objected
-            nearer = (
-                stepped_back(contest.case, entry.plan, against, found) if found and turn + 1 < _MOST_SEEDS else None
-            )
+            nearer = self._stepped_back(done) if found and turn + 1 < _MOST_SEEDS else None
             if not (nearer and (again := contest.held(nearer)).holds):
                 break
             entry = again
@@ -64,5 +63,20 @@ class Confirmation:
             if same_tolerance and has_ages and other.settings.seed == case.settings.seed:
                 case, known = replace(case, health=runs.health), runs.rivals
         runs = validated(case, setup, controller, self.progress, known=known)
-        self.earlier.append(Confirmed(replace(case, health=runs.health), plan, runs))
-        return self.earlier[-1]
+        done = Confirmed(replace(case, health=runs.health), plan, runs)
+        if known is None:
+            self.earlier.append(done)
+        return done
+
+    def _stepped_back(self, done: Confirmed) -> Plan | None:
+        """Until it holds on the demands that contradicted it."""
+        case, plan = done.case.changing(water_age=False), done.plan
+        against = done.validated.fair_comparison
+        for _ in range(method_of(plan.policy).most_steps_back):
+            if not (against and (found := shortfalls(case, plan, against, VERDICT))):
+                break
+            if not (nearer := stepped_back(case, plan, against, found)):
+                return None
+            plan = nearer
+            against = self.validated(case, plan).validated.fair_comparison
+        return plan

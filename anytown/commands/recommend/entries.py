@@ -93,7 +93,7 @@ def _why_not_tried(method: Method[Any], found: Entries, ceiling_share: float) ->
     leader = found.by_method.get(method.trails) or found.absent.get(method.trails)
     if leader and leader not in found.ranked[:1]:
         title = (leader.candidate if isinstance(leader, Entry) else leader).title
-        return f"It was not tried, as it seldom does better than {title}, which was not chosen."
+        return f"It was not tried, as it seldom does better than {title}, which did not come first."
     return None
 
 

@@ -261,3 +261,10 @@ def test_a_run_that_uses_up_its_steps_says_so(inp, monkeypatch, steps):
     result = anytown.run(inp(CONTROLS=LEVEL_CONTROLS), **QUICK)
     assert f"only {result.validation.days} of 6 days could be simulated" in str(result)
     assert (result.save("run") / "report.html").exists()
+
+
+def test_a_tank_that_runs_empty_on_nominal_demand_is_a_finding(inp):
+    """The hut is empty at 43 m, and the pump starts at 42 m."""
+    hut = {"more_TANKS": "hut 43 1 0 3 8 0", "more_PIPES": "side town hut 100 200 130"}
+    (finding,) = anytown.inspect(inp(CONTROLS=LEVEL_CONTROLS, TIMES="Hydraulic Timestep 0:05", **hut)).health.findings
+    assert (finding.kind, list(finding.elements)) == ("tank_runs_empty", ["hut"])

@@ -8,12 +8,14 @@ import pytest
 import anytown
 from analysis.judging.trial import Aims
 from analysis.tuning.pressure_limits import PressureLimits
+from analysis.tuning.stepping_back import stepped_back
 from analysis.tuning.tightening import Tightening
 from analysis.tuning.trials import Trials
 from networks.limits import Limits
 from synthesis.controllers.switching import SwitchingController
+from synthesis.identification.bench import usual_state
 from synthesis.identification.identify import identify
-from tests.support import CALM, village
+from tests.support import CALM, LEVEL_CONTROLS, village
 
 # The hut shares the tower's level, but is empty at 42 m, when the tower is still a quarter full.
 HUT = {"more_TANKS": "hut 42 1 0 3 8 0", "more_PIPES": "side town hut 100 200 130", "TIMES": "Hydraulic Timestep 0:05"}
@@ -106,3 +108,34 @@ def test_todays_pressure_bars_a_combination_all_day_but_not_for_one_missed_day(t
     pressures.tighten(limits)
     assert limits.avoided[[row % 24, pumping % 24], 0].all()
     assert not limits.avoided[:, 1].any()
+
+
+def test_no_floor_is_raised_for_a_tank_that_is_empty_however_full_its_store_is(hut, tmp_path):
+    """The hut now stands above the tower's top."""
+    path = tmp_path / "high.inp"
+    path.write_text(village(**HUT | {"more_TANKS": "hut 46 0 0 3 8 0"}), encoding="utf-8")
+    limits = tried(anytown.read_network(path), hut[1])
+    limits.empty_tanks()
+    assert least_fills(limits.design()) == pytest.approx(least_fills(hut[1]))
+
+
+def test_a_tank_that_todays_controls_nearly_empty_may_empty_if_another_serves_its_zone(inp):
+    for start_m, emptied in (("2.2", [False, True]), ("3", [False, False])):
+        controls = LEVEL_CONTROLS.replace("BELOW 2", f"BELOW {start_m}")
+        assert (
+            usual_state(anytown.read_network(inp(CONTROLS=controls, **HUT)), 3600, [0, 0]).emptied.tolist() == emptied
+        )
+
+
+def test_an_mpc_that_drew_a_tank_too_low_steps_back_until_it_gives_todays_service(inp):
+    path = inp(CONTROLS=LEVEL_CONTROLS, TANKS="tower 40 3 1 5 16 0")
+    design = anytown.solve(path, method="mpc", trials=False).policy.design
+    savings = []
+    for _ in range(4):
+        against = anytown.validate(path, controller=SwitchingController(design), days=5).comparison
+        savings.append(against.saving_share)
+        if against.same_service:
+            break
+        design = stepped_back(design, against, against.shortfalls())
+    assert against.same_service
+    assert savings[0] > savings[-1] > 0

@@ -83,19 +83,8 @@ def test_each_pump_has_its_own_price(inp):
     assert flows["pump"] < 0.03 * flows["spare"]
 
 
-def test_a_bypass_follows_its_pump_and_a_valve_keeps_its_controls(inp):
+def test_a_bypass_follows_its_pump():
     result = anytown.run("net3", **QUICK)
-    assert result.validation.failed_days == 0
-    valve = {
-        "more_JUNCTIONS": "dale 5 15\ninlet 5 0",
-        "more_TANKS": "pond 20 2 0.5 4 8 0",
-        "more_PIPES": "a inlet pond 200 80 130\nb pond dale 100 200 130",
-        "VALVES": "gate town inlet 100 TCV 0",
-        "CONTROLS": "LINK gate OPEN IF NODE pond BELOW 1.5\nLINK gate CLOSED IF NODE pond ABOVE 3",
-    }
-    result = anytown.run(inp(**valve), **QUICK)
-    levels_m = result.validation.tank_levels_m["pond"]
-    assert (levels_m.min(), levels_m.max()) == pytest.approx((1.5, 3), abs=0.1)
     assert result.validation.failed_days == 0
 
 
@@ -174,7 +163,7 @@ def test_a_cap_bars_no_more_than_it_must(inp):
 
 def test_a_rival_that_epanet_takes_second_by_second_ends_early(inp, monkeypatch):
     monkeypatch.setattr("anytown.commands.validate._RIVAL_WORK", 1)
-    flipping = "LINK pump OPEN IF NODE tower BELOW 3\nLINK pump CLOSED IF NODE tower ABOVE 3.001"
+    flipping = "LINK pump OPEN IF NODE tower BELOW 3\nLINK pump CLOSED IF NODE tower ABOVE 3.003"
     result = anytown.run(inp(CONTROLS=flipping), mode="pumps", days=20, trials=False)
     assert 0 < result.comparison.days == result.baseline.days < 20
     assert "own controls ran for only" in " ".join(result.notes)

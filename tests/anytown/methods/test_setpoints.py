@@ -152,10 +152,16 @@ def test_weekends_and_seasons_get_parts_of_their_own(inp):
     assert plain_epanet(Path("monday.inp").read_text(), 24)[1] == pytest.approx(levels_m, abs=0.01)
 
 
-@pytest.mark.parametrize(("reserve", "further"), [(0.05, False), (0.49, True)])
-def test_a_further_stage_follows_if_every_trial_drew_the_tank_too_low(inp, short_trials, caplog, reserve, further):
-    """A town that takes nearly all that the pump gives cannot keep its tower half full on harsh days."""
-    path = inp(CONTROLS=LEVEL_CONTROLS, JUNCTIONS=f"outlet 5 0\ntown 20 {290 if further else 100}")
-    with caplog.at_level("INFO", "anytown.progress"):
-        anytown.solve(path, method="setpoints", effort=48, tank={"reserve": reserve}, theta=0.5 if further else 0.1)
-    assert ("a further stage" in caplog.text) == further
+def test_a_level_that_no_trial_reached_is_set_by_rule(tuned):
+    """In the peak the tower lasts without the pump. Its starting level is then no higher than in cheaper hours."""
+    rows = pd.read_csv(tuned[1] / "run/setpoints.csv").set_index("part").filter(like="below")
+    assert rows.loc["peak"].max(axis=None) <= min(2, rows.loc["cheap"].min(axis=None))
+
+
+def test_one_start_in_the_peak_is_avoided_where_it_would_cost_a_months_charge(inp):
+    """The tower holds 16 hours of demand, so the pump need never run in the 12 dear ones."""
+    Path("bill.csv").write_text(
+        "start,end,price,unit\n00:00,12:00,0.1,$/kWh\n12:00,24:00,0.11,$/kWh\n12:00,24:00,50,$/kW"
+    )
+    result = anytown.run(inp(CONTROLS=LEVEL_CONTROLS), tariff="bill.csv", **QUICK | {"effort": 12})
+    assert result.validation.by_day("demand_charge").sum() == 0 < result.baseline.by_day("demand_charge").sum()
