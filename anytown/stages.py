@@ -38,6 +38,7 @@ class Plan:
     failed_share: float = 0.0  # of the days of its last trial
     workings: Any = None  # what its method needs to revise it
     hindrance: str | None = None  # a sentence on what a bolder plan would have saved, and why it was not taken
+    rival_pressures_m: Mapping[str, float] = field(default_factory=dict)  # the lowest, in the method's own trials
 
     def noting(self, *notes: str) -> Self:
         return replace(self, modelled=self.modelled.noting(*notes))

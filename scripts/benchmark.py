@@ -2,9 +2,10 @@
 
 After `python3 scripts/check.py`:  .venv/bin/python scripts/benchmark.py [PART...] [NETWORK.inp]
 The parts are solve, week, validate, episodes, start, length and cores. An INP, such as C-Town, is measured with real
-pumps, and recommend=NETWORK.inp measures `anytown recommend` on it.
+pumps. recommend=NETWORK.inp measures `anytown recommend` on it, and trial=NETWORK.inp a trial of its search.
 """
 
+import os
 import runpy
 import subprocess
 import sys
@@ -37,6 +38,7 @@ from synthesis import Box, solve_policy
 ROOT = Path(__file__).resolve().parents[1]
 DAYS = 200
 LARGE_JUNCTIONS = 5000
+RELEASE = "9670108"  # whose trials ran on the whole network in WNTR's EPANET
 
 
 @dataclass(frozen=True)
@@ -130,10 +132,29 @@ def start() -> Iterator[Figure]:
     yield Figure("`anytown --help` over `import wntr`", ours / theirs, f"{ours:.2f} s / {theirs:.2f} s", most=0.25)
 
 
+def tariff_file() -> Path:
+    path = Path("tariff.toml").resolve()
+    path.write_text(tomli_w.dumps(anytown.Settings(tariff=ANYTOWN_TARIFF).table(only_given=True)))
+    return path
+
+
+def trial(path: Path) -> Iterator[Figure]:
+    """The peer is an earlier release, from this repository's history."""
+    timing = [sys.executable, str(ROOT / "scripts" / "trial_seconds.py"), str(path), str(tariff_file())]
+    with TemporaryDirectory() as release:
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        subprocess.run(["tar", "x", "-C", release], input=archive, check=True)
+        theirs, ours = (
+            float(subprocess.check_output(timing, env=os.environ | {"PYTHONPATH": str(code)}))
+            for code in (release, ROOT)
+        )
+    what = f"{path.stem}: a trial's time in {RELEASE} over ours"
+    yield Figure(what, theirs / ours, f"{theirs:.3f} s / {ours:.3f} s", least=4)
+
+
 def real_pumps(path: Path) -> Iterator[Figure]:
     """Bare stepping runs the INP as it is for 200 days, and reads nothing. The tariff is AnyTown's."""
-    Path("tariff.toml").write_text(tomli_w.dumps(anytown.Settings(tariff=ANYTOWN_TARIFF).table(only_given=True)))
-    config, network = Path("tariff.toml").resolve(), anytown.read_network(path)
+    config, network = tariff_file(), anytown.read_network(path)
     policy = anytown.solve(network, config=config, mode="pumps").policy
     stepping, own, planned = best_seconds(
         2,
@@ -158,12 +179,11 @@ def real_pumps(path: Path) -> Iterator[Figure]:
 
 def recommend(path: Path) -> Iterator[Figure]:
     """As `real_pumps`. The search's own speed is that of a short one, with its long trials."""
-    Path("tariff.toml").write_text(tomli_w.dumps(anytown.Settings(tariff=ANYTOWN_TARIFF).table(only_given=True)))
-    config, network = Path("tariff.toml").resolve(), anytown.read_network(path)
+    config, network = tariff_file(), anytown.read_network(path)
     (stepping,) = best_seconds(2, partial(bare_stepping, network.inp))
     whole, peak_mb = command("recommend", str(path), "--config", str(config), "--jobs", "2")
     what = f"{path.stem}: `anytown recommend`"
-    yield Figure(f"{what} over bare stepping", whole / stepping, f"{whole:.0f} s / {stepping:.1f} s", most=100)
+    yield Figure(f"{what} over bare stepping", whole / stepping, f"{whole:.0f} s / {stepping:.1f} s", most=35)
     yield Figure(f"{what}, peak memory in MB", peak_mb, "", most=2000)
     search = partial(anytown.solve, network, config=config, method="setpoints", effort=150)
     one, two = best_seconds(1, partial(search, jobs=1), partial(search, jobs=2))
@@ -313,8 +333,8 @@ def main() -> None:
         part.__name__: part for part in (solve, week, validate, episodes, start, length, cores)
     }
     for name in (name for name in sys.argv[1:] if name.lower().endswith(".inp")):
-        path = Path(name.removeprefix("recommend=")).resolve()
-        parts[name] = partial(recommend if name.startswith("recommend=") else real_pumps, path)
+        kind, _, file = name.rpartition("=")
+        parts[name] = partial({"recommend": recommend, "trial": trial}.get(kind, real_pumps), Path(file).resolve())
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"Unknown: {', '.join(unknown)}. The parts are: {', '.join(parts)}.")
     missed = False

@@ -79,9 +79,10 @@ def check(source: str, variant: str | None, out: Path | None) -> tuple[list[str]
     advice, against = result.recommendation, result.fair_comparison
     assert advice is not None
     rival = "reference" if result.health and result.health.reference else "own"
+    rule = advice.simple_rule
     shares = [
         against.saving_share if against and advice.claims_saving else None,
-        advice.simple_rule.saving_share if advice.simple_rule and not advice.simple_rule.rejected else None,
+        rule.saving_share if rule and not rule.rejected else None,
         advice.ceiling_share,
         advice.options[0].saving_share if advice.options else None,
     ]

@@ -62,6 +62,7 @@ class Comparison:
     standard: Standard = field(default_factory=Standard)
     rival_flaw: str | None = None  # why the rival is no working system
     own_service: Levels | None = None  # of the INP's own controls, if reference controls must not lower the standard
+    rival_elsewhere_m: Mapping[str, float] = field(default_factory=dict)  # its lowest pressures on other demands
 
     def __post_init__(self) -> None:
         require_same_conditions(self.run, self.rival)
@@ -217,19 +218,25 @@ class Comparison:
 
     def _short_of_service(self, margin: Margin, today: bool) -> Iterator[Shortfall]:
         ours, theirs = self._lowest
-        theirs = theirs.at_least(self.own_service)
+        theirs = (self._less_luck(theirs) if margin.sure else theirs).at_least(self.own_service)
         consumers, tanks = served_worse(ours, theirs, self.standard, margin.slack) if today else ([], [])
         if margin.headroom:
             least = floors(theirs, self.standard, self.run.limits, self.standing, today)
             consumers += _under(ours.pressures_m, least.pressures_m, theirs.pressures_m)
             tanks += _under(ours.fills, least.fills, theirs.fills)
         if margin.sure and today:
-            worst = on_worst_days(self.run, self.rival, self._shared_days, self.standard)
-            at_risk = served_worse(*worst, self.standard)
+            our_worst, their_usual = on_worst_days(self.run, self.rival, self._shared_days, self.standard)
+            at_risk = served_worse(our_worst, self._less_luck(their_usual), self.standard)
             consumers += at_risk[0]
             tanks += at_risk[1]
         yield from (Shortfall("pressure", each.name, each) for each in _first_of_each(consumers))
         yield from (Shortfall("storage", each.name, each) for each in _first_of_each(tanks))
+
+    def _less_luck(self, theirs: Levels) -> Levels:
+        """A choice is for other demands. Where the rival fell lower on such, the mean of both is to be expected."""
+        here_m = self._lowest[1].pressures_m
+        luck_m = {name: max(here_m[name] - m, 0) / 2 for name, m in self.rival_elsewhere_m.items() if 0 < m < math.inf}
+        return Levels({name: m - luck_m.get(name, 0) for name, m in theirs.pressures_m.items()}, theirs.fills)
 
     def _broken_limits(self, margin: Margin, switched: Collection[str] | None) -> Iterator[Shortfall]:
         """A pump that keeps today's controls may break a limit as often as it does today, give or take chance.

@@ -6,7 +6,7 @@ import numpy as np
 
 from analysis.judging.comparison import Shortfall
 from analysis.judging.margin import HEADROOM_M
-from analysis.judging.service import FILL_SLACK, RARE
+from analysis.judging.service import FILL_SLACK, PRESSURE_SLACK_M, RARE
 from analysis.setpoints.requirements import Requirements
 from analysis.setpoints.tally import Tally, tally_of
 from analysis.setpoints.zones import Zone
@@ -56,6 +56,7 @@ class Scoring:
         self._usual_m = np.array([usual.pressures_m[name] for name in monitored])
         self._usual_fills = np.array([usual.fills.get(tank.name, 0.0) for tank in network.tanks])
         self._margins_m = np.zeros(len(monitored))
+        self._above_rival_m = np.zeros(len(monitored))
         self._margins = np.zeros(len(network.tanks))
         self._drawn_low = np.zeros(len(network.tanks), dtype=bool)
         self._most_starts = np.full(len(network.pumps), asked.limits.max_starts)
@@ -71,6 +72,11 @@ class Scoring:
     @property
     def least_fill(self) -> float:
         return float(self._least_fills[self._followed].max())
+
+    @property
+    def asks_more_pressure(self) -> bool:
+        """Than today's controls give, at a junction of this zone."""
+        return bool(self._above_rival_m[self._junctions].max(initial=0) > PRESSURE_SLACK_M)
 
     @property
     def rival_falls_short(self) -> bool:
@@ -112,6 +118,10 @@ class Scoring:
         pressures_m = trial.pressures_m[settled].clip(max=1e4)
         pressures_m = np.where(pressures_m > VACUUM_M, pressures_m, np.median(pressures_m, axis=0))
         self._margins_m = np.maximum(_scatter(pressures_m), self._margins_m / 2)
+        # The lowest pressure of many days is a matter of chance, so only doing better than today keeps it for sure.
+        if tuned:
+            is_near = pressures_m.min(axis=0) < np.maximum(self._least_m, self._usual_m) + PRESSURE_SLACK_M
+            self._above_rival_m += is_near * np.minimum(self._margins_m / 4, PRESSURE_SLACK_M)
         self._margins = np.maximum(_scatter(fills), self._margins / 2)
         # An empty tank falls no further, so a trial that empties one understates the margin that it needs.
         self._drawn_low |= self._tanks & (fills.min(axis=0) < self._least_fills)
@@ -161,7 +171,7 @@ class Scoring:
         if self._rival is None:
             return wanted_m, wanted_fills
         rows = [self._rows[day] for day in tally.days.tolist()]
-        wanted_m = np.clip(self._rival.pressures_m[rows].min(axis=0), self._least_m, wanted_m)
+        wanted_m = np.clip(self._rival.pressures_m[rows].min(axis=0) + self._above_rival_m, self._least_m, wanted_m)
         their_fills = np.maximum(self._rival.lowest_fills[rows].min(axis=0), self._least_fills + FILL_SLACK)
         return wanted_m, np.where(self._drawn_low, wanted_fills, np.minimum(wanted_fills, their_fills))
 

@@ -1,17 +1,20 @@
 """The search for set points: the simple rule, the optimiser from there, and steps back until the judge agrees."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from analysis.health.symptoms import symptoms
+from analysis.judging.comparison import Shortfall
 from analysis.judging.margin import SEARCH, VERDICT, Margin
+from analysis.judging.service import lowest
 from analysis.setpoints.evolution import Evolution
 from analysis.setpoints.paths import Paths
 from analysis.setpoints.requirements import Requirements
 from analysis.setpoints.scoring import WINDOW_DAYS, Scoring
-from analysis.setpoints.tally import tally_of
+from analysis.setpoints.tally import Tally, tally_of
 from analysis.setpoints.trials import Trials
 from analysis.setpoints.unreached import with_unreached_by_rule
 from analysis.setpoints.zones import Zone
@@ -29,7 +32,17 @@ _EFFORT_A_LEVEL = 32  # simulations for each number that the largest zone has to
 _WORK = 150_000_000  # that the short simulations may take by default
 _LEAST_EFFORT = 60
 _BACK = (1 / 8, 1 / 4, 1 / 2, 3 / 4)  # of the way from the optimiser's set points to the simple rule
+_TELLING_DAYS = 100
 _LEAST_SAVING = 0.002  # of a zone's cost
+
+
+class _Stage(NamedTuple):
+    """A candidate for each zone, and how they did together in a long trial."""
+
+    candidates: list[Candidate]
+    tally: Tally
+    saving_share: float
+    shortfalls: list[Shortfall]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +80,11 @@ class Search:
             return self._working()
         anchors = earlier or self.simple_rule
         anchor_trial = self.model.long(anchors.candidates)
-        stages = [*self._without_peaks(), *self._stages(anchors, anchor_trial)]
-        if not any(self.asked.compared(trial, self._today).saving_share > least_saving for _, trial in stages):
+        stages = [self._judged(*each) for each in (*self._without_peaks(), *self._stages(anchors, anchor_trial))]
+        if not any(stage.saving_share > least_saving for stage in stages):
             return Paths.none(self.zones)
-        ahead = tuple(self._path(at, anchors.ahead[at], anchor_trial, stages) for at in range(len(self.zones)))
+        anchor_tally = tally_of(anchor_trial)
+        ahead = tuple(self._path(at, anchors.ahead[at], anchor_tally, stages) for at in range(len(self.zones)))
         progress.stage("Stepping back until the set points hold")
         return self.held(Paths(self.zones, ahead), self.model)
 
@@ -90,6 +104,12 @@ class Search:
         if not over_limits:
             return paths
         return min([(_days_over_limits(trials.long([])), paths), *over_limits], key=lambda each: each[0])[1]
+
+    @property
+    def rival_pressures_m(self) -> Mapping[str, float]:
+        """The lowest under today's controls, if the search has seen them for long enough to tell."""
+        is_long = self.has_rival and self.asked.today and self._today.days >= _TELLING_DAYS
+        return lowest([self._today]).pressures_m if is_long else {}
 
     @cached_property
     def _today(self) -> Validation:
@@ -147,23 +167,26 @@ class Search:
         affordable = _WORK / (WINDOW_DAYS * self._today.work / max(self._today.days, 1))
         return round(self.share * max(min(needed, affordable), _LEAST_EFFORT)), self.share * _WORK
 
+    def _judged(self, candidates: list[Candidate], trial: Validation) -> _Stage:
+        against = self.asked.compared(trial, self._today)
+        tuned = [name for each in candidates for name in each.pumps]
+        return _Stage(candidates, tally_of(trial), against.saving_share, self.asked.shortfalls(against, tuned))
+
     def _path(
-        self,
-        at: int,
-        anchors: tuple[Candidate, ...],
-        anchor_trial: Validation,
-        stages: Sequence[tuple[list[Candidate], Validation]],
+        self, at: int, anchors: tuple[Candidate, ...], anchor_tally: Tally, stages: Sequence[_Stage]
     ) -> tuple[Candidate, ...]:
         """Of one zone, the cheapest first: what held in a stage, the way back from the last, and then its anchors."""
         scoring = self._scorings[at]
-        anchor_cost = scoring.cost(tally_of(anchor_trial))
-        priced = []
-        for candidates, trial in stages:
-            tuned = [name for each in candidates for name in each.pumps]
-            found = self.asked.shortfalls(self.asked.compared(trial, self._today), tuned)
-            is_last = trial is stages[-1][1]
-            if trial.complete_days and (is_last or not any(map(scoring.answers_for, found))):
-                priced.append((scoring.cost(tally_of(trial)), candidates[at]))
+        anchor_cost = scoring.cost(anchor_tally)
+        if scoring.asks_more_pressure:
+            # These set points pay for the margin that other zones' savings rest on, so their own cost is no guide.
+            last = stages[-1].candidates[at]
+            return last, *(last.towards(next(iter(anchors), None), back) for back in _BACK), *anchors
+        priced = [
+            (scoring.cost(stage.tally), stage.candidates[at])
+            for stage in stages
+            if len(stage.tally.days) and (stage is stages[-1] or not any(map(scoring.answers_for, stage.shortfalls)))
+        ]
         if priced:
             last_cost, last = priced[-1]
             goal = next(iter(anchors), None)

@@ -232,9 +232,9 @@ def _plan(case: Case, found: _Found) -> Plan:
         search.model.simulations,
         {**found.kept, **found.paths.left_out},
     )
-    plan = Plan(policy, workings=found, hindrance=found.paths.hindrance).noting(
-        *what_the_plc_needs(controls, network, case.limits)
-    )
+    plan = Plan(
+        policy, workings=found, hindrance=found.paths.hindrance, rival_pressures_m=search.rival_pressures_m
+    ).noting(*what_the_plc_needs(controls, network, case.limits))
     if not policy.tuned:
         return plan.noting("No set points were found that keep the limits and save, so no pump has any.")
     if controls.calendar.kind_count == 1 and any(pump.price.cycle_s > DAY_S for pump in network.pumps):

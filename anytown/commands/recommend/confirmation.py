@@ -49,9 +49,9 @@ class Confirmation:
             nearer = self._stepped_back(done) if found and turn + 1 < _MOST_SEEDS else None
             if not (nearer and (again := contest.held(nearer)).holds):
                 break
-            entry = again
+            entry = replace(again, first=entry.first)
         rejected = f"It held when the methods were compared, but {why}"
-        return Entry(entry.plan, replace(entry.candidate, rejected=rejected)), None
+        return replace(entry, candidate=replace(entry.candidate, rejected=rejected)), None
 
     def validated(self, case: Case, plan: Plan) -> Confirmed:
         controller = plan.policy.controller()

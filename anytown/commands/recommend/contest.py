@@ -37,6 +37,8 @@ class Entry:
 
     plan: Plan
     candidate: Candidate
+    short_of: frozenset[str] = frozenset()  # the kinds of its shortfalls
+    first: "Entry | None" = None  # before it stepped back
 
     @property
     def holds(self) -> bool:
@@ -75,16 +77,19 @@ class Contest:
         case, method = self.case, method_of(plan.policy)
         if why := method.why_idle(plan.policy):
             return Entry(plan, Candidate(method.name, method.title, why))
+        first = None
         for steps in count():
             stage("Comparing %s with today's controls", method.title)
             against = self._compared(self.run(plan.policy), self._rival_in(self._setup(plan.policy)))
             found = shortfalls(case, plan, against, margin)
+            why = objection(against, found)
+            candidate = figures(method.name, method.title, against, why and why[0].upper() + why[1:])
+            entry = Entry(plan, candidate, frozenset(each.kind for each in found), first)
             may_step = found and against.saving_share > to_beat and steps < method.most_steps_back
             if not (may_step and (nearer := stepped_back(case, plan, against, found))):
                 break
-            plan = nearer
-        why = objection(against, found)
-        return Entry(plan, figures(method.name, method.title, against, why and why[0].upper() + why[1:]))
+            plan, first = nearer, first or entry
+        return replace(entry, first=first or entry)
 
     def _setup(self, policy: AnyPolicy | None) -> Setup:
         case = self.case.changing(seed=_SEED, replay=False, water_age=False, days=self.days)
@@ -126,6 +131,7 @@ def simulate_policy(setup: Setup, policy: AnyPolicy | None) -> Validation:
 
 def shortfalls(case: Case, plan: Plan, against: Comparison, margin: Margin) -> list[Shortfall]:
     switched = method_of(plan.policy).switched_pumps(plan.policy)
+    against = replace(against, rival_elsewhere_m=plan.rival_pressures_m)
     return against.shortfalls(margin, case.settings.service == "today", switched)
 
 

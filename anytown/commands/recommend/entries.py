@@ -103,10 +103,10 @@ def _with_entry(found: Entries, contest: Contest, method: Method[Any], plan: Pla
     entry = contest.held(plan, _mark(method, found))
     simple = None
     if rule := choice.revised(case, plan, lambda each: each.simple_rule(plan, case)):
-        simple = contest.held(rule, margin=VERDICT)
         to_beat = entry.saving_share if entry.holds else 0.0
+        simple = contest.held(rule, to_beat, VERDICT)
         if simple.holds and simple.saving_share > to_beat:
             simple = contest.held(simple.plan, to_beat)
             if simple.holds and simple.saving_share > to_beat:
-                entry = replace(simple, plan=replace(simple.plan, hindrance=entry.plan.hindrance))
+                entry = replace(simple, plan=replace(simple.plan, hindrance=entry.plan.hindrance), first=entry.first)
     return Entries(found.by_method | {method.name: entry}, found.absent, simple or found.simple_rule)

@@ -28,10 +28,7 @@ def options(
     mark = LEAST_GAIN + (against.saving_share if against else 0.0)
     found: list[tuple[Option, Confirmed]] = []
     for limit in _binding(contest, against):
-        key, share = _EASED[limit]
-        eased = contest.eased(contest.case.changing(**{key: share * getattr(case.settings, key)}))
-        tried = [each for entry in entries if (each := _eased(contest.case, eased, entry, mark))]
-        best = max((each for each in tried if each.holds), key=lambda each: each.saving_share, default=None)
+        eased, best = _as_drafted(contest, entries, limit, mark) or _searched(contest, entries, limit, mark)
         if best and best.saving_share > mark and (done := confirmation.of(eased, best, case.settings.seed)[1]):
             found += _priced(case, done, limit, mark)
     found.sort(key=lambda each: -each[0].saving_share)
@@ -54,6 +51,23 @@ def _binding(contest: Contest, advised: Comparison | None) -> Iterator[str]:
     free = [name for name, fill in theirs.fills.items() if fill > least and standard.reserve is None]
     if any(ours is None or ours.fills[name] < standard.fill + 2 * FILL_SLACK for name in free):
         yield "storage"
+
+
+def _as_drafted(contest: Contest, entries: Sequence[Entry], limit: str, mark: float) -> tuple[Contest, Entry] | None:
+    """A plan that gave today's service in its own trials, and lost its saving to this limit on the contest's days."""
+    eased = contest.eased(contest.case.changing(service="limits"))
+    for first in (entry.first for entry in entries if entry.first):
+        lost = first.saving_share > 2 * mark and first.short_of == {limit}
+        if lost and (best := eased.held(first.plan, mark)).holds:
+            return eased, best
+    return None
+
+
+def _searched(contest: Contest, entries: Sequence[Entry], limit: str, mark: float) -> tuple[Contest, Entry | None]:
+    key, share = _EASED[limit]
+    eased = contest.eased(contest.case.changing(**{key: share * getattr(contest.case.settings, key)}))
+    tried = [each for entry in entries if (each := _eased(contest.case, eased, entry, mark))]
+    return eased, max((each for each in tried if each.holds), key=lambda each: each.saving_share, default=None)
 
 
 def _eased(case: Case, eased: Contest, entry: Entry, mark: float) -> Entry | None:

@@ -153,8 +153,9 @@ def _bounds(advice: Recommendation) -> str:
     ceiling = f"no control is likely to save more than {fine_percent(advice.ceiling_share or 0)}"
     basis = "by an estimate with known demand and all the storage"
     rule = advice.simple_rule
-    if rule and not rule.rejected and rule.saving_share:
-        return f"A simple rule saves {fine_percent(rule.saving_share)}, and {basis}, {ceiling}."
+    if rule and (rule.saving_share or 0) > 0:
+        short = " but does not hold" if rule.rejected else ""
+        return f"A simple rule saves {fine_percent(rule.saving_share or 0)}{short}, and {basis}, {ceiling}."
     return f"{basis.capitalize()}, {ceiling}."
 
 

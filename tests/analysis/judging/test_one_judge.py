@@ -1,11 +1,13 @@
 """What the judge refuses to compare, and that searches and verdicts hear the same from it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import anytown
 from analysis.judging.margin import CHOICE, SEARCH, VERDICT
+from analysis.judging.service import Standard
 from anytown import Comparison, DemandSurge, InputError, OwnControls, PumpController, PumpOutage
 from tests.support import LEVEL_CONTROLS
 
@@ -83,3 +85,12 @@ def test_the_users_own_controller_runs_beside_kept_pumps():
     controller = Counting(lambda now: [True, False, False])
     run = anytown.validate(controller=controller, keep_controls=["333"], days=1, baseline=False).validation
     assert (controller.calls, controller.scheduled, run.script.scheduled) == (24, None, ("111", "222"))
+
+
+def test_a_choice_expects_of_the_rival_the_mean_of_its_lowest_pressures_and_the_verdict_does_not(inp):
+    """The tower falls to 1.8 m against 3 m, so the town has 1.2 m less. Elsewhere the rival fell 0.8 m lower too."""
+    ours, theirs = (own(inp(CONTROLS=LEVEL_CONTROLS.replace("BELOW 2", f"BELOW {m}"))) for m in (1.8, 3))
+    against = Comparison(ours, theirs, 0, standard=Standard(pressure_m=30, fill=0))
+    known = replace(against, rival_elsewhere_m={"town": 22.2})
+    assert [each.element for each in against.shortfalls(CHOICE)] == ["town"]
+    assert (known.shortfalls(CHOICE), len(known.shortfalls(VERDICT))) == ([], 1)
