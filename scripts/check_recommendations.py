@@ -21,8 +21,8 @@ from networks.inp.text import sections_of, text_of
 from networks.support.words import fine_percent, span
 from networks.tariff import ANYTOWN_TARIFF
 
-COLUMNS = ("Network", "Advice", "Rival", "Saving", "Simple rule", "Ceiling", "Option")
-COLUMNS += ("Further seeds", "Failed days", "Held on", "Seconds")
+COLUMNS = ["Network", "Advice", "Rival", "Saving", "Simple rule", "Ceiling", "Option"]
+COLUMNS += ["Further seeds", "Failed days", "Held on", "Seconds"]
 FURTHER_SEEDS = 3
 TWO_PEAKS = BandTariff((Band(22, 7, 0.08), Band(7, 11, 0.22), Band(11, 18, 0.13), Band(18, 22, 0.25)))
 

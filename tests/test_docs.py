@@ -9,7 +9,7 @@ from tests.examples import PAGES, ROOT, blocks, run_blocks, text
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if re.search("```(python|console)", text(page))])
-def test_examples(page, cli):
+def test_examples(page, cli, short_trials):
     run_blocks(blocks(page), cli)
 
 

@@ -144,7 +144,7 @@ def usual_state(network: Network, period_s: int, zone_of_tank: Sequence[int]) ->
             seen.append(bench.fills(bench.volumes_m3()))
     settled = np.array(seen[(len(seen) + 1) // 2 :] or seen)
     fills, dry = settled.mean(axis=0), (settled < AT_LIMIT).mean(axis=0) > _OFTEN
-    emptied = (settled < _NEARLY_EMPTY).any(axis=0)
+    emptied = settled.min(axis=0) < _NEARLY_EMPTY
     for zone in set(zone_of_tank):
         inside = np.equal(zone_of_tank, zone)
         emptied[inside] &= not emptied[inside].all()

@@ -34,7 +34,7 @@ EXAMPLES = [page for page in MANUAL if page == "contributing.md" or not still_in
 
 
 @pytest.mark.parametrize("page", EXAMPLES)
-def test_the_manuals_examples_run(page, cli):
+def test_the_manuals_examples_run(page, cli, short_trials):
     run_blocks(MANUAL[page], cli)
 
 

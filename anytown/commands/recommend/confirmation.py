@@ -9,10 +9,10 @@ from anytown.case import Case
 from anytown.commands.recommend.contest import Contest, Entry, shortfalls, stepped_back
 from anytown.commands.recommend.objections import objection
 from anytown.commands.validate import setup_of, validated
-from anytown.methods import method_of
 from anytown.stages import Plan, Validated
 
 _MOST_SEEDS = 3
+_MOST_STEPS = 4  # on one seed, each of which takes a validation
 _SEED_STEP = 1000  # well clear of the next seeds, which a user will try
 _SEEDS = 2**63
 
@@ -72,11 +72,10 @@ class Confirmation:
         """Until it holds on the demands that contradicted it."""
         case, plan = done.case.changing(water_age=False), done.plan
         against = done.validated.fair_comparison
-        for _ in range(method_of(plan.policy).most_steps_back):
-            if not (against and (found := shortfalls(case, plan, against, VERDICT))):
-                break
-            if not (nearer := stepped_back(case, plan, against, found)):
+        steps = 0
+        while against and (found := shortfalls(case, plan, against, VERDICT)):
+            if steps == _MOST_STEPS or not (nearer := stepped_back(case, plan, against, found)):
                 return None
-            plan = nearer
+            plan, steps = nearer, steps + 1
             against = self.validated(case, plan).validated.fair_comparison
         return plan

@@ -100,6 +100,8 @@ def _why_not_tried(method: Method[Any], found: Entries, ceiling_share: float) ->
 def _with_entry(found: Entries, contest: Contest, method: Method[Any], plan: Plan) -> Entries:
     """The simple rule takes the place of what started from it, if it does better."""
     case = contest.case
+    for earlier in found.by_method.values():
+        plan = replace(plan, rival_pressures_m=plan.rival_pressures_m or earlier.plan.rival_pressures_m)
     entry = contest.held(plan, _mark(method, found))
     simple = None
     if rule := choice.revised(case, plan, lambda each: each.simple_rule(plan, case)):

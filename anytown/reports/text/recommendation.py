@@ -70,6 +70,9 @@ def _headline(result: Outcome, advice: Recommendation) -> str:
         return "Run the pumps on ordinary tank-level controls: nothing was found that holds and saves against those."
     if advice.obstacle:
         return "Keep the present controls."
+    for option in advice.options[:1]:
+        saving = fine_percent(option.saving_share)
+        return f"Keep the present controls, unless you can spare some {option.limit}: then an option saves {saving}."
     return "Keep the present controls: nothing that was tried both holds and saves."
 
 
