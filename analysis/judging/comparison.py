@@ -235,7 +235,8 @@ class Comparison:
     def _less_luck(self, theirs: Levels) -> Levels:
         """A choice is for other demands. Where the rival fell lower on such, the mean of both is to be expected."""
         here_m = self._lowest[1].pressures_m
-        luck_m = {name: max(here_m[name] - m, 0) / 2 for name, m in self.rival_elsewhere_m.items() if 0 < m < math.inf}
+        known_m = {name: m for name, m in self.rival_elsewhere_m.items() if name in here_m and 0 < m < math.inf}
+        luck_m = {name: max(here_m[name] - m, 0) / 2 for name, m in known_m.items()}
         return Levels({name: m - luck_m.get(name, 0) for name, m in theirs.pressures_m.items()}, theirs.fills)
 
     def _broken_limits(self, margin: Margin, switched: Collection[str] | None) -> Iterator[Shortfall]:

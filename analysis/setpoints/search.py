@@ -19,7 +19,6 @@ from analysis.setpoints.trials import Trials
 from analysis.setpoints.unreached import with_unreached_by_rule
 from analysis.setpoints.zones import Zone
 from analysis.simulation.faults import failed_days
-from analysis.simulation.limit_audit import LimitCheck
 from analysis.simulation.setup import Start
 from analysis.simulation.validation import Validation
 from networks.support import progress
@@ -69,7 +68,11 @@ class Search:
         """As far as it holds in a brief trial, with no margin for other days. A pump without levels stays as it is."""
         ahead = tuple(tuple(self._simple_path(zone)) if self.has_rival else () for zone in self.zones)
         progress.stage("Trying the simple rule")
-        return self.held(Paths(self.zones, ahead), self.model.briefer(), VERDICT)
+        whole = Paths(self.zones, ahead)
+        held = self.held(whole, self.model.briefer(), VERDICT)
+        # Today's controls know nothing of the user's limits. The rule has their lock-outs, and is the better start.
+        over_limits = self.has_rival and any(each.set_by_user and each.days_broken for each in self._today.limit_checks)
+        return whole if over_limits and not held.candidates else held
 
     def best(self, earlier: Paths | None = None, least_saving: float = -math.inf) -> Paths:
         """As far as it holds on the model. `earlier` is a search's result to go on from.
@@ -89,21 +92,13 @@ class Search:
         return self.held(Paths(self.zones, ahead), self.model)
 
     def held(self, paths: Paths, trials: Trials, margin: Margin = SEARCH) -> Paths:
-        """Stepped back until nothing stands against it in these trials.
-
-        Where nothing keeps the user's limits, it is what breaks them least, which may be today's controls.
-        """
-        over_limits: list[tuple[int, Paths]] = []
+        """Stepped back until nothing stands against it in these trials."""
         while paths.candidates and self.has_rival:
             against = self.asked.compared(trials.long(paths.candidates), trials.long([]))
             if not (shortfalls := self.asked.shortfalls(against, paths.tuned, margin)):
-                return paths
-            if all(isinstance(each.detail, LimitCheck) and each.detail.set_by_user for each in shortfalls):
-                over_limits.append((_days_over_limits(against.run), paths))
+                break
             paths = paths.stepped_back(against, shortfalls)
-        if not over_limits:
-            return paths
-        return min([(_days_over_limits(trials.long([])), paths), *over_limits], key=lambda each: each[0])[1]
+        return paths
 
     @property
     def rival_pressures_m(self) -> Mapping[str, float]:
@@ -215,10 +210,6 @@ def _by_tariff(zone: Zone) -> LevelSpace | None:
     """Of the pumps that have levels today, if their price changes during the day."""
     space = next((space for space in zone.spaces if all(pump.own_fills for pump in space.pumps)), None)
     return space if space and any(len(pump.parts.used) > 1 for pump in space.pumps) else None
-
-
-def _days_over_limits(run: Validation) -> int:
-    return sum(check.days_broken for check in run.limit_checks if check.set_by_user)
 
 
 def _last_start(run: Validation) -> Start:

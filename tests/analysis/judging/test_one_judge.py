@@ -91,6 +91,6 @@ def test_a_choice_expects_of_the_rival_the_mean_of_its_lowest_pressures_and_the_
     """The tower falls to 1.8 m against 3 m, so the town has 1.2 m less. Elsewhere the rival fell 0.8 m lower too."""
     ours, theirs = (own(inp(CONTROLS=LEVEL_CONTROLS.replace("BELOW 2", f"BELOW {m}"))) for m in (1.8, 3))
     against = Comparison(ours, theirs, 0, standard=Standard(pressure_m=30, fill=0))
-    known = replace(against, rival_elsewhere_m={"town": 22.2})
+    known = replace(against, rival_elsewhere_m={"town": 22.2, "outlet": 30})
     assert [each.element for each in against.shortfalls(CHOICE)] == ["town"]
     assert (known.shortfalls(CHOICE), len(known.shortfalls(VERDICT))) == ([], 1)

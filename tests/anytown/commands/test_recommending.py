@@ -104,10 +104,11 @@ def test_with_nothing_to_gain_the_present_controls_are_kept(inp):
     assert "no control is likely to save more than 0.0 %" in " ".join(result.verdict)
 
 
-@pytest.mark.parametrize(("outage_h", "withdrawn"), [(9, ()), (14, ("setpoints",))])
+@pytest.mark.parametrize(("outage_h", "withdrawn"), [(6, ()), (14, ("setpoints",))])
 def test_a_choice_that_the_validation_contradicts_steps_back_or_is_withdrawn(inp, monkeypatch, outage_h, withdrawn):
     # Only the validation meets the outage. It begins when the set points have let the tower fall, and today's have not.
     outage = PumpOutage(start_h=24 * 10 - 1, hours=outage_h)
+    monkeypatch.setattr("anytown.commands.recommend.confirmation._MOST_STEPS", 12)
     setup = Contest._setup
     monkeypatch.setattr(
         Contest, "_setup", lambda own, policy: setup(Contest(own.case.changing(disturbances=())), policy)
