@@ -46,6 +46,8 @@ class Confirmation:
             if not (objected := objection(against, found)):
                 return entry, done
             why = objected
+            if not (entry.first and entry.first.short_of):
+                entry = replace(entry, first=replace(entry, short_of=frozenset(each.kind for each in found)))
             nearer = self._stepped_back(done) if found and turn + 1 < _MOST_SEEDS else None
             if not (nearer and (again := contest.held(nearer)).holds):
                 break

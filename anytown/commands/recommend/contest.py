@@ -38,7 +38,7 @@ class Entry:
     plan: Plan
     candidate: Candidate
     short_of: frozenset[str] = frozenset()  # the kinds of its shortfalls
-    first: "Entry | None" = None  # before it stepped back
+    first: "Entry | None" = None  # as it first fell short
 
     @property
     def holds(self) -> bool:

@@ -54,7 +54,7 @@ def _binding(contest: Contest, advised: Comparison | None) -> Iterator[str]:
 
 
 def _as_drafted(contest: Contest, entries: Sequence[Entry], limit: str, mark: float) -> tuple[Contest, Entry] | None:
-    """A plan that gave today's service in its own trials, and lost its saving to this limit on the contest's days."""
+    """A plan that gave today's service in its own trials, and lost its saving to this limit on other days."""
     eased = contest.eased(contest.case.changing(service="limits"))
     for first in (entry.first for entry in entries if entry.first):
         lost = first.saving_share > 2 * mark and first.short_of == {limit}

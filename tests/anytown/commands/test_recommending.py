@@ -104,15 +104,20 @@ def test_with_nothing_to_gain_the_present_controls_are_kept(inp):
     assert "no control is likely to save more than 0.0 %" in " ".join(result.verdict)
 
 
+@pytest.fixture
+def undisturbed_contest(monkeypatch):
+    setup = Contest._setup
+    monkeypatch.setattr(
+        Contest, "_setup", lambda own, policy: setup(Contest(own.case.changing(disturbances=())), policy)
+    )
+
+
+@pytest.mark.usefixtures("undisturbed_contest")
 @pytest.mark.parametrize(("outage_h", "withdrawn"), [(6, ()), (14, ("setpoints",))])
 def test_a_choice_that_the_validation_contradicts_steps_back_or_is_withdrawn(inp, monkeypatch, outage_h, withdrawn):
     # Only the validation meets the outage. It begins when the set points have let the tower fall, and today's have not.
     outage = PumpOutage(start_h=24 * 10 - 1, hours=outage_h)
     monkeypatch.setattr("anytown.commands.recommend.confirmation._MOST_STEPS", 12)
-    setup = Contest._setup
-    monkeypatch.setattr(
-        Contest, "_setup", lambda own, policy: setup(Contest(own.case.changing(disturbances=())), policy)
-    )
     result = anytown.recommend(inp(CONTROLS=HIGH_LEVELS), disturbances=[outage], **SET_POINTS)
     advice = result.recommendation
     assert advice.withdrawn == withdrawn
@@ -122,6 +127,16 @@ def test_a_choice_that_the_validation_contradicts_steps_back_or_is_withdrawn(inp
     else:
         assert (advice.first_seed, result.settings.seed > 0) == (0, True)
         assert (result.fair_comparison.better, result.fair_comparison.same_service) == (True, True)
+
+
+@pytest.mark.usefixtures("undisturbed_contest")
+def test_a_choice_that_is_withdrawn_for_its_storage_alone_becomes_an_option(inp, monkeypatch):
+    monkeypatch.setattr("anytown.commands.recommend.confirmation._MOST_STEPS", 0)
+    outage = PumpOutage(start_h=24 * 10 - 1, hours=5)
+    result = anytown.recommend(inp(CONTROLS=HIGH_LEVELS), disturbances=[outage], **SET_POINTS)
+    (option,) = result.recommendation.options
+    assert result.verdict[0].startswith("Keep the present controls, unless you can spare some storage")
+    assert option.saving_share == pytest.approx(result.recommendation.candidates[0].saving_share, abs=0.03)
 
 
 @pytest.mark.parametrize(
