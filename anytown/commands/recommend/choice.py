@@ -138,6 +138,7 @@ def _confirmed(
     """The advice; what a PLC can run, for a utility that has nothing else; and the methods that were withdrawn."""
     advised = None
     withdrawn: list[str] = []
+    last_resorts = entries.last_resorts
     for entry in entries.ranked:
         name = entry.candidate.method
         if advised and _needs_computer(entry.plan):
@@ -148,6 +149,12 @@ def _confirmed(
             return advised, done, tuple(withdrawn)
         advised = done
         withdrawn += [] if done else [name]
+    for entry in () if advised else last_resorts:
+        entry, advised = confirmation.of(contest, entry, contest.case.settings.seed, is_advice=True)
+        if advised:
+            name = entry.candidate.method
+            entries.by_method[name] = replace(entry, first=entries.by_method[name].first)
+            return advised, None, tuple(each for each in withdrawn if each != name)
     return advised, None, tuple(withdrawn)
 
 

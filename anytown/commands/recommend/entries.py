@@ -32,6 +32,18 @@ class Entries:
         holding = (entry for entry in self.by_method.values() if entry.holds)
         return sorted(holding, key=lambda entry: preference(entry.candidate))
 
+    @property
+    def last_resorts(self) -> list[Entry]:
+        """Those that gave today's service in the contest, though without the margin. The validation may confirm it."""
+        narrow = [
+            each for each in self.by_method.values() if each.short_of and each.short_of <= {"pressure", "storage"}
+        ]
+        found = [each for each in narrow if each.candidate.same_service and each.saving_share > 0]
+        if self.simple_rule and self.simple_rule.holds:
+            found.append(self.simple_rule)
+        cleared = (replace(each, candidate=replace(each.candidate, rejected=None)) for each in found)
+        return sorted(cleared, key=lambda entry: preference(entry.candidate))
+
 
 def methods(settings: Settings) -> list[Method[Any]]:
     offered = [method for method in METHODS if method.mode == "pumps" and method.reacts]

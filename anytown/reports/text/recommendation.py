@@ -137,7 +137,7 @@ def _at_stake(result: Outcome, advice: Recommendation) -> Iterator[_Reason]:
             f"and in return {option.gives_up}.",
         )
     if advice.hindrance:
-        yield _Reason(_Weight.DETAIL if result.policy else _Weight.IN_THE_WAY, advice.hindrance)
+        yield _Reason(_Weight.DETAIL if result.policy or advice.options else _Weight.IN_THE_WAY, advice.hindrance)
     for each in advice.candidates:
         first, *_ = (each.rejected or "").split(". ")
         why = f"{first[:1].lower()}{first[1:].removesuffix('.')}."

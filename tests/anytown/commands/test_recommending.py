@@ -7,8 +7,8 @@ import pytest
 import anytown
 from anytown import InputError, PumpOutage
 from anytown.commands.recommend.advice import Candidate
-from anytown.commands.recommend.contest import Contest
-from anytown.commands.recommend.entries import preference
+from anytown.commands.recommend.contest import Contest, Entry
+from anytown.commands.recommend.entries import Entries, preference
 from tests.support import LEVEL_CONTROLS
 
 QUICK = {"effort": 60, "days": 20, "jobs": 1}
@@ -130,13 +130,13 @@ def test_a_choice_that_the_validation_contradicts_steps_back_or_is_withdrawn(inp
 
 
 @pytest.mark.usefixtures("undisturbed_contest")
-def test_a_choice_that_is_withdrawn_for_its_storage_alone_becomes_an_option(inp, monkeypatch):
+def test_a_choice_that_is_withdrawn_for_its_storage_alone_becomes_an_option_beside_the_simple_rule(inp, monkeypatch):
     monkeypatch.setattr("anytown.commands.recommend.confirmation._MOST_STEPS", 0)
     outage = PumpOutage(start_h=24 * 10 - 1, hours=5)
     result = anytown.recommend(inp(CONTROLS=HIGH_LEVELS), disturbances=[outage], **SET_POINTS)
     (option,) = result.recommendation.options
-    assert result.verdict[0].startswith("Keep the present controls, unless you can spare some storage")
-    assert option.saving_share == pytest.approx(result.recommendation.candidates[0].saving_share, abs=0.03)
+    advice = result.recommendation
+    assert advice.candidates[0].saving_share == advice.simple_rule.saving_share < option.saving_share / 2
 
 
 @pytest.mark.parametrize(
@@ -163,3 +163,13 @@ def test_what_cannot_be_tried_is_refused_at_once(inp):
     ):
         with pytest.raises(InputError, match=problem):
             anytown.recommend(inp(CONTROLS=LEVEL_CONTROLS), **QUICK, **settings)
+
+
+def test_a_method_that_lacks_only_the_margin_is_validated_as_a_last_resort():
+    def entry(method, short_of, same_service):
+        candidate = Candidate(method, "", "It fell short.", saving_share=0.08, same_service=same_service)
+        return Entry(None, candidate, frozenset(short_of))
+
+    tried = [entry("mpc", ["pressure"], True), entry("affine", ["fault"], True), entry("setpoints", ["storage"], False)]
+    entries = Entries({each.candidate.method: each for each in tried}, {}, None)
+    assert (entries.ranked, [each.candidate.method for each in entries.last_resorts]) == ([], ["mpc"])
