@@ -8,6 +8,7 @@ from synthesis.robust.relaxed import solve_tolerant
 from synthesis.robust.reprice import Repricer
 from synthesis.robust.solve import ideal_cost, solve_policy
 from synthesis.uncertainty.daily_sets import Budget, Ellipsoid, PeriodBox
+from synthesis.uncertainty.polytope import Polytope
 from synthesis.uncertainty.sets import Box
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "PeakCharge",
     "PeriodBox",
     "Policy",
+    "Polytope",
     "Repricer",
     "Source",
     "UnfitNetworkError",

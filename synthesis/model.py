@@ -1,9 +1,11 @@
 """The linear model that every network is reduced to."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from itertools import pairwise
+from numbers import Real
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +13,17 @@ from scipy import sparse
 
 from networks.profile import HOUR_S, Array, clock
 from networks.support.errors import InputError
+from synthesis.arrays import broadcast, numbers
+
+T = TypeVar("T")
+UNBOUNDED = {"control_min": -np.inf, "control_max": np.inf, "volume_min_m3": -np.inf, "volume_max_m3": np.inf}
 
 
 @dataclass(frozen=True, eq=False)
 class Limit:
     """The weighted sum of the controls stays under a bound, in each of `len(bounds)` equal spans of the horizon.
 
-    One span makes a limit on the total, one for each period a limit on, say, power.
+    One span makes a limit on the total, one for each period a limit on, say, power. A bound may be infinite.
     """
 
     name: str
@@ -37,9 +43,28 @@ class PeakCharge:
     price_per_kw: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class LinearModel:
-    """v(t+1) = A v(t) + B(t) u(t) − E d(t) + c(t), for stored volumes v, controls u and demands d."""
+    """v(t+1) = A v(t) + B(t) u(t) − E d(t) + c(t), for stored volumes v, controls u and demands d.
+
+    `demand_m3`, `B`, `cost` and `initial_m3` must be given. The rows of `demand_m3` say how many periods there are,
+    and the names, or else the last two axes of `B`, how many stores and controls. The other arrays are broadcast to
+    their shapes, and one column may be given as a flat series.
+
+    ============================  ===========================  ==================================================
+    Argument                      Shape                        Default
+    ============================  ===========================  ==================================================
+    demand_m3                     periods × demands
+    B                             periods × stores × controls
+    cost                          periods × controls
+    initial_m3                    stores
+    A                             stores × stores              1; a number or a flat series is the diagonal
+    E                             stores × demands             A demand for each store, or all on the only one
+    c                             periods × stores             0
+    control_min, control_max      periods × controls           0 and infinity; either may be infinite
+    volume_min_m3, volume_max_m3  periods × stores             0 and infinity; they hold at each period's end
+    ============================  ===========================  ==================================================
+    """
 
     period_hours: float
     stores: tuple[str, ...]
@@ -55,37 +80,73 @@ class LinearModel:
     volume_min_m3: Array  # periods × stores: at the period's end
     volume_max_m3: Array
     initial_m3: Array  # stores
-    limits: tuple[Limit, ...] = ()
-    clock_start_h: float = 0.0
-    peak_charges: tuple[PeakCharge, ...] = ()
+    limits: tuple[Limit, ...]
+    clock_start_h: float
+    peak_charges: tuple[PeakCharge, ...]
 
-    def __post_init__(self) -> None:
-        periods, stores, controls = len(self.demand_m3), len(self.stores), len(self.controls)
-        demands = np.shape(self.demand_m3)[-1]
-        if not (periods and stores and controls and self.period_hours > 0):
-            raise InputError("A model needs periods of some length, a store and a control.")
-        shapes = {
-            "A": (stores, stores),
-            "B": (periods, stores, controls),
-            "E": (stores, demands),
-            "demand_m3": (periods, demands),
-            "initial_m3": (stores,),
-            **dict.fromkeys(("cost", "control_min", "control_max"), (periods, controls)),
-            **dict.fromkeys(("c", "volume_min_m3", "volume_max_m3"), (periods, stores)),
+    def __init__(
+        self,
+        period_hours: float = 1.0,
+        stores: Sequence[str] | None = None,
+        controls: Sequence[str] | None = None,
+        A: ArrayLike = 1.0,
+        B: ArrayLike | None = None,
+        E: ArrayLike | None = None,
+        c: ArrayLike = 0.0,
+        demand_m3: ArrayLike | None = None,
+        cost: ArrayLike | None = None,
+        control_min: ArrayLike = 0.0,
+        control_max: ArrayLike = np.inf,
+        volume_min_m3: ArrayLike = 0.0,
+        volume_max_m3: ArrayLike = np.inf,
+        initial_m3: ArrayLike | None = None,
+        limits: Sequence[Limit] = (),
+        clock_start_h: float = 0.0,
+        peak_charges: Sequence[PeakCharge] = (),
+    ) -> None:
+        demand_m3, B = numbers(demand_m3, "The model's demand_m3"), numbers(B, "The model's B")
+        if demand_m3.ndim not in (1, 2):
+            raise InputError("The model's demand_m3 should have a row for each period, and a column for each demand.")
+        stores = _names(stores, "store", B.shape[-2] if B.ndim > 1 else 1)
+        controls = _names(controls, "control", B.shape[-1] if B.ndim else 1)
+        for name, hours in (("period_hours", period_hours), ("clock_start_h", clock_start_h)):
+            if not isinstance(hours, Real) or not np.isfinite(float(hours)):
+                raise InputError(f"The model's {name} is {hours!r}, but it should be a finite number.")
+        if not (demand_m3.size and stores and controls and period_hours > 0):
+            raise InputError("A model needs periods of some length, a store, a control and a demand.")
+
+        by_period, by_store = {"periods": len(demand_m3)}, {"stores": len(stores)}
+        by_control, by_demand = {"controls": len(controls)}, {"demands": demand_m3[0].size}
+        given: dict[str, tuple[Any, dict[str, int]]] = {
+            "A": (_square(A, "A", len(stores)), by_store | {"stores again": len(stores)}),
+            "B": (B, by_period | by_store | by_control),
+            "E": (_draws(E, len(stores), demand_m3[0].size), by_store | by_demand),
+            "c": (c, by_period | by_store),
+            "demand_m3": (demand_m3, by_period | by_demand),
+            "cost": (cost, by_period | by_control),
+            "control_min": (control_min, by_period | by_control),
+            "control_max": (control_max, by_period | by_control),
+            "volume_min_m3": (volume_min_m3, by_period | by_store),
+            "volume_max_m3": (volume_max_m3, by_period | by_store),
+            "initial_m3": (initial_m3, by_store),
         }
-        for name, shape in shapes.items():
-            object.__setattr__(self, name, frozen_array(getattr(self, name), shape, f"The model's {name}"))
-        for limit in self.limits:
-            frozen_array(limit.weights, (periods, controls), f"The weights of '{limit.name}'")
-            if not len(limit.bounds) or periods % len(limit.bounds) or not np.isfinite(limit.bounds).all():
-                raise InputError(f"The finite bounds of '{limit.name}' must divide {periods} periods evenly.")
-        charges = []
-        for charge in self.peak_charges:
-            if not 0 <= charge.price_per_kw < np.inf:
-                raise InputError(f"A peak charge is {charge.price_per_kw} a kW, but it should be finite, from 0 up.")
-            power_kw = frozen_array(charge.power_kw, (periods, controls), "The power of a peak charge")
-            charges.append(PeakCharge(power_kw, float(charge.price_per_kw)))
-        object.__setattr__(self, "peak_charges", tuple(charges))
+        values: dict[str, Any] = {
+            name: broadcast(each, axes, f"The model's {name}", UNBOUNDED.get(name))
+            for name, (each, axes) in given.items()
+        }
+        values["limits"] = tuple(_limit(each, by_period | by_control) for each in _all(limits, Limit, "limits"))
+        charges = _all(peak_charges, PeakCharge, "peak_charges")
+        values["peak_charges"] = tuple(_charge(each, by_period | by_control) for each in charges)
+        vars(self).update(
+            values, period_hours=period_hours, clock_start_h=clock_start_h, stores=stores, controls=controls
+        )
+
+    @property
+    def demand_names(self) -> tuple[str, ...]:
+        """Where each store has one demand, that has the store's name."""
+        if np.array_equal(self.E, np.eye(len(self.stores))):
+            return self.stores
+        return _names(None, "demand", self.E.shape[1])
 
     @property
     def periods(self) -> int:
@@ -114,13 +175,25 @@ class LinearModel:
         rows, columns, weights = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)]
         bounds: list[float] = []
         for limit in self.limits:
-            flat = np.ravel(limit.weights)
+            flat = np.ravel(limit.weights) * np.isfinite(limit.bounds).repeat(limit.span * len(self.controls))
             columns.append(np.flatnonzero(flat))
             rows.append(len(bounds) + columns[-1] // (limit.span * len(self.controls)))
             weights.append(flat[columns[-1]])
-            bounds.extend(limit.bounds)
+            bounds.extend(np.nan_to_num(limit.bounds, posinf=0))  # of a row that is then empty
         entries = (np.concatenate(weights), (np.concatenate(rows), np.concatenate(columns)))
         return sparse.coo_array(entries, (len(bounds), self.cost.size)), np.array(bounds, dtype=float)
+
+    @cached_property
+    def equations(self) -> Array:
+        """For each of `limit_rows`: 1 if a later row is its exact opposite, −1 if an earlier one is, and else 0."""
+        weights, bounds = self.limit_rows
+        rows, found, seen = weights.tocsr(), np.zeros(len(bounds)), {}
+        for at, (start, end) in enumerate(pairwise(rows.indptr)):
+            places, values = rows.indices[start:end].tobytes(), np.append(rows.data[start:end], bounds[at])
+            seen[places, (values + 0.0).tobytes()] = at
+            if end > start and (other := seen.get((places, (0.0 - values).tobytes()))) is not None:
+                found[[other, at]] = 1, -1
+        return found
 
     def cost_of(self, controls: Array) -> float:
         """The horizon's cost for these controls (periods × controls), with its peak charges."""
@@ -141,13 +214,49 @@ class LinearModel:
         return ", ".join(spans)
 
 
-def frozen_array(values: ArrayLike, shape: tuple[int, ...], what: str) -> Array:
-    """A read-only copy, checked."""
-    array = np.array(values, dtype=float)
-    if array.shape != shape or not np.isfinite(array).all():
-        raise InputError(f"{what} must be finite numbers of shape {shape}; the shape given is {array.shape}.")
-    array.flags.writeable = False
-    return array
+def _names(given: Any, kind: str, count: int) -> tuple[str, ...]:
+    if given is None:
+        return tuple(f"{kind} {at + 1}" for at in range(count))
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise InputError(f"The model's {kind}s should be a list of names, such as ['north', 'south'], not {given!r}.")
+    return tuple(given)
+
+
+def _square(given: Any, name: str, size: int) -> Array:
+    array = numbers(given, f"The model's {name}")
+    return np.diag(broadcast(array, {"stores": size}, f"The model's {name}")) if array.ndim < 2 else array
+
+
+def _draws(given: Any, stores: int, demands: int) -> Any:
+    """The matrix E. As in A, a number or a flat series is its diagonal, where it has one."""
+    if stores == demands:
+        return _square(1.0 if given is None else given, "E", stores)
+    if given is None and stores > 1:
+        raise InputError(f"The model has {stores} stores and {demands} demands. Give E, to say which draws on which.")
+    return 1.0 if given is None else given
+
+
+def _all(given: Any, kind: type[T], name: str) -> tuple[T, ...]:
+    items = tuple(given) if isinstance(given, Iterable) else (None,)
+    if not all(isinstance(item, kind) for item in items):
+        raise InputError(f"The model's {name} should be a list of synthesis.{kind.__name__}.")
+    return items  # type: ignore[return-value]
+
+
+def _limit(limit: Limit, axes: dict[str, int]) -> Limit:
+    what = f"The bounds of '{limit.name}'"
+    bounds = np.atleast_1d(numbers(limit.bounds, what))
+    if not len(bounds) or axes["periods"] % len(bounds):
+        raise InputError(f"{what} must divide {axes['periods']} periods evenly.")
+    weights = broadcast(limit.weights, axes, f"The weights of '{limit.name}'")
+    return Limit(limit.name, weights, broadcast(bounds, {"spans": len(bounds)}, what, np.inf))
+
+
+def _charge(charge: PeakCharge, axes: dict[str, int]) -> PeakCharge:
+    price: Any = charge.price_per_kw
+    if not isinstance(price, Real) or not 0 <= float(price) < np.inf:
+        raise InputError(f"A peak charge is {price} a kW, but it should be finite, from 0 up.")
+    return PeakCharge(broadcast(charge.power_kw, axes, "The power of a peak charge"), float(price))
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,13 @@ import numpy as np
 
 from networks.profile import Array
 from networks.support.errors import InputError
-from synthesis.model import Limit, LinearModel, PeakCharge, frozen_array
+from synthesis.arrays import frozen_array
+from synthesis.model import UNBOUNDED, Limit, LinearModel, PeakCharge
 from synthesis.robust.affine_policy import AffinePolicy
 from synthesis.robust.relaxation import Relaxation
 from synthesis.robust.rule import Rule, VolumeBand
-from synthesis.uncertainty.daily_sets import DailySet, set_from_table
+from synthesis.uncertainty.daily_sets import DailySet
+from synthesis.uncertainty.set_file import set_from_table
 from synthesis.uncertainty.sets import Box
 
 P = TypeVar("P", bound=AffinePolicy)
@@ -76,12 +78,23 @@ def keyed(value: object, *keys: str) -> dict[str, Any]:
 
 def _model_table(model: LinearModel, compact: bool) -> dict[str, Any]:
     table = keyed(model, *_MODEL_KEYS) | {"B": sparse_table(model.B) if compact else model.B}
+    table |= {key: _bounds(table[key]) for key in UNBOUNDED}
     table["limits"] = [
-        {"name": each.name, "weights": sparse_table(each.weights) if compact else each.weights, "bounds": each.bounds}
+        {
+            "name": each.name,
+            "weights": sparse_table(each.weights) if compact else each.weights,
+            "bounds": _bounds(each.bounds),
+        }
         for each in model.limits
     ]
     charges = [keyed(charge, *_CHARGE_KEYS) for charge in model.peak_charges]
     return table | {"peak_charges": charges} if charges else table
+
+
+def _bounds(bounds: Array) -> Any:
+    """JSON has no infinity, so that is written as the text "inf" or "-inf"."""
+    finite = np.isfinite(bounds)
+    return bounds if finite.all() else np.where(finite, bounds.astype(object), bounds.astype(str)).tolist()
 
 
 def _rule_table(rule: Rule, compact: bool) -> dict[str, Any]:
@@ -135,7 +148,13 @@ def _model(table: dict[str, Any]) -> LinearModel:
         "limits": limits,
         "peak_charges": tuple(PeakCharge(**each) for each in table.get("peak_charges", ())),
     }
-    return LinearModel(**(table | read))
+    given = {key: table[key] for key in _MODEL_KEYS if key != "clock_start_h"} | table | read
+    model = LinearModel(**given)
+    # A file has every array in full, so one that had to be broadcast is damaged.
+    for key in _MODEL_KEYS:
+        if np.shape(given.get(key)) != np.shape(getattr(model, key)):
+            raise ValueError(f"the model's {key} should have the shape {np.shape(getattr(model, key))}")
+    return model
 
 
 def _rule(table: dict[str, Any], model: LinearModel) -> Rule:

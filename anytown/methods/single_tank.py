@@ -1,5 +1,6 @@
 """The paper's method: the network as one tank, and an affine rule whose flows are injected."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -148,9 +149,26 @@ class SingleTankMethod(AffineMethod[Policy]):
 
 def _solve(model: LinearModel, settings: Settings) -> Policy:
     demands = inputs.forecast_set(settings, model.period_s, model.clock_start_s, (settings.lag or 0) * settings.cyclic)
-    return solve_policy(
-        model, demands, lag=settings.lag, cyclic=settings.cyclic, objective=settings.objective, smooth=settings.smooth
-    )
+    try:
+        return solve_policy(
+            model,
+            demands,
+            lag=settings.lag,
+            cyclic=settings.cyclic,
+            objective=settings.objective,
+            smooth=settings.smooth,
+        )
+    except InfeasibleError as error:
+        largest = error.largest_theta or 0.0
+        percent = math.floor(100 * largest / (demands.theta or 1))
+        smaller = f"take a set {percent} % as wide (fit it for a lower coverage)"
+        flags = {
+            "demands": f"use --theta {largest:g}" if isinstance(demands, Box) else smaller,
+            "lag": "shorten --lag",
+            "cyclic": "ask for a single day with --no-cyclic",
+            "initial_m3": "start inside them (for a network, see tank.initial_m3 and tank.reserve)",
+        }
+        raise error.reworded(flags) from None
 
 
 def plan_by_hand(model: LinearModel, settings: Settings) -> Plan:

@@ -8,7 +8,7 @@ import numpy as np
 
 from networks.profile import Array
 from synthesis.affine.controller import RuleSwitcher
-from synthesis.model import frozen_array
+from synthesis.arrays import frozen_array
 from synthesis.mpc.design import MpcDesign
 from synthesis.mpc.policy import PumpPolicy
 from synthesis.mpc.switcher import PumpSwitcher

@@ -9,10 +9,11 @@ import numpy as np
 from networks.bill import PeakWindow
 from networks.profile import Array
 from networks.support.errors import InputError
+from synthesis.arrays import frozen_array
 from synthesis.controllers.base import Controller
 from synthesis.controllers.switching import SwitchingController
 from synthesis.identification.estimation import ModelFit, error_bound_m3
-from synthesis.model import LinearModel, frozen_array
+from synthesis.model import LinearModel
 from synthesis.mpc.controller import Mpc
 from synthesis.mpc.design import MpcDesign
 from synthesis.mpc.linear_model import linear_model, split_controls

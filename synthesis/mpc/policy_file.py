@@ -12,12 +12,12 @@ from networks.network import MAX_SPEED, Tank
 from networks.profile import DAY_S, Profile
 from networks.site_limits import MeteredWater
 from networks.support.schema import Schema
+from synthesis.arrays import frozen_array
 from synthesis.identification.forecast import Forecast
 from synthesis.identification.pump_groups import PumpGroup
 from synthesis.identification.regression import Regression
 from synthesis.identification.surrogate import Draws, PumpModel, Trajectory, spans_of
 from synthesis.identification.tank_groups import Store
-from synthesis.model import frozen_array
 from synthesis.mpc.design import MpcDesign
 from synthesis.mpc.parameters import saved_parameters
 from synthesis.policy_file import keyed, read_array, sparse_table

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from networks.profile import Array
-from synthesis.errors import SolverError
+from synthesis.errors import SolverError, unbounded
 from synthesis.robust.expressions import Linear, totals
 
 _RESIDUAL = 1e-7
@@ -64,18 +64,25 @@ def solve_with_cones(lp: Any, costs: Array, cones: list[Cones]) -> tuple[Array, 
 
     left_side, right_side = sparse.vstack(left, format="csc"), np.concatenate(right)
     no_squares, status, found = sparse.csc_array((columns, columns)), clarabel.SolverStatus, []
+    almost_infeasible = False
     for attempt in _ATTEMPTS:
         settings = clarabel.DefaultSettings()
         for name, value in (_SETTINGS | attempt).items():
             setattr(settings, name, value)
         solution = clarabel.DefaultSolver(no_squares, costs, left_side, right_side, kinds, settings).solve()
-        if solution.status in (status.PrimalInfeasible, status.AlmostPrimalInfeasible):
+        if solution.status == status.PrimalInfeasible and not found:
             return None
+        if solution.status == status.DualInfeasible and not found:
+            raise unbounded()
+        # That is a proof to a looser tolerance only, so a later attempt may still find a solution.
+        almost_infeasible |= solution.status == status.AlmostPrimalInfeasible
         # Clarabel's own residuals are relative to the largest number, and "almost" lets them be 1e-4.
         if solution.status in (status.Solved, status.AlmostSolved):
             found.append((np.abs(right_side - left_side @ solution.x - solution.s).max(), solution))
             if found[-1][0] < _RESIDUAL:
                 break
+    if not found and almost_infeasible:
+        return None
     if not found:
         raise SolverError(f"Clarabel stopped with '{solution.status}'. Try a slightly smaller set, or a budget set.")
     _, best = min(found, key=lambda each: each[0])  # the certificate has the last word

@@ -120,7 +120,8 @@ class Counterpart:
     def _set_scales(self) -> None:
         model = self.model
         drawn_m3 = np.abs(model.demand_m3 @ model.E.T).mean(axis=0)
-        typical_m3 = float(drawn_m3.mean()) or float(np.abs(model.volume_max_m3).max()) or 1.0
+        largest_m3 = np.abs(model.volume_max_m3).max(where=np.isfinite(model.volume_max_m3), initial=0)
+        typical_m3 = float(drawn_m3.mean()) or float(largest_m3) or 1.0
         self.volume_m3: Array = np.where(drawn_m3 > 0, np.maximum(drawn_m3, typical_m3 / 100), typical_m3)
         effect = (np.abs(model.B).max(axis=0) / self.volume_m3[:, None]).max(axis=0)
         self.control: Array = 1 / np.where(effect > 0, effect, 1.0)
@@ -217,11 +218,22 @@ class Counterpart:
         np.maximum.at(largest, row, np.abs(scaled))
         scale, kept = needed / np.where(largest > 0, largest, 1.0), needed[row]
         sums = self.controls.mapped(Matrix(row[kept], col[kept], (scaled * scale[row])[kept], weights.shape))
+        if not self._relax.totals:
+            sums = self._held_equal(sums)
         start = self.lp.require_nonpositive(self.extremes(sums)[1] - Linear.of(bounds * scale) - self.overdraft).start
         for limit in model.limits:
             periods = np.arange(model.periods).reshape(len(limit.bounds), -1)
             self.rows.append(Rows(limit.name, slice(start, start + len(periods)), periods))
             start += len(periods)
+
+    def _held_equal(self, sums: Affine) -> Affine:
+        """Two opposite limits make an equation, whose slopes are 0. As inequalities they would leave no interior."""
+        if not (equal := self.model.equations).any():
+            return sums
+        by_demand, by_opening = sums.by_demand, sums.by_opening
+        for slopes in (by_demand, by_opening):
+            self.lp.require_zero(slopes.where(equal[slopes.entry] > 0).values)
+        return Affine(sums.nominal, *(each.where(equal[each.entry] == 0) for each in (by_demand, by_opening)))
 
     def _close_in_band(self) -> None:
         """Closing in the opening band, nominally at its centre, makes the guarantee hold for ever by induction."""

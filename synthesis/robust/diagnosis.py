@@ -26,28 +26,27 @@ def diagnose(problem: Problem) -> InfeasibleError:
         basis = "as a fixed schedule" if lag is None else f"at lag {lag}"
         shown = f"about {largest:.3f}" if round(largest, 3) < demands.theta else f"{largest:g}"
         cause = f"No policy holds for θ = {demands.theta:g} {basis}. The largest θ that has one is {shown}."
-        smaller = f"take a set {math.floor(share * 100)} % as wide (fit it for a lower coverage)"
-        remedies = [f"use --theta {largest:g}" if isinstance(demands, Box) else smaller]
+        smaller = f"take a set {math.floor(share * 100)} % as wide, demands.scaled({math.floor(share * 100) / 100:g})"
+        remedies = {"demands": f"use Box({largest:g})" if isinstance(demands, Box) else smaller}
         if lag != 1:
-            remedies.append("shorten --lag")
+            remedies["lag"] = "give a shorter lag"
         if ends == "cyclic":
-            remedies.append("ask for a single day with --no-cyclic")
+            remedies["cyclic"] = "ask for a single horizon with cyclic=False"
             if lag is None:
                 cause += " Day after day, the errors of a schedule that never adapts add up without end."
     else:
         counterpart = Counterpart(certain, Relaxation(stores=np.ones(len(model.stores), dtype=bool), totals=True))
         if counterpart.lp.minimise(counterpart.slack.sums(1) + counterpart.overdraft.sums(1)) is not Status.OPTIMAL:
-            raise SolverError("The model's flow limits contradict each other: a least flow is above a capacity.")
-        largest, remedies = None, []
+            raise SolverError("The model's flow limits contradict each other: a control_min is above its control_max.")
+        largest, remedies = None, {}
         cause = "No policy holds at any θ: not even the nominal demand can be met within the limits."
     if ends == "single" and not VolumeBand(model.volume_min_m3[0], model.volume_max_m3[0]).holds(model.initial_m3):
         cause += " The initial volume is itself outside the limits."
-        remedies.append("start inside them (for a network, see tank.initial_m3 and tank.reserve)")
+        remedies["initial_m3"] = "give the model an initial_m3 inside them"
     binding = _binding(counterpart)
     lines = [f"- {name}: {model.describe_periods(periods)}" for name, periods in binding.items()]
-    remedy = ", or ".join([*remedies, "ease one of these limits"])
-    message = "\n".join([cause, "The limits that bind:", *lines, f"To go on, {remedy}."])
-    return InfeasibleError(message, largest, binding)
+    remedies["model"] = "ease one of these limits"
+    return InfeasibleError("\n".join([cause, "The limits that bind:", *lines]), largest, binding, remedies)
 
 
 def _binding(counterpart: Counterpart) -> dict[str, tuple[int, ...]]:

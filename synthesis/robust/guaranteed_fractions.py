@@ -100,7 +100,8 @@ def _breaches(counterpart: Counterpart) -> tuple[Linear, Linear]:
     """
     model, lp, scale_m3 = counterpart.model, counterpart.lp, counterpart.volume_m3
     periods, stores = model.c.shape
-    each = scale_m3 / np.maximum((model.volume_max_m3 - model.volume_min_m3).max(axis=0), scale_m3)
+    ranges_m3 = np.nan_to_num(model.volume_max_m3 - model.volume_min_m3, posinf=0)
+    each = scale_m3 / np.maximum(ranges_m3.max(axis=0), scale_m3)
 
     def by_store(amounts: Linear, weights: list[int]) -> Linear:
         return amounts.times(np.outer(weights, each).ravel()).summed(np.tile(np.arange(stores), len(weights)), stores)

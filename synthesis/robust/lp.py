@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 
 from networks.profile import Array, Mask
-from synthesis.errors import SolverError
+from synthesis.errors import SolverError, unbounded
 from synthesis.robust.cones import Cones, solve_with_cones
 from synthesis.robust.expressions import Linear, totals
 
@@ -136,8 +136,10 @@ class Program:
             set_options(self._highs, method)
             self._highs.run()
             status = self._highs.getModelStatus()
-            if status in (kinds.kInfeasible, kinds.kUnboundedOrInfeasible):  # no objective here is unbounded
+            if status == kinds.kInfeasible:  # by default, HiGHS goes on until it knows which of the two it is
                 return Status.INFEASIBLE
+            if status == kinds.kUnbounded:
+                raise unbounded()
             if is_optimal(self._highs):
                 break
             self._highs.clearSolver()

@@ -27,7 +27,7 @@ def minimise_in_order(counterpart: Counterpart, goals: Sequence[Goal], start: St
         interior = not rank and not basis and is_large(counterpart)
         if lp.minimise(objective, interior=interior, start=basis) is Status.INFEASIBLE:
             if rank:
-                raise SolverError("The solver lost the optimum while breaking a tie. Try the setting smooth = false.")
+                raise SolverError("The solver lost the optimum while breaking a tie. Try again with smooth turned off.")
             return None
         if lp.has_cones:
             break

@@ -6,14 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from networks.support.errors import InputError
+from synthesis.arrays import broadcast
 from synthesis.errors import SolverError
-from synthesis.model import LinearModel, frozen_array
+from synthesis.model import LinearModel
 from synthesis.policy import Policy
 from synthesis.robust.counterpart import Problem
 from synthesis.robust.guaranteed_fractions import most_that_holds, with_shares
 from synthesis.robust.objectives import Objective, ranked
 from synthesis.robust.relaxation import Relaxation
-from synthesis.robust.solve import best_rule, check_lag, checked
+from synthesis.robust.solve import best_rule, check_arguments, checked
 from synthesis.robust.spread import Spread
 from synthesis.uncertainty.sets import UncertaintySet
 
@@ -38,7 +39,7 @@ def solve_tolerant(
     First the limits are eased as little as the whole model error needs; a store whose limits are eased has no
     guarantee. Then the others' shares of their sets grow as far as they can, in fair proportion. Then come the costs.
     """
-    check_lag(lag)
+    check_arguments(model, demands, lag, cyclic=cyclic)
     goals, stores = ranked(objective, smooth=False), len(model.stores)
     if not np.array_equal(model.E, np.eye(stores)):
         raise InputError("A tolerant policy needs one demand for each store: the model's E should be the identity.")
@@ -51,8 +52,8 @@ def solve_tolerant(
             f"The model's A multiplies a departure from the plan by {growth:.3g} in each period, as no tank does. "
             "Merge the stores that level out within a period, or use shorter periods."
         )
-    error_m3 = frozen_array(error_m3, (stores,), "error_m3")
-    scales = frozen_array(np.ones(stores) if scales is None else scales, (stores,), "scales")
+    error_m3 = broadcast(error_m3, {"stores": stores}, "error_m3")
+    scales = broadcast(1.0 if scales is None else scales, {"stores": stores}, "scales")
     if min(error_m3.min(), scales.min()) < 0:
         raise InputError("error_m3 and scales should be from 0 up.")
     if memory is None:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from networks.support.errors import InputError
+from synthesis.arrays import numbers
 from synthesis.errors import SolverError
 from synthesis.model import LinearModel
 from synthesis.policy import Policy
@@ -30,6 +31,8 @@ class Repricer:
     """
 
     def __init__(self, policy: Policy, objective: Objective = "worst", smooth: bool = True) -> None:
+        if not isinstance(policy, Policy):
+            raise InputError(f"policy should be a Policy, as solve_policy gives it, not a {type(policy).__name__}.")
         self._base, self._goals = policy, ranked(objective, smooth and policy.tolerance is None)
         slack_m3 = policy.tolerance.slack_m3 if policy.tolerance else None
         band = policy.rule.opening if policy.cyclic else None
@@ -53,7 +56,7 @@ class Repricer:
             if len(peak_prices) != len(charges):
                 raise InputError(f"Give {len(charges)} peak prices, one for each of the model's peak charges.")
             charges = tuple(replace(each, price_per_kw=price) for each, price in zip(charges, peak_prices, strict=True))
-        model = replace(model, cost=np.asarray(cost, dtype=float), peak_charges=charges)
+        model = replace(model, cost=numbers(cost, "cost"), peak_charges=charges)
         key = (_prices(model), lead_in and self._base.lead_in is not None)
         self._solved[key] = found = self._solved.pop(key, None) or self._solve(model, key[1])
         if len(self._solved) > max(2, _KEPT_BYTES / found.rule.demand_gains.nbytes):

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from numbers import Real
+from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from networks.support.errors import InputError
+from synthesis.arrays import numbers
 from synthesis.errors import SolverError
 from synthesis.model import LinearModel
 from synthesis.policy import Policy
@@ -37,7 +39,7 @@ def solve_policy(
 
     Raises `InfeasibleError` where there is none.
     """
-    check_lag(lag)
+    check_arguments(model, demands, lag, cyclic=cyclic, smooth=smooth)
     goals = ranked(objective, smooth)
     if model.cost.size * model.demand_m3.size > _MAX_GAINS:
         raise InputError(f"{model.periods} periods make too large an LP. Use longer periods or a shorter horizon.")
@@ -54,8 +56,12 @@ def ideal_cost(model: LinearModel, demand_m3: ArrayLike | None = None, *, cyclic
 
     With `cyclic` the horizon may open at any volume, and closes at the same.
     """
+    check_arguments(model, Box(0), None, cyclic=cyclic)
     if demand_m3 is not None:
-        model = replace(model, demand_m3=np.reshape(np.asarray(demand_m3, dtype=float), model.demand_m3.shape))
+        given_m3, shape = numbers(demand_m3, "demand_m3"), model.demand_m3.shape
+        if given_m3.size != model.demand_m3.size:
+            raise InputError(f"demand_m3 has the shape {given_m3.shape}, but the model's periods × demands is {shape}.")
+        model = replace(model, demand_m3=given_m3.reshape(shape))
     rule = best_rule(Problem(model, Spread.of(model, Box(0)), None, "cyclic" if cyclic else "single"), [nominal_cost])
     return float("nan") if rule is None else model.cost_of(rule.nominal)
 
@@ -78,9 +84,19 @@ def best_rule(problem: Problem, goals: Sequence[Goal], start: Start | None = Non
     return None if minimise_in_order(counterpart, goals, start) is None else counterpart.rule()
 
 
-def check_lag(lag: int | None) -> None:
-    if lag is not None and lag < 1:
-        raise InputError(f"lag is {lag}, but it should be 1 or more, or None for a fixed schedule.")
+def check_arguments(model: Any, demands: Any, lag: Any, **switches: Any) -> None:
+    if not isinstance(model, LinearModel):
+        raise InputError(
+            f"model should be a LinearModel, not a {type(model).__name__}. "
+            "Make one with LinearModel, one_tank_model or read_model."
+        )
+    if isinstance(demands, type) or not hasattr(demands, "radius_m3"):
+        raise InputError(f"demands should be an uncertainty set, such as Box(0.2), not a {type(demands).__name__}.")
+    if lag is not None and not (isinstance(lag, Real) and float(lag).is_integer() and float(lag) >= 1):
+        raise InputError(f"lag is {lag!r}, but it should be a whole number, 1 or more, or None for a fixed schedule.")
+    for name, value in switches.items():
+        if isinstance(value, str):
+            raise InputError(f"{name} is {value!r}, but it should be True or False.")
 
 
 def checked(policy: Policy) -> Policy:

@@ -1,6 +1,9 @@
-"""Uncertainty sets on the relative errors of one day's periods. Each day and each demand has the set to itself."""
+"""Uncertainty sets on the relative errors of one day's periods. Each day and each demand has the set to itself.
 
-from collections.abc import Mapping
+A set with an entry for every period and demand of a model ties them all together instead. Its entries run over the
+periods and, within each, the demands.
+"""
+
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from numbers import Real
@@ -33,7 +36,13 @@ class DailySet:
     def theta(self) -> float:
         return float(self.widths.max())
 
+    def is_joint(self, nominal_m3: Array) -> bool:
+        """Whether it has an entry for each of several demands in each period."""
+        return self.periods == nominal_m3.size > len(nominal_m3)
+
     def radius_m3(self, nominal_m3: Array) -> Array:
+        if self.is_joint(nominal_m3):
+            return self.widths.reshape(nominal_m3.shape) * np.abs(nominal_m3)
         days, rest = divmod(len(nominal_m3), self.periods)
         if rest:
             raise InputError(
@@ -90,7 +99,7 @@ class Budget(DailySet):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "widths", _widths(self.widths))
-        object.__setattr__(self, "budget", _amount(self.budget, "budget"))
+        object.__setattr__(self, "budget", amount(self.budget, "budget"))
 
     def contains(self, errors: ArrayLike) -> Mask:
         """Whether each day's relative errors (days × periods) lie in the set."""
@@ -125,14 +134,14 @@ class Ellipsoid(DailySet):
     radius: float
 
     def __post_init__(self) -> None:
-        covariance = _numbers(self.covariance, "covariance")
+        covariance = finite(self.covariance, "covariance")
         if covariance.ndim != 2 or len(covariance) != covariance.shape[1]:
             raise InputError("The covariance should be a square table, with a row and a column for each period.")
         noise = 1e-9 * np.abs(covariance).max()
         if np.abs(covariance - covariance.T).max() > noise or np.linalg.eigvalsh(covariance)[0] < -noise:
             raise InputError("The covariance should be symmetric, with no negative eigenvalue.")
         object.__setattr__(self, "covariance", covariance)
-        object.__setattr__(self, "radius", _amount(self.radius, "radius"))
+        object.__setattr__(self, "radius", amount(self.radius, "radius"))
         object.__setattr__(self, "widths", self.radius * self._deviations)
 
     @property
@@ -177,25 +186,7 @@ class Ellipsoid(DailySet):
         return reach, reach
 
 
-KnownSet = Box | PeriodBox | Budget | Ellipsoid
-_KINDS: dict[str, type[KnownSet]] = {"box": Box} | {kind.kind: kind for kind in (PeriodBox, Budget, Ellipsoid)}
-
-
-def set_from_table(table: Mapping[str, Any], source: object = "the table") -> KnownSet:
-    """The set whose `table()` this is. Errors name `source`."""
-    kind = table.get("kind") if isinstance(table, Mapping) else None
-    if not isinstance(kind, str) or kind not in _KINDS:
-        raise InputError(f"{source}: the uncertainty set {kind!r} is not known. Use one of: {', '.join(_KINDS)}.")
-    try:
-        entries = {entry.name: table[entry.name] for entry in fields(_KINDS[kind])}
-        return Box(_amount(entries["theta"], "theta")) if kind == "box" else _KINDS[kind](**entries)
-    except KeyError as error:
-        raise InputError(f"{source}: the uncertainty set lacks {error}. Use the file as it was saved.") from None
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-
-
-def _numbers(values: ArrayLike, name: str) -> Array:
+def finite(values: ArrayLike, name: str) -> Array:
     try:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError, OverflowError):
@@ -207,13 +198,13 @@ def _numbers(values: ArrayLike, name: str) -> Array:
 
 
 def _widths(values: ArrayLike) -> Array:
-    widths = _numbers(values, "widths")
+    widths = finite(values, "widths")
     if widths.ndim != 1 or widths.min() < 0:
         raise InputError("The widths should be one number from 0 up for each period of a day (0.2 is ±20 %).")
     return widths
 
 
-def _amount(value: Any, name: str) -> float:
+def amount(value: Any, name: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < np.inf:
         raise InputError(f"{name} is {value!r}, but it should be a finite number from 0 up.")
     return float(value)

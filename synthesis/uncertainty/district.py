@@ -9,7 +9,7 @@ import numpy as np
 from networks.meters.demand_record import Dates, DemandRecord
 from networks.profile import HOUR_S, Array, clock
 from networks.support.errors import InputError
-from synthesis.model import frozen_array
+from synthesis.arrays import frozen_array
 from synthesis.uncertainty.daily_sets import PeriodBox
 from synthesis.uncertainty.draws import ErrorProcess
 from synthesis.uncertainty.estimation import (

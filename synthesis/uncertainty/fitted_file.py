@@ -11,9 +11,10 @@ from pydantic import Field
 from networks.support.errors import InputError
 from networks.support.files import plain
 from networks.support.schema import Amount, Number, Schema
-from synthesis.uncertainty.daily_sets import Budget, Ellipsoid, PeriodBox, set_from_table
+from synthesis.uncertainty.daily_sets import Budget, Ellipsoid, PeriodBox
 from synthesis.uncertainty.district import FittedDistrict, coverage_of
 from synthesis.uncertainty.estimation import DAY_KINDS, SET_KINDS, FittedSet, SetKind, nominal_demand
+from synthesis.uncertainty.set_file import set_from_table
 
 _REMEDY = "Use an uncertainty.json as `anytown fit` wrote it."
 _CLASSES: dict[SetKind, type[FittedSet]] = {"box": PeriodBox, "budget": Budget, "ellipsoid": Ellipsoid}

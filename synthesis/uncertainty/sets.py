@@ -1,6 +1,7 @@
 """Sets of demands, and how each turns a robust inequality into rows."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, Protocol
 
 import numpy as np
@@ -38,6 +39,8 @@ class Box:
     theta: float
 
     def __post_init__(self) -> None:
+        if not isinstance(self.theta, Real | np.ndarray) or np.ndim(self.theta):
+            raise InputError(f"theta should be one number, not {self.theta!r}. For one a period, use PeriodBox.")
         if not 0 <= self.theta <= 1:
             raise InputError(f"theta is {self.theta}, but it should be from 0 to 1 (0.2 is ±20 %).")
 

@@ -22,7 +22,7 @@ from synthesis import (
     solve_tolerant,
 )
 from synthesis.robust.lp import Linear
-from synthesis.uncertainty.daily_sets import set_from_table
+from synthesis.uncertainty.set_file import set_from_table
 from tests.peers import cutting_plane_cost
 from tests.support import paper_model
 from tests.synthesis.models import follow, zones
