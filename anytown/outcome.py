@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from analysis.health.check import Health
 from analysis.judging.comparison import Comparison
+from analysis.judging.guarantee import audited
 from analysis.judging.rivals import RIVAL_KEYS, compared, fair_rival
 from analysis.simulation.validation import Validation
 from analysis.simulation.water_age import WaterAge
@@ -103,4 +104,6 @@ def with_runs(outcome: Outcome, validated: Validated) -> Outcome:
     rivals: dict[str, Any] = dict(validated.rivals)
     mode = "pumps" if validated.run.switches_pumps else "injection"
     outcome = replace(outcome, validation=validated.run, health=validated.health, mode=mode, **rivals)
+    if isinstance(outcome.policy, Policy) and not outcome.settings.disturbances:
+        outcome = replace(outcome, policy=audited(outcome.policy, validated.run))
     return outcome.noting(*validated.notes)

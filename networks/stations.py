@@ -83,3 +83,18 @@ def find_zones(network: Network) -> dict[str, frozenset[str]]:
     for inner in nx.connected_components(graph.subgraph(set(graph) - reservoirs)):
         zones.update(dict.fromkeys(inner, frozenset(inner | nx.node_boundary(graph, inner))))
     return zones
+
+
+def tanks_drawn(network: Network) -> dict[str, set[str]]:
+    """For each pump, the tanks that it depends on: those of the nearest zones upstream that have no reservoir."""
+    zones, reservoirs = find_zones(network), {reservoir.name for reservoir in network.reservoirs}
+    tanks, found = {tank.name for tank in network.tanks}, {}
+    for pump in network.pumps:
+        reached, waiting = {zones[pump.suction]}, [zones[pump.suction]]
+        while waiting:
+            if not (zone := waiting.pop()) & (tanks | reservoirs):
+                upstream = {zones[other.suction] for other in network.pumps if other.discharge in zone} - reached
+                reached |= upstream
+                waiting += upstream
+        found[pump.name] = {name for zone in reached if not zone & reservoirs for name in zone & tanks}
+    return found

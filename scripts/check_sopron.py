@@ -9,6 +9,7 @@ Exits 1 if a cost differs from the published one by more than 0.1 %.
 import sys
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +19,13 @@ from numpy.typing import NDArray
 import synthesis
 
 PERIODS = 24
-# The demands' standard deviation as a share of nominal, the lag, and the published cost.
-PUBLISHED = ((0.0, 1, 6685.54), (0.1, 1, 6718.63), (0.1, None, 6980.23))
+# The demands' standard deviation as a share of nominal, what the rule sees, and the published cost.
+CASES = (
+    (0.0, "nothing", 6685.54),
+    (0.1, "nothing", 6980.23),
+    (0.1, "the factors", 6718.63),
+    (0.1, "the demands", None),
+)
 DECAY_PER_HOUR, BETWEEN_DEMANDS = 0.6, 0.8  # of the correlation
 
 Array = NDArray[np.float64]
@@ -71,36 +77,54 @@ def limits(links: pd.DataFrame, prices: Array) -> Iterator[synthesis.Limit]:
             yield synthesis.Limit(f"no fall of {name}", -change, np.zeros(1))
 
 
-def covariance(model: synthesis.LinearModel) -> Array:
-    """Of the relative errors, at a standard deviation of 1.
+def correlation(demand_m3: Array) -> Array:
+    """Of the relative errors, by period and then by demand, at a standard deviation of 1.
 
     The published correlations are not those of any distribution. As the authors do, this drops the negative
     eigenvalues of the covariance in m³.
     """
-    demands, hours = model.demand_m3.shape[1], np.arange(PERIODS)
+    demands, hours = demand_m3.shape[1], np.arange(PERIODS)
     in_time = np.exp(-DECAY_PER_HOUR * np.abs(hours[:, None] - hours))
-    correlation = np.kron(in_time, np.eye(demands)) + BETWEEN_DEMANDS * np.kron(np.eye(PERIODS), 1 - np.eye(demands))
-    sizes = np.outer(model.demand_m3, model.demand_m3)
-    values, vectors = np.linalg.eigh(correlation * sizes)
+    stated = np.kron(in_time, np.eye(demands)) + BETWEEN_DEMANDS * np.kron(np.eye(PERIODS), 1 - np.eye(demands))
+    sizes = np.outer(demand_m3, demand_m3)
+    values, vectors = np.linalg.eigh(stated * sizes)
     return np.asarray((vectors * values.clip(0)) @ vectors.T / sizes)
+
+
+def with_factors_metered(model: synthesis.LinearModel) -> tuple[synthesis.LinearModel, Array]:
+    """The published rule does not see the demands. It sees the factors of a Cholesky decomposition, taken by tank.
+
+    So each factor becomes a metered demand that draws on no tank. Returns the covariance of both kinds too.
+    """
+    periods, demands = model.demand_m3.shape
+    size = periods * demands
+    by_tank = np.ix_(*[np.arange(size).reshape(periods, demands).T.ravel()] * 2)
+    by_factor = np.zeros((size, size))
+    by_factor[by_tank] = np.linalg.cholesky(correlation(model.demand_m3)[by_tank] + 1e-12 * np.eye(size))
+    both = np.hstack([each.reshape(periods, demands, size) for each in (np.eye(size), by_factor)]).reshape(-1, size)
+    return replace(
+        model,
+        demand_m3=np.hstack([np.ones((periods, demands)), model.demand_m3]),
+        E=np.hstack([0 * model.E, model.E]),
+        metered=np.repeat([True, False], demands),
+    ), both @ both.T
 
 
 def main() -> None:
     if len(sys.argv) != 2:
         sys.exit(__doc__)
     model = read_model(Path(sys.argv[1]))
-    print("| σ | Policy | Published | Ours | Difference | Seconds |\n|--:|---|--:|--:|--:|--:|")
+    plain = model, correlation(model.demand_m3)
+    print("| Deviation | The rule sees | Published | Ours | Seconds |\n|--:|---|--:|--:|--:|")
     missed = False
-    for deviation, lag, published in PUBLISHED:
+    for deviation, sees, published in CASES:
         started = time.perf_counter()
-        errors = synthesis.Ellipsoid(covariance(model), deviation)
-        policy = synthesis.solve_policy(model, errors, lag=lag, cyclic=False, objective="nominal", smooth=False)
-        difference = policy.expected_cost / published - 1
-        missed |= abs(difference) > 0.001
-        costs = f"{published:,.2f} | {policy.expected_cost:,.2f} | {100 * difference:+.3f} %"
-        print(
-            f"| {deviation:g} | {'adjustable' if lag else 'static'} | {costs} | {time.perf_counter() - started:.0f} |"
-        )
+        posed, covariance = with_factors_metered(model) if sees == "the factors" else plain
+        errors, lag = synthesis.Ellipsoid(covariance, deviation), None if sees == "nothing" else 1
+        policy = synthesis.solve_policy(posed, errors, lag=lag, cyclic=False, objective="nominal", smooth=False)
+        missed |= published is not None and abs(policy.expected_cost / published - 1) > 0.001
+        costs = " | ".join(f"{cost:,.2f}" if cost else "" for cost in (published, policy.expected_cost))
+        print(f"| {deviation:g} | {sees} | {costs} | {time.perf_counter() - started:.0f} |")
     sys.exit(missed)
 
 

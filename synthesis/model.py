@@ -11,11 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from networks.profile import HOUR_S, Array, clock
+from networks.profile import HOUR_S, Array, Mask, clock
 from networks.support.errors import InputError
 from synthesis.arrays import broadcast, numbers
 
 T = TypeVar("T")
+# Under these, a measured model's terms are its regression's noise.
+_LEAST_TRANSFER = 0.1  # of a control's greatest effect
+_LEAST_EXCHANGE = 0.005  # of a store's water, in a period
 UNBOUNDED = {"control_min": -np.inf, "control_max": np.inf, "volume_min_m3": -np.inf, "volume_max_m3": np.inf}
 
 
@@ -63,6 +66,7 @@ class LinearModel:
     c                             periods × stores             0
     control_min, control_max      periods × controls           0 and infinity; either may be infinite
     volume_min_m3, volume_max_m3  periods × stores             0 and infinity; they hold at each period's end
+    metered                       demands                      True: a rule may look at every demand
     ============================  ===========================  ==================================================
     """
 
@@ -83,6 +87,7 @@ class LinearModel:
     limits: tuple[Limit, ...]
     clock_start_h: float
     peak_charges: tuple[PeakCharge, ...]
+    metered: Mask  # demands
 
     def __init__(
         self,
@@ -103,6 +108,7 @@ class LinearModel:
         limits: Sequence[Limit] = (),
         clock_start_h: float = 0.0,
         peak_charges: Sequence[PeakCharge] = (),
+        metered: ArrayLike = True,
     ) -> None:
         demand_m3, B = numbers(demand_m3, "The model's demand_m3"), numbers(B, "The model's B")
         if demand_m3.ndim not in (1, 2):
@@ -134,6 +140,7 @@ class LinearModel:
             name: broadcast(each, axes, f"The model's {name}", UNBOUNDED.get(name))
             for name, (each, axes) in given.items()
         }
+        values["metered"] = broadcast(metered, by_demand, "The model's metered") != 0
         values["limits"] = tuple(_limit(each, by_period | by_control) for each in _all(limits, Limit, "limits"))
         charges = _all(peak_charges, PeakCharge, "peak_charges")
         values["peak_charges"] = tuple(_charge(each, by_period | by_control) for each in charges)
@@ -182,6 +189,14 @@ class LinearModel:
             bounds.extend(np.nan_to_num(limit.bounds, posinf=0))  # of a row that is then empty
         entries = (np.concatenate(weights), (np.concatenate(rows), np.concatenate(columns)))
         return sparse.coo_array(entries, (len(bounds), self.cost.size)), np.array(bounds, dtype=float)
+
+    @cached_property
+    def draws_on(self) -> Mask:
+        """Stores × stores: whether the row's store gets water from the column's, by a control or by itself."""
+        effects = self.B.mean(axis=0)
+        moved = np.abs(effects) > _LEAST_TRANSFER * np.abs(effects).max(axis=0)
+        pumped = (moved & (effects > 0)) @ (moved & (effects < 0)).T
+        return np.asarray((pumped | (self.A > _LEAST_EXCHANGE)) & ~np.eye(len(self.stores), dtype=bool))
 
     @cached_property
     def equations(self) -> Array:

@@ -45,6 +45,8 @@ def policy_table(policy: AffinePolicy) -> dict[str, Any]:
     }
     if policy.tolerance:
         table |= {"memory": policy.memory, "tolerance": keyed(policy.tolerance, *_RELAXATION_KEYS)}
+    if policy.withdrawn:
+        table["withdrawn"] = dict(policy.withdrawn)
     return table
 
 
@@ -87,6 +89,8 @@ def _model_table(model: LinearModel, compact: bool) -> dict[str, Any]:
         }
         for each in model.limits
     ]
+    if not model.metered.all():
+        table["metered"] = model.metered.tolist()
     charges = [keyed(charge, *_CHARGE_KEYS) for charge in model.peak_charges]
     return table | {"peak_charges": charges} if charges else table
 
@@ -128,7 +132,10 @@ def _policy(table: Mapping[str, Any], kind: type[P]) -> P:
     lead_in = _rule(table["lead_in"], model) if table["lead_in"] else None
     tolerance = _tolerance(table["tolerance"], model) if "tolerance" in table else None
     rule = _rule(table["rule"], model)
-    return kind(model, demands, lag, cyclic, rule, lead_in, dict(table["origin"]), memory, tolerance)
+    withdrawn = dict(table.get("withdrawn", {}))
+    if not all(name in model.stores and isinstance(why, str) for name, why in withdrawn.items()):
+        raise ValueError("withdrawn should give a reason for each of some stores")
+    return kind(model, demands, lag, cyclic, rule, lead_in, dict(table["origin"]), memory, tolerance, withdrawn)
 
 
 def _model(table: dict[str, Any]) -> LinearModel:

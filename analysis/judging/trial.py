@@ -8,6 +8,7 @@ import numpy as np
 
 from analysis.judging.margin import SEARCH
 from analysis.judging.service import FILL_SLACK, PRESSURE_SLACK_M, Levels
+from analysis.simulation.events import Event
 from analysis.simulation.faults import failed_days
 from analysis.simulation.validation import Validation
 from networks.limits import Limits
@@ -48,6 +49,10 @@ class Aims:
         deficits = least - trial.lowest_fills()
         deficits[: DAY_S // trial.period_s] = -1
         return np.asarray(deficits)
+
+    def faults(self, trial: Validation) -> list[Event]:
+        """Its events, without the pressures that missed only these aims."""
+        return [e for e in trial.log if e.kind != "low_pressure" or e.element not in self.pressures_m]
 
     def missed_days(self, trial: Validation) -> set[int]:
         """Those that failed, or on which a tank fell under its least fill."""

@@ -170,10 +170,8 @@ def switching_from_readings(
     if (low := readings_m3[-1] < design.min_m3[t - 1] - _METER * model.ranges_m3).any():
         names = some(store.name for store, under in zip(model.stores, low, strict=True) if under)
         warnings.append(f"Under the least volume, and so outside the guarantee: {names}.")
-    if bare := [
-        store.name for store, share in zip(model.stores, policy.guaranteed_share, strict=True) if share is None
-    ]:
-        warnings.append(f"The policy has no guarantee for {some(bare)}.")
+    if policy.unguaranteed:
+        warnings.append(f"The policy has no guarantee for {some(policy.unguaranteed)}.")
     return decision.legs, warnings
 
 

@@ -20,10 +20,11 @@ Build = Callable[[MpcDesign], SwitchingController]
 Tried = tuple[MpcDesign, Validation]
 
 
-def tune(design: MpcDesign, identified: Identification, trials: Trials, build: Build, starts_first: bool) -> Tried:
+def tune(design: MpcDesign, identified: Identification, trials: Trials, build: Build, rule_runs: bool) -> Tried:
     """The design whose trial had the fewest failed days, the latest among equals; and that trial.
 
-    With `starts_first`, nothing else is tightened while a group runs out of starts.
+    Where the affine rule runs, its guarantee needs more than a trial without faults: each group must have starts
+    enough to follow it, and no tank may come near to empty before its store does.
     """
     tuning = design.parameters
     pressures = PressureLimits(identified, trials)
@@ -49,17 +50,14 @@ def tune(design: MpcDesign, identified: Identification, trials: Trials, build: B
             break
         may_empty = identified.dry | (identified.emptied & (not trial.failed_days))
         tightening = Tightening(design, trial, controller.decisions[: len(trial.series["cost"])], may_empty)
-        if starts_first:
-            tightening.groups_out_of_starts(in_trouble=False)
-        if tightening.changed:
-            design, clean = tightening.design(), 0
-            continue
         tightening.empty_tanks()
         tightening.low_tanks(trials.aims.fill_deficits(trial))
+        if rule_runs:
+            tightening.lagging_tanks()
         levels_held = tightening.levels()
         pressures.tighten(tightening)
         tightening.full_tanks()
-        tightening.groups_out_of_starts()
+        tightening.groups_out_of_starts(in_trouble=not rule_runs)
         if trials.aims.min_fill and number == 1:
             tightening.cheap_margins()
         held = levels_held and trials.aims.min_fill and not trials.aims.missed_days(trial)

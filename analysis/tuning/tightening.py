@@ -35,6 +35,7 @@ class Tightening:
         empty, self._full = self._tanks_at("tank_empty"), self._tanks_at("tank_full")
         # No floor helps a tank that is empty even while its store stands above the highest floor.
         high = (self.least > self._tuning.highest_least_fill) @ self._inside.T > 0
+        self._left_dry = left_dry
         self.dry = empty & ~left_dry & ((empty & high).sum(axis=0) <= high.sum(axis=0) / 2)
         # A tank that the INP starts empty, or a store that it starts under the floor, is no fault of the plan.
         self.settled = np.arange(len(self.least)) >= model.per_day // 2
@@ -74,6 +75,13 @@ class Tightening:
                 if (rows := self._blame_floor(store, low[:, tank])).any():
                     needed = np.maximum(least[rows, store], self.was_low[:, store].min()) + deficits[rows, tank]
                     self.raise_floor(store, slice(None), float(needed.max()))
+
+    def lagging_tanks(self) -> None:
+        """A tank that shares its store is to stay a step above the reserve, as it scatters more than the store does."""
+        shares = self._inside @ (self._inside.sum(axis=0) > 1) > 0
+        deficits = self.trial.limits.reserve + self._tuning.step - self.trial.lowest_fills()
+        deficits[: self._model.per_day] = 0
+        self.low_tanks(deficits * (shares & ~self._left_dry))
 
     def levels(self) -> bool:
         """A tank that came near a limit on its level moves its store's limit, in those periods. Returns if none did."""

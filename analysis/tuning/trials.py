@@ -31,10 +31,11 @@ class Trials:
     restart_days: int | None = None
     fine_tolerance: bool | None = None
     aims: Aims = field(default_factory=Aims)
+    length: int = 1  # in ordinary trials
 
     @property
     def days(self) -> int:
-        return trial_days(self.network)
+        return self.length * trial_days(self.network)
 
     @property
     def min_pressure_m(self) -> dict[str, float]:

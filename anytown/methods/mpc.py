@@ -1,6 +1,6 @@
 """Economic model predictive control of the real pumps, on a model that is identified in EPANET."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -8,16 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analysis.judging.comparison import Comparison, Shortfall
+from analysis.judging.guarantee import audited, on_tanks_left_out
 from analysis.readings.planned import History, When, switching_from_readings
 from analysis.simulation.faults import failed_days
 from analysis.simulation.setup import Start
+from analysis.simulation.validation import Validation
 from analysis.tuning.fixed_schedule import timetable
 from analysis.tuning.mpc import cap_power, tune
 from analysis.tuning.stepping_back import stepped_back
 from anytown import inputs
 from anytown.case import Case
 from anytown.methods.measuring import measured, require_no_conflict
-from anytown.methods.protocol import AffineMethod, check_elements
+from anytown.methods.protocol import AffineMethod, check_elements, no_guarantee
 from anytown.methods.todays_service import service_trials
 from anytown.settings.model import abouts
 from anytown.stages import Modelled, Plan
@@ -45,6 +47,7 @@ class _Workings(NamedTuple):
     design: MpcDesign
     solve: Solve
     keeps_service: bool  # whether trials have tightened it for today's service
+    left_out: dict[str, str]  # see `on_tanks_left_out`
 
 
 class MpcMethod(AffineMethod[PumpPolicy]):
@@ -105,7 +108,7 @@ class MpcMethod(AffineMethod[PumpPolicy]):
         else:
             design = with_charges(design, charges, design.swing_m3)
         caps_kw = [charged_peak_kw(design, charge) for charge in charges]
-        workings = _Workings(design, solve, bool(trials.aims.min_fill and trial))
+        workings = _Workings(design, solve, bool(trials.aims.min_fill and trial), on_tanks_left_out(network, design))
         policy = self._policy(workings)
         if charges:
             caps = some(f"{kw:,.0f}" for kw in caps_kw)
@@ -113,6 +116,8 @@ class MpcMethod(AffineMethod[PumpPolicy]):
         if trial and (days := failed_days(trial.log, case.health.standing)):
             missed = "failed or fell short of today's pressures" if trials.aims.min_fill else "failed"
             notes.append(f"After tightening, {len(days)} of {trial.days} days of a harsh trial still {missed}.")
+        if trial:
+            policy = tried(policy, trial, failed_days(trials.aims.faults(trial), case.health.standing))
         modelled = Modelled(model=policy.model, measured=policy.measured, notes=tuple(notes))
         return Plan(policy, modelled, trial.failed_days / max(trial.days, 1) if trial else 0.0, workings)
 
@@ -157,26 +162,22 @@ class MpcMethod(AffineMethod[PumpPolicy]):
         summary = super().summary(policy, days)
         summary["ideal_cost"] += policy.fixed_cost / days
         guaranteed = dict(zip(policy.model.stores, policy.guaranteed_theta, strict=True))
-        return summary | {"guaranteed_theta": guaranteed, "memory": policy.memory} | _switching_limits(policy)
+        summary |= {"guaranteed_theta": guaranteed, "unguaranteed": policy.unguaranteed}
+        return summary | {"memory": policy.memory} | _switching_limits(policy)
 
     def describe(self, summary: dict[str, Any], by_day: bool) -> Iterator[tuple[str, str]]:
         yield from super().describe(summary, by_day)
-        thetas = {
-            name: None if theta is None else round(theta, 3) for name, theta in summary["guaranteed_theta"].items()
-        }
-        for theta in sorted(set(thetas.values()), key=lambda theta: 1 if theta is None else -theta):
-            stores = some((name for name in thetas if thetas[name] == theta), 40)
-            if theta is None:
-                yield "No guarantee", f"The model's error alone can break the limits of {stores}."
-            else:
-                yield f"Holds ±{percent(theta)}", stores
+        thetas = {name: round(theta, 3) for name, theta in summary["guaranteed_theta"].items() if theta is not None}
+        for theta in sorted(set(thetas.values()), reverse=True):
+            yield f"Holds ±{percent(theta)}", some((name for name in thetas if thetas[name] == theta), 40)
+        yield from (("No guarantee", sentence) for sentence in no_guarantee(summary["unguaranteed"]))
         limits = f"{count(summary['max_starts'], 'start')} a day, and runs for {summary['min_run_minutes']} min or more"
         yield "Pumps", f"{self.switching_text} Each has {limits}."
 
     def _policy(self, workings: _Workings) -> PumpPolicy:
         design = workings.design
         progress.stage("Solving the robust counterpart")
-        policy = self.solved(design, workings.solve)
+        policy = self.solved(design, workings.solve).withdrawing(workings.left_out)
         if not workings.keeps_service:
             return policy
         # The rule's reserves would share the water out otherwise than in the trials.
@@ -185,6 +186,13 @@ class MpcMethod(AffineMethod[PumpPolicy]):
 
     def _measure(self, case: Case) -> Identification:
         return measured(case, case.settings.variable_speed if abouts()["variable_speed"].is_for(self.family) else {})
+
+
+def tried(policy: PumpPolicy, trial: Validation, failed: Collection[int]) -> PumpPolicy:
+    """A policy that failed its own trial claims no guarantee."""
+    why = f"the policy failed on {len(failed)} of the {trial.days} days of a trial"
+    policy = audited(policy, trial, "in a trial")
+    return policy.withdrawing(dict.fromkeys(policy.model.stores, why)) if failed else policy
 
 
 def _switching_limits(policy: PumpPolicy) -> dict[str, Any]:

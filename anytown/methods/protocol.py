@@ -170,6 +170,13 @@ class AffineMethod(Method[A]):
         }
 
 
+def no_guarantee(reasons: Mapping[str, str]) -> Iterator[str]:
+    """A sentence for each reason why stores have none."""
+    for why in dict.fromkeys(reasons.values()):
+        names = [name for name in reasons if reasons[name] == why]
+        yield f"There is no guarantee for {'any of ' * (len(names) > 1)}{some(names, 12)}: {why}."
+
+
 def check_elements(network: Network, pumps: Iterable[str], tanks: Iterable[Tank]) -> None:
     """Refuse a policy for pumps or tanks that the network does not have."""
     remedy, own = f"Solve a policy for {network.name}.", {tank.name: tank for tank in network.tanks}

@@ -66,7 +66,8 @@ class SwitchingController(PolicyController):
             )
         yield from self._passed_peaks(run)
         if learnt := self._switcher and self._switcher.learnt():
-            yield f"By the end of the run, the MPC had learnt that {learnt}."
+            who = "the MPC" if isinstance(self._switcher, Mpc) else "the switching"
+            yield f"By the end of the run, {who} had learnt that {learnt}."
 
     def _passed_peaks(self, run: Any) -> Iterable[str]:
         charges = run.network.demand_charges

@@ -7,12 +7,10 @@ import numpy as np
 from networks.profile import Array
 from networks.tariffs.charges import DemandCharge
 from synthesis.mpc.design import MpcDesign
-from synthesis.mpc.estimator import Estimator
 from synthesis.mpc.horizon_lp import Plan
 from synthesis.mpc.level_control import LevelControl
 from synthesis.mpc.power_bars import PowerBars
 from synthesis.mpc.switcher import PumpSwitcher
-from synthesis.mpc.switching import SwitchingLogic
 
 _WHOLE = 1 - 1e-6
 
@@ -21,38 +19,23 @@ class Mpc(PumpSwitcher):
     def __init__(self, design: MpcDesign, first_period: int = 0) -> None:
         super().__init__(design, first_period)
         model = design.model
-        self._lp, self.estimator = design.horizon_lp(), Estimator(design)
-        self._logics = [
-            SwitchingLogic(design, at, self.estimator, self._foreseen, self._avoided) for at in range(len(model.groups))
-        ]
+        self._lp = design.horizon_lp()
         self._bars = PowerBars(design, ()) if design.limits.power_caps else None
         self._levels = [LevelControl(design, at) for at in range(len(model.groups))]
-        self._group_of = np.repeat(np.arange(len(model.groups)), [span.stop - span.start for span in model.spans])
         self._ring = np.arange(model.per_day)
         self._day = -1
         self._plan: Plan | None = None
         self._planned_duties = design.reference.duties
 
-    def correct(self, change: Array) -> None:
-        super().correct(change)
-        self.estimator.correct(self.design.linear.B[(self.period - 1) % self.model.per_day] * change)
-
     def pays(self, charges: Sequence[DemandCharge]) -> None:
         if max(self.design.charge_caps_kw, default=len(charges)) < len(charges):
             self._bars = PowerBars(self.design, charges)
-
-    def learnt(self) -> str:
-        return self.estimator.learnt()
 
     def _operate(self, t: int, readings_m3: Array) -> tuple[Array, Array]:
         model, estimator = self.model, self.estimator
         if self._bars and self._bars.update(self._avoided, self.period):
             self._plan = None
-        volumes_m3 = estimator.volumes_m3(readings_m3, self.period)
-        modelled_m3 = model.rates_m3(volumes_m3, self.period)
-        demand_m3 = model.demand_m3[self.period % len(model.demand_m3)]
-        unpumped_m3 = modelled_m3[:, 0] - (estimator.demand_bias + self._foreseen[t]) * demand_m3
-        rates_m3 = modelled_m3[:, 1:] * (1 + estimator.output_bias[self._group_of])
+        volumes_m3, unpumped_m3, rates_m3 = self._estimated(t, readings_m3)
         held_m3 = volumes_m3 + unpumped_m3 + rates_m3 @ self._duties
         self._fallback, self._excess = self._falls_back(), estimator.excess
         self._replanned = not (self._fallback or self._plan_holds(t, volumes_m3, held_m3))
@@ -67,8 +50,7 @@ class Mpc(PumpSwitcher):
             self._keep_volumes(group, model.period_s)
         if self._bars:
             self._bars.note(self._duties > 0, self._avoided[t], self.period)
-        expected_m3 = volumes_m3 + unpumped_m3 + rates_m3 @ self._duties
-        estimator.expect(expected_m3, self.period, modelled_m3[:, 1:] * self._duties)
+        expected_m3 = self._expect(volumes_m3 + unpumped_m3 + rates_m3 @ self._duties)
         self._starved = [rotation.out_of_starts for rotation in self.rotations]
         return expected_m3, volumes_m3
 
@@ -156,11 +138,3 @@ class Mpc(PumpSwitcher):
             duties, then = self._levels[at].duties(rotation.choice, volumes_m3, gains_m3, allowed)
             if duties[rotation.choice] < _WHOLE:
                 self._carry_out(at, volumes_m3, others_m3, rates_m3[:, span], duties, then)
-
-    def _carry_out(
-        self, at: int, volumes_m3: Array, others_m3: Array, effects_m3: Array, duties: Array, then: int
-    ) -> None:
-        rotation, logic = self.rotations[at], self._logics[at]
-        legs = logic.legs(rotation, self.period, volumes_m3, others_m3, effects_m3, duties, then, self._locked_s(at))
-        self._switch(at, legs.first, 0)
-        self._switch(at, legs.second, legs.first_s)

@@ -1,7 +1,8 @@
 """A policy for real pumps: an affine rule with its guarantee, and the MPC that switches the pumps."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
@@ -48,6 +49,11 @@ class PumpPolicy(Policy):
     def switcher(self, design: MpcDesign, first_period: int) -> PumpSwitcher:
         """What runs the pumps from this period on. `design` is the policy's own, or that with other prices."""
         return Mpc(design, first_period)
+
+    @staticmethod
+    def rule_for(model: LinearModel, error_m3: Array, design: MpcDesign, solve: Callable[..., Policy]) -> Policy:
+        """`solve` takes a model and its `error_m3`."""
+        return solve(model, error_m3=error_m3)
 
     def controller(self) -> Controller:
         return SwitchingController(self.design, self.switcher).of(self)
@@ -104,16 +110,16 @@ def solve_pump_policy(
 ) -> PumpPolicy:
     """The robust counterpart of the MPC's model and limits. The MPC takes its reserves from the rule."""
     model = linear_model(design, ripple_m3)
-    rule = solve_tolerant(
-        model,
-        demands,
-        error_m3=_linear_error_m3(design, model, fit),
+    solve = partial(
+        solve_tolerant,
+        demands=demands,
         scales=scales,
         lag=design.lag,
         cyclic=cyclic,
         objective=objective,
         memory=memory,
     )
+    rule = kind.rule_for(model, _linear_error_m3(design, model, fit), design, solve)
     _, resting = split_controls(design.model)
     fixed_cost = float(design.mean_costs[:, resting].sum()) + fit.other_cost
     fixed_cost += sum(charge.price * charged_peak_kw(design, charge) for charge in charges)
@@ -137,5 +143,5 @@ def _reserves_m3(policy: Policy) -> Array:
     _, slopes = demand_slopes(model, policy.rule, radius_m3, slice(None))
     by_period_m3 = np.abs(slopes).reshape(periods, stores, periods, stores).sum(axis=3)
     t, age = np.arange(periods), np.arange(periods)[:, None]
-    holds = [share is not None for share in policy.guaranteed_share]
+    holds = ~policy.tolerance.relaxed if policy.tolerance else True
     return np.asarray((by_period_m3[t, :, (t - age) % periods] * (age <= t)[..., None]).cumsum(axis=0) * holds)

@@ -13,7 +13,8 @@ from networks.limits import Limits
 from networks.profile import Array, Mask
 from synthesis.mpc.duty_rotation import DutyRotation
 from synthesis.mpc.parameters import MpcParameters
-from synthesis.mpc.switcher import TICK_S
+
+TICK_S = 60
 
 
 class Legs(NamedTuple):
@@ -38,6 +39,7 @@ class Outlook:
     planned: Array  # duty fractions of each combination
     next_choice: int
     rested_s: NDArray[np.int64] | None = None  # how far into the period each combination may first run
+    offered: Mask | None = None  # combinations to weigh besides those that are planned
 
 
 def choose_legs(
@@ -58,6 +60,8 @@ def choose_legs(
     effects_m3 = outlook.effects_m3
     min_run_s = limits.min_run_s
     worth = outlook.planned > 1e-3
+    if outlook.offered is not None:
+        worth |= outlook.offered
     for choice in (now, outlook.next_choice):
         worth[choice] |= not outlook.avoided[choice]
     worth[now] |= locked_s > 0

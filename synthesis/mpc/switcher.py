@@ -6,15 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from networks.profile import Array
+from networks.profile import Array, Mask
 from networks.tariffs.charges import DemandCharge
 from synthesis.identification.speeds import Speeds
 from synthesis.mpc.design import MpcDesign
 from synthesis.mpc.duty_rotation import DutyRotation
+from synthesis.mpc.estimator import Estimator
+from synthesis.mpc.switch_times import TICK_S
+from synthesis.mpc.switching import SwitchingLogic
 from synthesis.mpc.volume_budget import VolumeBudget
 from synthesis.uncertainty.forecasts import DayForecast
-
-TICK_S = 60
 
 Leg = tuple[int, Speeds]
 """From so many seconds into the period, these pumps run."""
@@ -45,6 +46,9 @@ class PumpSwitcher(ABC):
         self._run_share = max(limits.min_run_s, TICK_S) / self.model.period_s
         self._budget = VolumeBudget(design) if design.day_draws and design.day_draws.limited.any() else None
         self._avoided = design.avoided.copy()  # for the coming 24 hours
+        self.estimator, groups = Estimator(design), range(len(self.model.groups))
+        self._logics = [SwitchingLogic(design, at, self.estimator, self._foreseen, self._avoided) for at in groups]
+        self._group_of = np.repeat(groups, [span.stop - span.start for span in self.model.spans])
 
     def decide(self, readings_m3: Array, drawn_m3: Array | None = None) -> Decision:
         """A reading that is NaN is replaced by what the model expects. `drawn_m3` was metered in the last period."""
@@ -68,6 +72,7 @@ class PumpSwitcher(ABC):
     def correct(self, change: Array) -> None:
         """In the last period each combination ran for this much more of it than was decided."""
         self._duties = self._duties + change
+        self.estimator.correct(self.design.linear.B[(self.period - 1) % self.model.per_day] * change)
 
     def foresee(self, forecast: DayForecast) -> None:
         """Of the day that begins. Only a controller that plans has a use for it."""
@@ -84,11 +89,40 @@ class PumpSwitcher(ABC):
 
     def learnt(self) -> str:
         """A clause on how the network has turned out to differ from its model, or nothing."""
-        return ""
+        return self.estimator.learnt()
 
     @abstractmethod
     def _operate(self, t: int, readings_m3: Array) -> tuple[Array, Array]:
         """Make the period's switches. Returns the stores' closing and opening volumes."""
+
+    def _estimated(self, t: int, readings_m3: Array) -> tuple[Array, Array, Array]:
+        """The stores' volumes, what they gain with no pump, and what each combination adds, with the learnt bias."""
+        model, estimator = self.model, self.estimator
+        volumes_m3 = estimator.volumes_m3(readings_m3, self.period)
+        self._modelled_m3 = model.rates_m3(volumes_m3, self.period)
+        demand_m3 = model.demand_m3[self.period % len(model.demand_m3)]
+        unpumped_m3 = self._modelled_m3[:, 0] - (estimator.demand_bias + self._foreseen[t]) * demand_m3
+        return volumes_m3, unpumped_m3, self._modelled_m3[:, 1:] * (1 + estimator.output_bias[self._group_of])
+
+    def _expect(self, closing_m3: Array) -> Array:
+        self.estimator.expect(closing_m3, self.period, self._modelled_m3[:, 1:] * self._duties)
+        return closing_m3
+
+    def _carry_out(
+        self,
+        at: int,
+        volumes_m3: Array,
+        others_m3: Array,
+        effects_m3: Array,
+        duties: Array,
+        then: int,
+        offered: Mask | None = None,
+    ) -> None:
+        rotation, logic = self.rotations[at], self._logics[at]
+        locked_s = self._locked_s(at)
+        legs = logic.legs(rotation, self.period, volumes_m3, others_m3, effects_m3, duties, then, locked_s, offered)
+        self._switch(at, legs.first, 0)
+        self._switch(at, legs.second, legs.first_s)
 
     def _running(self) -> list[int]:
         return [span.start + each.choice for span, each in zip(self.model.spans, self.rotations, strict=True)]

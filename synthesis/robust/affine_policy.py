@@ -1,9 +1,10 @@
 """An affine rule with its model and its guarantee, as plain data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from itertools import compress
+from typing import Any, Self
 
 from synthesis.model import LinearModel
 from synthesis.robust.certificate import Certificate, certify
@@ -11,6 +12,8 @@ from synthesis.robust.relaxation import Relaxation
 from synthesis.robust.rule import Rule
 from synthesis.robust.spread import Spread
 from synthesis.uncertainty.sets import UncertaintySet
+
+TOO_UNCERTAIN = "the model's error alone can break its limits"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,6 +29,7 @@ class AffinePolicy:
     origin: Mapping[str, Any] = field(default_factory=dict)  # the network and the overrides behind the model
     memory: int | None = None  # demands this many periods old count only by what they have left in each store
     tolerance: Relaxation | None = None  # where the policy may guarantee less than `demands`
+    withdrawn: Mapping[str, str] = field(default_factory=dict)  # stores with no guarantee whatever the LP says, and why
 
     def __repr__(self) -> str:
         return (
@@ -40,10 +44,26 @@ class AffinePolicy:
     @property
     def guaranteed_share(self) -> tuple[float | None, ...]:
         """For each store, the share of its set that it can take on top of the whole model error, or None."""
-        if self.tolerance is None:
-            return (1.0,) * len(self.model.stores)
-        each = zip(self.tolerance.shares.tolist(), self.tolerance.relaxed, strict=True)
-        return tuple(None if relaxed else share for share, relaxed in each)
+        shares = self.tolerance.shares.tolist() if self.tolerance else [1.0] * len(self.model.stores)
+        each = zip(self.model.stores, shares, strict=True)
+        return tuple(None if name in self.unguaranteed else share for name, share in each)
+
+    @cached_property
+    def unguaranteed(self) -> dict[str, str]:
+        """Why each store that has no guarantee has none. A store is guaranteed only if all that it draws on is."""
+        stores = self.model.stores
+        relaxed = compress(stores, self.tolerance.relaxed) if self.tolerance else ()
+        reasons = dict.fromkeys(relaxed, TOO_UNCERTAIN) | dict(self.withdrawn)
+        for _ in stores:
+            for store, source in zip(*self.model.draws_on.nonzero(), strict=True):
+                if stores[source] in reasons:
+                    reasons.setdefault(stores[store], f"it draws on {stores[source]}, which has none")
+        return {name: reasons[name] for name in stores if name in reasons}
+
+    def withdrawing(self, reasons: Mapping[str, str]) -> Self:
+        """Without the guarantees of these stores. One that has none already keeps its own reason."""
+        new = {name: why for name, why in reasons.items() if name not in self.unguaranteed}
+        return replace(self, withdrawn={**self.withdrawn, **new}) if new else self
 
     @property
     def guaranteed_theta(self) -> tuple[float | None, ...]:

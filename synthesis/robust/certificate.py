@@ -68,6 +68,8 @@ def certify(
     sees_demand, sees_opening = visibility(model.periods, lag)
     if np.asarray(rule.demand_gains.any(axis=(1, 3)))[~sees_demand].any() or rule.opening_gains[~sees_opening].any():
         violations.append("it uses readings that its lag does not allow")
+    if rule.demand_gains[..., ~model.metered].any():
+        violations.append("it uses a demand that is not metered")
     peaks = power.high.max(axis=1, initial=0) @ [charge.price_per_kw for charge in model.peak_charges]
     return Certificate(flows, volumes, float(energy.high + peaks), model.cost_of(rule.nominal), tuple(violations))
 

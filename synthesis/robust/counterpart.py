@@ -4,7 +4,7 @@ The volumes stay variables, each affine in the uncertainty, so the LP grows with
 With a memory it grows with T.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -17,6 +17,7 @@ from synthesis.robust.information_pattern import InformationPattern, Places, unf
 from synthesis.robust.lp import Program
 from synthesis.robust.rule import Rule, VolumeBand
 from synthesis.robust.spread import Spread
+from synthesis.robust.whitening import Whitening
 from synthesis.uncertainty.daily_sets import Ellipsoid
 
 Ends = Literal["single", "cyclic"] | VolumeBand
@@ -79,7 +80,7 @@ class Counterpart:
 
     def extremes(self, quantity: Affine) -> tuple[Linear, Linear]:
         """The least and the most of each entry. Every robust inequality (9) is a bound on one of these."""
-        rise, fall = self.problem.spread.bound_reach(self.lp, quantity.by_demand)
+        rise, fall = self._factors.bound_reach(self.lp, quantity.by_demand)
         either = quantity.by_opening.box_reach(self.lp)
         return quantity.nominal - (fall + either), quantity.nominal + (rise + either)
 
@@ -92,6 +93,8 @@ class Counterpart:
         half_width = np.where(half_width > 1e-7, half_width, 0.0)
         per_demand = self.controls.by_demand.solved(lp, periods * demands).reshape(periods, controls, -1)
         per_opening = self.controls.by_opening.solved(lp, stores).reshape(periods, controls, stores)
+        if self._whitening:
+            per_demand = self._whitening.by_error(per_demand)
         if memory := self.problem.memory:
             carried = self.volumes.by_opening.solved(lp, stores).reshape(periods, stores, stores)
             dropped = self._dropped.solved(lp, demands).reshape(periods, stores, demands)
@@ -134,7 +137,13 @@ class Counterpart:
         self._radius_m3 = Linear.of(problem.spread.radius_m3) + each_size.times(growth_m3.ravel())
         uncertain = problem.spread.radius_m3 + growth_m3 > 0
         banded = self._cyclic and (problem.lag is not None or problem.band is not None or bool(uncertain.any()))
-        self._information = InformationPattern(model, problem.lag, problem.memory, uncertain, banded)
+        self._whitening = None if problem.memory or growth_m3.any() else Whitening.of(problem.spread, model.metered)
+        self._factors = self._whitening.ball if self._whitening else problem.spread
+        if self._whitening:  # each factor then moves every demand
+            model = replace(model, E=model.E.any(axis=1, keepdims=True).astype(float))
+            uncertain = self._whitening.used.reshape(uncertain.shape)
+        foreknown = bool(self._whitening and not model.metered.all())
+        self._information = InformationPattern(model, problem.lag, problem.memory, uncertain, banded, foreknown)
 
         shape = (2, model.periods + 2, len(model.stores))
         self.slack = self._volume(np.zeros(shape) if problem.slack_m3 is None else problem.slack_m3)
@@ -165,6 +174,7 @@ class Counterpart:
         model, scale = self.model, self.volume_m3[:, None]
         factors = np.arange(model.demand_m3.size)
         demand = Slopes(len(factors), factors, factors, self._radius_m3).where(self._information.uncertain.ravel())
+        demand = self._whitening.demand_slopes if self._whitening else demand
         demands = Affine(Linear.of(model.demand_m3), demand, Slopes.none(len(factors)))
 
         carried = self._starts().mapped(blocks(np.tile(model.A * scale.T / scale, (model.periods, 1, 1))))

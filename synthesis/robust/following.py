@@ -41,7 +41,7 @@ def require_within_horizon(policy: AffinePolicy, passed: int) -> None:
 
 
 def _known_demands_m3(policy: AffinePolicy, given: ArrayLike) -> Array:
-    """Those that the lag hides count as nominal. The rule has no gain on them yet."""
+    """Those that the lag hides, and this horizon's unmetered ones, count as nominal. The rule has no gain on them."""
     model, past_m3 = policy.model, numbers(given, "past_demands_m3")
     demands = model.E.shape[1]
     if past_m3.ndim == 1 and (demands == 1 or not past_m3.size):
@@ -54,6 +54,8 @@ def _known_demands_m3(policy: AffinePolicy, given: ArrayLike) -> Array:
     require_within_horizon(policy, len(past_m3))
     hidden = np.arange(max(len(past_m3) - policy.lag + 1, 0) if policy.lag else 0, len(past_m3))
     past_m3[hidden] = model.demand_m3[hidden % model.periods]
+    today = np.arange(len(past_m3) - len(past_m3) % model.periods, len(past_m3))
+    past_m3[np.ix_(today, ~model.metered)] = model.demand_m3[np.ix_(today % model.periods, ~model.metered)]
     if not np.isfinite(past_m3).all():
         row = np.isfinite(past_m3).all(axis=1).argmin()
         raise InputError(f"past_demands_m3 lacks a number in row {row}. Only those that the lag hides may be NaN.")

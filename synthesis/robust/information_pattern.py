@@ -29,6 +29,7 @@ class InformationPattern:
     memory: int | None
     uncertain: Mask  # periods × demands
     banded: bool  # whether the horizon opens anywhere in a band
+    foreknown: bool = False  # whether a factor may move the demands of earlier periods too
 
     def of_controls(self) -> tuple[Places, Places]:
         """The slopes by demand, and by opening volume."""
@@ -43,14 +44,15 @@ class InformationPattern:
     def of_volumes(self) -> tuple[Places, Places]:
         model = self.model
         flows, pumps = model.A != 0, (model.B != 0).any(axis=0)
-        first_age = np.where(model.E != 0, 0, np.inf)  # at which each demand reaches each store
+        least_age = -np.inf if self.foreknown else 0
+        first_age = np.where(model.E != 0, least_age, np.inf)  # at which each demand reaches each store
         if self.lag is not None:
             first_age = np.minimum(first_age, np.where(pumps @ self._watched_demands, self.lag, np.inf))
         for _ in model.stores[1:]:
             first_age = np.minimum(first_age, np.where(flows[..., None], first_age + 1, np.inf).min(axis=1))
         reached = flows | (pumps @ self._watched) | (self.memory is None)
         periods = np.tri(model.periods, dtype=bool)
-        return self._by_demand(periods, first_age), self._by_opening(periods[:, 0], reached)
+        return self._by_demand(periods | self.foreknown, first_age), self._by_opening(periods[:, 0], reached)
 
     @cached_property
     def _watched(self) -> Mask:
@@ -65,7 +67,7 @@ class InformationPattern:
 
     @cached_property
     def _watched_demands(self) -> Mask:
-        return np.asarray(self._watched @ (self.model.E != 0))
+        return np.asarray(self._watched @ (self.model.E != 0) & self.model.metered)
 
     def _by_demand(self, sees: Mask, first_age: Array) -> Places:
         (rows, demands), (row, demand) = first_age.shape, np.nonzero(np.isfinite(first_age))

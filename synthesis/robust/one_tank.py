@@ -24,7 +24,8 @@ def has_short_cut(problem: Problem) -> bool:
     model = problem.model
     one_tank = model.E.shape == (1, 1) and model.A[0, 0] >= 0 and bool(np.all(model.B.any(axis=0)))
     linear = not any(charge.price_per_kw for charge in model.peak_charges)
-    return one_tank and linear and problem.spread.is_box and problem.lag is not None and problem.memory is None
+    reacts = problem.lag is not None and bool(model.metered.all())
+    return one_tank and linear and reacts and problem.spread.is_box and problem.memory is None
 
 
 def quick_rule(problem: Problem, goals: Sequence[Goal]) -> tuple[bool, Rule | None]:

@@ -43,6 +43,8 @@ def solve_tolerant(
     goals, stores = ranked(objective, smooth=False), len(model.stores)
     if not np.array_equal(model.E, np.eye(stores)):
         raise InputError("A tolerant policy needs one demand for each store: the model's E should be the identity.")
+    if not model.metered.all():
+        raise InputError("A tolerant policy reads each demand off its store. Leave the model's metered as True.")
     if model.cost.size * model.demand_m3.size > _MAX_GAINS:
         raise InputError(f"{model.periods} periods make too large a rule. Use longer periods or a shorter horizon.")
     if memory is not None and memory < (lag or 1):

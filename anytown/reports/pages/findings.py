@@ -12,6 +12,7 @@ from analysis.simulation.events import FAILURES
 from analysis.simulation.limit_audit import AUDITS
 from analysis.simulation.validation import Validation
 from anytown.methods import method_of
+from anytown.methods.protocol import no_guarantee
 from anytown.outcome import Outcome
 from anytown.reports.charts.day_charts import prices_on
 from anytown.reports.charts.outcome_charts import contenders, cost_label, day_costs
@@ -249,8 +250,7 @@ def cautions(result: Outcome) -> Iterator[str]:
     lowered = _lowered(policy) if policy else {}
     if less := [f"±{percent(theta)} for {name}" for name, theta in lowered.items() if theta is not None]:
         yield f"θ was lowered. The guarantee covers demand within only {some(less, 12)}."
-    if none := [name for name, theta in lowered.items() if theta is None]:
-        yield f"There is no guarantee for {some(none, 12)}: the model's error alone can break the limits there."
+    yield from no_guarantee(policy.unguaranteed if policy else {})
 
 
 def _assumptions(result: Outcome) -> Iterator[tuple[str, str]]:
