@@ -20,6 +20,7 @@ from typing import Any
 
 import numpy as np
 import psutil
+import rsome
 import tomli_w
 import wntr
 
@@ -33,7 +34,7 @@ from networks.inp.reader import bundled_networks
 from networks.inp.text import sections_of, text_of
 from networks.tariff import ANYTOWN_TARIFF
 from networks.units import KWH_PER_M3_PER_M
-from synthesis import Box, solve_policy
+from synthesis import Box, Budget, solve_policy
 
 ROOT = Path(__file__).resolve().parents[1]
 DAYS = 200
@@ -113,6 +114,20 @@ def solve() -> Iterator[Figure]:
 
     yield from compare(24, 15)
     yield from compare(96, 3)
+    yield general_lp()
+
+
+def general_lp() -> Figure:
+    """A budget set has no short cut. We go on to the least nominal cost, where RSOME stops at the worst case."""
+    rsome_cost = runpy.run_path(str(ROOT / "tests" / "peers.py"))["rsome_general_cost"]
+    model = anytown.inspect(period_hours=1, **SETTINGS).model
+    assert model is not None
+    ours = partial(solve_policy, model, Budget(np.full(24, 0.2), 6), cyclic=False, smooth=False)
+    theirs = partial(rsome_cost, model, lambda z: [abs(z) <= 0.2, rsome.norm(z, 1) <= 6 * 0.2])
+    np.testing.assert_allclose(ours().worst_cost, theirs(), rtol=1e-5)
+    ours_s, theirs_s = best_seconds(5, ours, theirs)
+    what = "RSOME's time over ours, 24 periods with a budget set"
+    return Figure(what, theirs_s / ours_s, f"{theirs_s:.3f} s / {ours_s:.3f} s", least=20)
 
 
 def week() -> Iterator[Figure]:

@@ -32,6 +32,7 @@ COLUMNS = (
     "Failed days: rival",
     "policy",
     "Days over 4 starts",
+    "Stores guaranteed",
     "Seconds",
 )
 _RIVALS = {"baseline": "own", "reference": "reference", None: "none"}
@@ -65,8 +66,17 @@ def compare(source: str, days: int, seed: int, service: str, method: str) -> Row
         costs = [number(against.summary()[key]) for key in ("their_net_cost", "net_cost")]
         saving = fine_percent(against.saving_share) if run.fit_for_service(standing) else ""
         compared = [*costs, saving, "yes" if against.same_service else "no", failed(against.rival)]
-    cells = (_RIVALS[result.against], *compared, failed(run), str(over), f"{time.perf_counter() - started:.0f}")
+    seconds = f"{time.perf_counter() - started:.0f}"
+    cells = (_RIVALS[result.against], *compared, failed(run), str(over), guaranteed(result), seconds)
     return Row(name, cells, against.saving_share if against and against.better else None, " ".join(reasons(result)))
+
+
+def guaranteed(result: anytown.Result) -> str:
+    """After the validation, which may have withdrawn some."""
+    if not (policy := result.affine):
+        return ""
+    stores, refuted = len(policy.model.stores), sum("in EPANET" in why for why in policy.withdrawn.values())
+    return f"{stores - len(policy.unguaranteed)} of {stores}" + f", {refuted} withdrawn" * bool(refuted)
 
 
 def main() -> None:

@@ -140,6 +140,7 @@ class LinearModel:
             name: broadcast(each, axes, f"The model's {name}", UNBOUNDED.get(name))
             for name, (each, axes) in given.items()
         }
+        metered = True if np.all(numbers(metered, "The model's metered")) else metered  # so `replace` can add demands
         values["metered"] = broadcast(metered, by_demand, "The model's metered") != 0
         values["limits"] = tuple(_limit(each, by_period | by_control) for each in _all(limits, Limit, "limits"))
         charges = _all(peak_charges, PeakCharge, "peak_charges")
@@ -196,7 +197,9 @@ class LinearModel:
         effects = self.B.mean(axis=0)
         moved = np.abs(effects) > _LEAST_TRANSFER * np.abs(effects).max(axis=0)
         pumped = (moved & (effects > 0)) @ (moved & (effects < 0)).T
-        return np.asarray((pumped | (self.A > _LEAST_EXCHANGE)) & ~np.eye(len(self.stores), dtype=bool))
+        # A fuller store only slows the pump that fills it, which is no water for the store behind that pump.
+        flows = (self.A > _LEAST_EXCHANGE) & ~pumped.T
+        return np.asarray((pumped | flows) & ~np.eye(len(self.stores), dtype=bool))
 
     @cached_property
     def equations(self) -> Array:
@@ -255,7 +258,7 @@ def _all(given: Any, kind: type[T], name: str) -> tuple[T, ...]:
     items = tuple(given) if isinstance(given, Iterable) else (None,)
     if not all(isinstance(item, kind) for item in items):
         raise InputError(f"The model's {name} should be a list of synthesis.{kind.__name__}.")
-    return items  # type: ignore[return-value]
+    return items
 
 
 def _limit(limit: Limit, axes: dict[str, int]) -> Limit:

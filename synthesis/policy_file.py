@@ -80,7 +80,7 @@ def keyed(value: object, *keys: str) -> dict[str, Any]:
 
 def _model_table(model: LinearModel, compact: bool) -> dict[str, Any]:
     table = keyed(model, *_MODEL_KEYS) | {"B": sparse_table(model.B) if compact else model.B}
-    table |= {key: _bounds(table[key]) for key in UNBOUNDED}
+    table |= {key: _bounds(getattr(model, key)) for key in UNBOUNDED}
     table["limits"] = [
         {
             "name": each.name,
@@ -159,7 +159,7 @@ def _model(table: dict[str, Any]) -> LinearModel:
     model = LinearModel(**given)
     # A file has every array in full, so one that had to be broadcast is damaged.
     for key in _MODEL_KEYS:
-        if np.shape(given.get(key)) != np.shape(getattr(model, key)):
+        if np.shape(given.get(key, 0.0)) != np.shape(getattr(model, key)):
             raise ValueError(f"the model's {key} should have the shape {np.shape(getattr(model, key))}")
     return model
 

@@ -57,6 +57,33 @@ def _solve(model, theta, lag, cyclic, objective, other_at_most):
     return peer.get() if peer.optimal() else None
 
 
+def rsome_general_cost(model, within, lag=1, objective="worst"):
+    """The least cost of one horizon of any model, or None. `within(z)` gives the constraints on the relative errors."""
+    (periods, controls), demands = model.cost.shape, model.E.shape[1]
+    peer = ro.Model()
+    z = peer.rvar(periods * demands)
+    flows = peer.ldr((periods, controls))
+    for t, demand in itertools.product(range(lag or periods, periods), np.flatnonzero(model.metered).tolist()):
+        flows[t].adapt(z[demand : (t - lag + 1) * demands : demands])
+    volume, robust = model.initial_m3, []
+    for t in range(periods):
+        drawn = model.E @ (model.demand_m3[t] * (1 + z[t * demands : (t + 1) * demands]))
+        volume = model.A @ volume + model.B[t] @ flows[t] - drawn + model.c[t]
+        robust += [volume >= model.volume_min_m3[t], volume <= model.volume_max_m3[t]]
+    robust += [flows >= model.control_min, flows <= model.control_max]
+    for limit in model.limits:
+        spans = np.kron(np.eye(len(limit.bounds)), np.ones(limit.span))
+        robust.append(spans @ (limit.weights * flows).sum(axis=1) <= limit.bounds)
+    errors = within(z)
+    peer.minmax((model.cost * flows).sum(), errors if objective == "worst" else z == 0)
+    for constraint in robust:
+        peer.st(_for_all(constraint, errors))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        peer.solve(lpg_solver, display=False)
+    return peer.get() if peer.optimal() else None
+
+
 def _for_all(constraint, uncertainty):
     """A constraint on flows that never adapt has nothing uncertain in it."""
     return constraint.forall(uncertainty) if hasattr(constraint, "forall") else constraint

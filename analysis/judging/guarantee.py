@@ -70,7 +70,8 @@ def _demand_errors(run: Validation) -> Array:
     nominal_m3h = sum(pattern.mean(starts_s, run.period_s) * bases.sum() for pattern, bases in by_pattern)
     nominal_m3 = np.asarray(nominal_m3h) * run.period_s / HOUR_S
     off_m3 = run.series["demand_m3"] - nominal_m3
-    return np.divide(off_m3, nominal_m3, out=0 * off_m3, where=nominal_m3 > 0).reshape(len(run.complete_days), -1)
+    errors: Array = np.divide(off_m3, nominal_m3, out=0 * off_m3, where=nominal_m3 > 0)
+    return errors.reshape(len(run.complete_days), -1)
 
 
 def _inside(policy: Policy, errors: Array, theta: float) -> Mask:

@@ -5,6 +5,9 @@ group is behind with, its backlog. A group switches when that would pass its rip
 range, the water that would bring it back is added to the backlog of a group that fills it.
 """
 
+from collections.abc import Callable
+from functools import cache, partial
+
 import numpy as np
 
 from networks.profile import Array, Mask
@@ -36,6 +39,11 @@ class RuleSwitcher(PumpSwitcher):
         for logic, own in zip(self._logics, self._recovery.fills, strict=True):
             logic.guarded = np.flatnonzero(own).tolist() or logic.guarded
         self._ripple_m3 = np.where(self._recovery.fills, ripple_m3.T, np.inf)
+        self._effects, self._rates = [], []  # for each group: periods × combinations × stores
+        for span, ripples_m3 in zip(model.spans, self._ripple_m3, strict=True):
+            effects = self._effects_m3[..., span].transpose(0, 2, 1) / ripples_m3
+            self._effects.append(effects)
+            self._rates.append(np.tile(self._nominal[:, None, span] @ effects - effects, (2, 1, 1)))
         prices = model.mean_day(model.prices_at(model.sampled_periods))
         self._repriced = ~np.isclose(prices, np.roll(prices, 1, axis=0))
         self._backlog_m3 = np.zeros(ripple_m3.T.shape)
@@ -56,12 +64,13 @@ class RuleSwitcher(PumpSwitcher):
         volumes_m3, unpumped_m3, rates_m3 = self._estimated(t, readings_m3)
         for group in self._order:
             span, rotation = self.model.spans[group], self.rotations[group]
-            spare = self._logics[group].weigh_starts(rotation, t, volumes_m3)
-            planned, then = self._delivery(group, t, wanted[span], spare)
+            spare_starts = cache(partial(self._logics[group].weigh_starts, rotation, t, volumes_m3))
+            planned, then = self._delivery(group, t, wanted[span], spare_starts)
             others_m3 = self._others_m3(span, unpumped_m3, rates_m3, self._duties)
             closing_m3 = (volumes_m3 + others_m3)[:, None] + rates_m3[:, span]
             offered = self._safeguards(group, t, closing_m3, planned)
             if planned[rotation.choice] < 1 or offered.any():
+                spare_starts()
                 self._carry_out(group, volumes_m3, others_m3, rates_m3[:, span], planned, then, offered)
             self._keep_volumes(group, self.model.period_s)
             self._backlog_m3[group] += effects_m3[:, span] @ (wanted[span] - self._duties[span])
@@ -103,23 +112,25 @@ class RuleSwitcher(PumpSwitcher):
         duties[self._resting] = 1 - np.add.reduceat(duties, self._resting)
         return duties
 
-    def _delivery(self, group: int, t: int, wanted: Array, spare_starts: float) -> tuple[Array, int]:
+    def _delivery(self, group: int, t: int, wanted: Array, spare_starts: Callable[[], float]) -> tuple[Array, int]:
         """The duty fractions that keep the backlog within its ripple, and the combination that is to run after them.
 
         Backlogs are counted in ripples here, so they are to stay between -1 and 1, and times are in periods.
         """
         span, rotation, period_s = self.model.spans[group], self.rotations[group], self.model.period_s
-        ahead = (t + np.arange(self.model.per_day)) % self.model.per_day
-        effects = self._effects_m3[ahead][..., span].transpose(0, 2, 1) / self._ripple_m3[group]
-        duties = np.vstack([wanted, self._nominal[ahead[1:], span]])
-        rates = duties[:, None] @ effects - effects  # periods ahead × combinations × stores
-        counts, barred = np.array(self.model.groups[group].combinations), self.design.avoided[t, span]
+        rates, effects = self._rates[group][t : t + self.model.per_day].copy(), self._effects[group][t]
+        rates[0] = wanted @ effects - effects
+        backlog, choice = self._backlog_m3[group] / self._ripple_m3[group], rotation.choice
+        barred, each = self.design.avoided[t, span], np.eye(len(wanted))
+        repriced = self._repriced[t, span].any()
+        if not (repriced or barred[choice]) and np.abs([backlog, backlog + rates[0, choice]]).max() < 1:
+            return each[choice], choice
+        counts = np.array(self.model.groups[group].combinations)
         mixed = counts[wanted > _ROUNDING]
         used = ((counts >= mixed.min(axis=0)) & (counts <= mixed.max(axis=0))).all(axis=1)
-        backlog, choice = self._backlog_m3[group] / self._ripple_m3[group], rotation.choice
-        lasts, each = periods_within(backlog, rates, 0), np.eye(len(counts))
+        lasts = periods_within(backlog, rates, 0)
         # A new price is the one reason to leave a combination early, and only if the rule has done with it.
-        done = self._repriced[t, span].any() and not used[choice] and (lasts[used] > 0).any()
+        done = repriced and not used[choice] and (lasts[used] > 0).any()
         held = max(0 if done or barred[choice] else lasts[choice], self._locked_s(group) / period_s)
         if held >= 1:
             return each[choice], choice
@@ -130,7 +141,7 @@ class RuleSwitcher(PumpSwitcher):
         worth = np.where(lasting, lasts / np.maximum(switched, 0.5), 0)
         order = np.lexsort((rates[0] @ then, -worth, ~(lasting & used), barred))
         able = rotation.possible & ~self._strands(group, then, rates[: self.model.per_day - t])
-        if spare_starts < _SPARE_STARTS and not barred[choice]:  # a stop would use up a start that a store needs
+        if spare_starts() < _SPARE_STARTS and not barred[choice]:  # a stop would use up a start that a store needs
             able &= (counts >= counts[choice]).all(axis=1)
         best = int(order[able[order].argmax()])
         self._starved[group] = not (best == order[0] or lasting[best])
@@ -140,10 +151,10 @@ class RuleSwitcher(PumpSwitcher):
         """Which combinations stop a pump that has no start left, and that the rule needs for the rest of the day."""
         rotation, every = self.rotations[group], np.arange(rates.shape[1])
         left = rotation.can_follow(every[:, None], every[None])
-        stranded = (left < rotation.possible).any(axis=1)
+        stranded = np.asarray((left < rotation.possible).any(axis=1))
         for choice in np.flatnonzero(stranded):
             stranded[choice] = (backlog + rates[:, left[choice]].min(axis=1).cumsum(axis=0) > 1).any()
-        return np.asarray(stranded)
+        return stranded
 
 
 def periods_within(backlog: Array, rates: Array, elapsed: float) -> Array:

@@ -63,7 +63,8 @@ def solve_with_cones(lp: Any, costs: Array, cones: list[Cones]) -> tuple[Array, 
         kinds += [clarabel.SecondOrderConeT(order.shape[1])] * count
 
     left_side, right_side = sparse.vstack(left, format="csc"), np.concatenate(right)
-    no_squares, status, found = sparse.csc_array((columns, columns)), clarabel.SolverStatus, []
+    no_squares, status = sparse.csc_array((columns, columns)), clarabel.SolverStatus
+    found: list[tuple[float, Any]] = []
     almost_infeasible = False
     for attempt in _ATTEMPTS:
         settings = clarabel.DefaultSettings()

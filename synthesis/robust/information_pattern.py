@@ -44,7 +44,7 @@ class InformationPattern:
     def of_volumes(self) -> tuple[Places, Places]:
         model = self.model
         flows, pumps = model.A != 0, (model.B != 0).any(axis=0)
-        least_age = -np.inf if self.foreknown else 0
+        least_age = -model.periods if self.foreknown else 0
         first_age = np.where(model.E != 0, least_age, np.inf)  # at which each demand reaches each store
         if self.lag is not None:
             first_age = np.minimum(first_age, np.where(pumps @ self._watched_demands, self.lag, np.inf))

@@ -56,9 +56,18 @@ def test_stores_share_a_pump_fairly():
     assert solve_tolerant(model, Box(0.2), error_m3=[0, 0]).guaranteed_share == pytest.approx([0.5, 0.5], abs=2e-3)
 
 
-def test_a_hopeless_store_does_not_sink_the_store_beside_it():
-    model = replace(apart([200, 1], [300, 300]), A=[[0.9, 0.1], [0.1, 0.9]])
+def test_a_hopeless_store_does_not_sink_the_store_that_feeds_it():
+    model = replace(apart([200, 1], [300, 300]), A=[[0.9, 0], [0.1, 1]])
     assert solve_tolerant(model, Box(0.2), error_m3=[5, 5]).guaranteed_share == (1, None)
+
+
+def test_a_store_is_guaranteed_only_if_all_that_it_draws_on_is():
+    """Pumps lift from store 1 into 2 and from 2 into 3. Store 1 is too small for its error, and 0 stands apart."""
+    model = apart([500, 1, 500, 500], [900] * 4)
+    model = replace(model, B=900 * (np.eye(4) - np.diag([0, 1, 1], 1)))
+    policy = solve_tolerant(model, Box(0.2), error_m3=5)
+    assert policy.guaranteed_theta == (0.2, None, None, None)
+    assert policy.unguaranteed["3"] == "it draws on 2, which has none"
 
 
 def test_limits_that_cross_are_eased():

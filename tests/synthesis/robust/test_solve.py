@@ -120,7 +120,7 @@ def test_day_after_day_in_the_papers_limits():
 
 
 def test_a_fixed_schedule_cannot_hold_day_after_day():
-    with pytest.raises(InfeasibleError, match="--no-cyclic") as error:
+    with pytest.raises(InfeasibleError, match="cyclic=False") as error:
         solve_policy(paper_model(), Box(0.01), lag=None)
     assert error.value.largest_theta == 0
 

@@ -84,7 +84,7 @@ def test_a_fixed_schedule_on_paper(demands, reach_m3, days):
     policy = solve_policy(model, demands, lag=None, cyclic=False)
     assert policy.worst_cost == pytest.approx(2 * days * (300 + reach_m3), rel=1e-5)
     narrow = replace(model, volume_max_m3=np.full((3 * days, 1), days * reach_m3 * 1.001))
-    with pytest.raises(InfeasibleError, match="--theta 0.2002" if demands is SETS[0] else "50 % as wide") as error:
+    with pytest.raises(InfeasibleError, match=r"Box\(0.2002\)" if demands is SETS[0] else "50 % as wide") as error:
         solve_policy(narrow, demands, lag=None, cyclic=False)
     assert error.value.largest_theta == pytest.approx(0.2002, abs=1.1e-4)
     assert set(error.value.binding) == {"the minimum volume of storage", "the maximum volume of storage"}
