@@ -75,7 +75,8 @@ def test_the_audit_withdraws_a_guarantee_that_epanet_contradicts(solved, monkeyp
     monkeypatch.setattr(RuleSwitcher, "_carry_out", but_the_booster)
     result = anytown.validate(*solved, days=3, baseline=False)
     assert result.policy.guaranteed_theta == (0.2, None, None)
-    assert "There is no guarantee for top: it ran empty in EPANET on" in " ".join(str(result).split())
+    assert result.policy.unguaranteed["top"].startswith("it ran empty in EPANET on")
+    assert "although demand was inside the set" in " ".join(str(result).split())
     result.policy.save("policy.json")
     assert anytown.Policy.load("policy.json").unguaranteed == result.policy.unguaranteed
     beyond = anytown.validate(*solved, days=3, temporal=0.6, baseline=False)
