@@ -25,6 +25,8 @@ if TYPE_CHECKING:
         PumpWear as PumpWear,
         StuckSensor as StuckSensor,
     )
+    from analysis.scenarios.sensors import Sensors as Sensors
+    from anytown.commands.compare import compare as compare
     from anytown.commands.fit.meter_fit import Fit as Fit, fit as fit
     from anytown.commands.next.setting import NextSetting as NextSetting, next_setting as next_setting
     from anytown.commands.paper.experiments import Reproduction as Reproduction, paper as paper
@@ -49,6 +51,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "analysis": "Comparison Controller LinkController Observation OwnControls PumpController Validation",
     "analysis.scenarios.disturbances": "DemandSurge FireFlow PumpOutage PumpWear StuckSensor",
+    "analysis.scenarios.sensors": "Sensors",
+    "anytown.commands.compare": "compare",
     "anytown.decisions": "recommend stress",
     "anytown.output.day_export": "export",
     "anytown.commands.fit.meter_fit": "Fit fit",

@@ -11,6 +11,7 @@ from anytown.inputs import limits
 from anytown.parallel.workers import Cluster
 from anytown.prices import priced
 from anytown.settings.model import Settings, abouts, value_of
+from anytown.settings.plant import require_same_elements
 from networks.inp.replacement import without_pumps
 from networks.limits import EVERYWHERE, Limits
 from networks.network import Network
@@ -39,6 +40,10 @@ class Case:
             check_names(network, disturbance)
         if settings.method in (None, "mpc"):
             require_curves(network, settings.variable_speed)
+        if settings.plant:
+            require_same_elements(settings.plant, network)
+        if settings.demands:
+            settings.demands.column_of_junctions(network)
         settings.for_stations(find_stations(network))
         settings.limits.check_against(network, settings.period_s)
         return cls(priced(network, settings), settings)
@@ -46,6 +51,11 @@ class Case:
     @property
     def limits(self) -> Limits:
         return limits(self.network, self.settings)
+
+    @property
+    def plant(self) -> Network:
+        """What the validation simulates."""
+        return priced(self.settings.plant, self.settings) if self.settings.plant else self.network
 
     @property
     def available(self) -> Network:

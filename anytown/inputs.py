@@ -10,6 +10,7 @@ import numpy as np
 
 from analysis.scenarios.demands import Demands, Scenario
 from analysis.scenarios.recorded_days import RecordedDays
+from analysis.scenarios.sensors import Sensors
 from analysis.simulation.setup import Start
 from analysis.tuning.trials import Trials
 from anytown.settings.model import Settings
@@ -18,6 +19,7 @@ from networks.network import Network
 from networks.profile import DAY_S
 from networks.stations import find_zones
 from networks.support.errors import InputError
+from networks.support.words import count
 from networks.tariffs.prices import DEFAULT_START
 from synthesis.single_tank.aggregate import initial_storage_m3
 from synthesis.uncertainty.district import FittedDistrict
@@ -98,6 +100,13 @@ def demands(network: Network, settings: Settings, scenario: Scenario | None = No
     """Those of the validation, or else of a trial with this scenario. Recorded days begin `after_days` on."""
     trial, fitted = scenario is not None, settings.uncertainty
     scenario = scenario or settings.scenario()
+    if settings.demands and not trial:
+        if settings.days > (days := len(settings.demands.by_day(settings.period_s))):
+            raise InputError(
+                f"{settings.demands.source}: its factors last for {count(days, 'day')}, but days is {settings.days}. "
+                "Give more of them, or leave out days."
+            )
+        return Demands(network, scenario, settings.period_s, own=settings.demands)
     demands_of = partial(Demands, network, scenario, settings.period_s, zone_scales(network, settings))
     if fitted is None or (settings.temporal is not None and not trial):
         return demands_of()
@@ -162,8 +171,7 @@ def trials(network: Network, settings: Settings, restart_days: int | None = None
     def harsh(seed: int) -> Demands:
         edges = 0.5 if settings.uncertainty is None else 0.0
         scenario = Scenario(seed, settings.theta, settings.spatial, edges, settings.theta, settings.keep_total)
-        return demands(network, settings, scenario)
+        return demands(network, settings, replace(scenario, draws_a_day=settings.draws_a_day))
 
-    return Trials(
-        network, harsh, limits(network, settings), start(network, settings), restart_days, settings.fine_tolerance
-    )
+    conditions = limits(network, settings), start(network, settings), restart_days, settings.fine_tolerance
+    return Trials(network, harsh, *conditions, sensors=settings.sensors or Sensors())

@@ -104,6 +104,6 @@ def with_runs(outcome: Outcome, validated: Validated) -> Outcome:
     rivals: dict[str, Any] = dict(validated.rivals)
     mode = "pumps" if validated.run.switches_pumps else "injection"
     outcome = replace(outcome, validation=validated.run, health=validated.health, mode=mode, **rivals)
-    if isinstance(outcome.policy, Policy) and not outcome.settings.disturbances:
+    if isinstance(outcome.policy, Policy) and not (outcome.settings.disturbances or outcome.settings.misleads):
         outcome = replace(outcome, policy=audited(outcome.policy, validated.run))
     return outcome.noting(*validated.notes)

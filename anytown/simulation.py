@@ -76,6 +76,13 @@ class Simulation:
         """Whether the days are over, or EPANET could not go on."""
         return self._core.done
 
+    @property
+    def true_storage_m3(self) -> float:
+        """In all tanks now, whatever the sensors show."""
+        self._require_open()
+        self._require_started()
+        return self._core.storage_m3
+
     def reset(self, seed: int | None = None) -> Observation:
         """Go back to the start of the first day, with the demands of this seed, or else of the setting `seed`."""
         self._require_open()

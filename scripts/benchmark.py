@@ -20,7 +20,6 @@ from typing import Any
 
 import numpy as np
 import psutil
-import rsome
 import tomli_w
 import wntr
 
@@ -123,7 +122,7 @@ def general_lp() -> Figure:
     model = anytown.inspect(period_hours=1, **SETTINGS).model
     assert model is not None
     ours = partial(solve_policy, model, Budget(np.full(24, 0.2), 6), cyclic=False, smooth=False)
-    theirs = partial(rsome_cost, model, lambda z: [abs(z) <= 0.2, rsome.norm(z, 1) <= 6 * 0.2])
+    theirs = partial(rsome_cost, model, lambda z: [abs(z) <= 0.2, z.norm(1) <= 6 * 0.2])
     np.testing.assert_allclose(ours().worst_cost, theirs(), rtol=1e-5)
     ours_s, theirs_s = best_seconds(5, ours, theirs)
     what = "RSOME's time over ours, 24 periods with a budget set"

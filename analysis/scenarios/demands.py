@@ -4,11 +4,12 @@ from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from analysis.scenarios.disturbances import DemandSurge, Disturbance, check_names
+from analysis.scenarios.own_demands import OwnDemands
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array
 from networks.stations import find_zones
@@ -34,9 +35,11 @@ class Scenario:
     shock_size: float = 0.0  # κ
     keep_total: bool = True  # the spatial draw only moves demand between junctions
     disturbances: tuple[Disturbance, ...] = ()
+    day_spread: float = 0.0  # of a further factor for each whole day
+    draws_a_day: int | None = None  # in time, if not one for each period
 
     def __post_init__(self) -> None:
-        for name in ("temporal", "spatial", "shock_prob", "shock_size"):
+        for name in ("temporal", "spatial", "shock_prob", "shock_size", "day_spread"):
             if not 0 <= getattr(self, name) <= 1:
                 raise InputError(f"{name} is {getattr(self, name)}, but it should be from 0 to 1.")
 
@@ -46,12 +49,20 @@ class Scenario:
         `usual` stands in for the uniform draw, in the periods without a shock.
         """
         random = np.random.default_rng([self.seed, day])
-        uniform, chance, side = random.random((3, periods))
+        uniform, chance, side = random.random((3, self.draws_a_day or periods))
+        if self.draws_a_day:
+            uniform, chance, side = np.repeat([uniform, chance, side], periods // self.draws_a_day, axis=1)
         by_period = 1 + self.temporal * (2 * uniform - 1) if usual is None else usual
         if self.shock_prob:
             shock = np.where(side < 0.5, -self.shock_size, self.shock_size)
             by_period = np.where(chance < self.shock_prob, 1 + shock, by_period)
+        if self.day_spread:
+            by_period = by_period * (1 + self.day_spread * (2 * self.stream(day, "day").random() - 1))
         return by_period, 1 + self.spatial * (2 * random.random(junctions) - 1)
+
+    def stream(self, day: int, of: Literal["day", "sensors"]) -> np.random.Generator:
+        """Further random numbers of a day, which leave its other draws as they are."""
+        return np.random.default_rng([self.seed, day, 1 + (of == "sensors")])
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +78,7 @@ class Demands:
     `spreads` scales the temporal spread in the zone of each tank that it names; junctions of one scale are a district.
     `multipliers` gives a day's factors by period in place of the scenario's uniform ones; shocks still strike.
     `by_tank` has other multipliers for the zones of some tanks, and `forecasts` what is known of each day in advance.
+    `own` factors take the place of every draw, and begin again after their last day.
     """
 
     def __init__(
@@ -78,6 +90,7 @@ class Demands:
         multipliers: Callable[[int], Array] | None = None,
         by_tank: Mapping[str, Callable[[int], Array]] | None = None,
         forecasts: Callable[[int], DayForecast] | None = None,
+        own: OwnDemands | None = None,
     ) -> None:
         self._scenario, self.period_s, self._junctions = scenario, period_s, len(network.junctions)
         self._multipliers, self._forecasts = [multipliers, *(by_tank or {}).values()], forecasts
@@ -86,15 +99,19 @@ class Demands:
             check_names(network, disturbance)
         zones, tanks = find_zones(network), {tank.name for tank in network.tanks}
         by_zone = {zones[tank]: scale for tank, scale in (spreads or {}).items()}
-        own = {zones[tank]: at for at, tank in enumerate(by_tank or (), 1)}
-        kinds = [(by_zone.get(zones[j.name], 1.0), own.get(zones[j.name], 0)) for j in network.junctions]
+        drawn = {zones[tank]: at for at, tank in enumerate(by_tank or (), 1)}
+        kinds = [(by_zone.get(zones[j.name], 1.0), drawn.get(zones[j.name], 0)) for j in network.junctions]
+        self._own: Array | None = None
+        if own:
+            kinds = [(1.0, column) for column in own.column_of_junctions(network)]
+            self._own = np.pad(own.by_day(period_s), ((0, 0), (0, 1), (0, 0)), constant_values=1)
         distinct, districts = np.unique(kinds, axis=0, return_inverse=True)
         self._wider, self._drawn, districts = distinct[:, :1] - 1, distinct[:, 1].astype(int), districts.ravel()
         self.districts: list[int] = districts.tolist()
         bases = {
             (pattern, district): column * (districts == district)
             for pattern, column in network.base_demands_m3h().items()
-            for district in range(len(distinct))
+            for district in np.unique(districts[column > 0]).tolist()
         }
         self.patterns = list(bases)
         """(pattern, district)"""
@@ -109,6 +126,16 @@ class Demands:
         self._mixing: csr_array | None = None
 
     def on(self, day: int) -> DayDemand:
+        if self._own is None:
+            by_period, by_junction = self._drawn_on(day)
+        else:
+            by_period, by_junction = self._own[day % len(self._own), self._drawn], np.ones(self._junctions)
+        for surge in (each for each in self.disturbances if isinstance(each, DemandSurge)):
+            edges_s = np.clip(np.arange(day * DAY_S, (day + 1) * DAY_S + 1, self.period_s), *surge.span_s)
+            by_period *= 1 + (surge.factor - 1) * np.diff(edges_s) / self.period_s
+        return DayDemand(by_period, by_junction, np.einsum("pj,j", self._bases_m3h, by_junction))
+
+    def _drawn_on(self, day: int) -> tuple[Array, Array]:
         periods = DAY_S // self.period_s
         draws = [
             self._scenario.draw(day, periods, self._junctions, each(day) if each else None)
@@ -121,10 +148,10 @@ class Demands:
         if self._scenario.keep_total:
             nominal, drawn = self._day_of_cycle(day)[1], self._kept_total_m3h(day, by_junction)
             by_period *= np.divide(nominal, drawn, out=np.ones(drawn.shape), where=nominal * drawn > 0)
-        for surge in (each for each in self.disturbances if isinstance(each, DemandSurge)):
-            edges_s = np.clip(np.arange(day * DAY_S, (day + 1) * DAY_S + 1, self.period_s), *surge.span_s)
-            by_period *= 1 + (surge.factor - 1) * np.diff(edges_s) / self.period_s
-        return DayDemand(by_period, by_junction, np.einsum("pj,j", self._bases_m3h, by_junction))
+        return by_period, by_junction
+
+    def sensor_noise(self, day: int) -> np.random.Generator:
+        return self._scenario.stream(day, "sensors")
 
     def forecast(self, day: int) -> DayForecast | None:
         if self._forecasts is None:

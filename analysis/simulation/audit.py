@@ -194,8 +194,11 @@ class Audit:
         asked, springs = np.zeros((2, len(times_s)))
         factors = np.hstack([log.demand.by_period for log in self._logs])[:, self._period]
         by_pattern = np.array([log.demand.bases_m3h for log in self._logs]).T
-        for (pattern, district), bases in zip(patterns, by_pattern, strict=True):
-            asked += pattern.at(times_s) * bases[self._batch_day] * factors[district]
+        shapes = {id(pattern): pattern for pattern, _ in patterns}  # many districts may share one
+        places = {key: at for at, key in enumerate(shapes)}
+        values = np.reshape([pattern.at(times_s) for pattern in shapes.values()], (len(shapes), len(times_s)))
+        values = values[[places[id(pattern)] for pattern, _ in patterns]]
+        asked += (values * by_pattern[:, self._batch_day] * factors[[district for _, district in patterns]]).sum(axis=0)
         for pattern, bases in self._plant.springs_m3h.items():
             springs += pattern.at(times_s) * bases.sum()
         return asked + self._plant.timeline.drawn_m3h(times_s) if self._plant.timeline else asked, springs

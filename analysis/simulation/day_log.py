@@ -22,6 +22,7 @@ class DayLog:
     struggling: list[tuple[int, str, int]] = field(default_factory=list)  # step, pump or valve, warning
     gauges: bytearray = field(default_factory=bytearray)
     pumps: bytearray = field(default_factory=bytearray)
+    elements: bytearray = field(default_factory=bytearray)  # of all nodes and links, if steps are recorded
     flows_m3h: list[list[float]] = field(default_factory=list)
     volumes_m3: list[list[float]] = field(default_factory=list)  # at every period's boundary
     ages_h: list[Array] = field(default_factory=list)  # at every period's end, if water age is tracked

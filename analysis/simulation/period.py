@@ -48,6 +48,9 @@ def run_period(
         code = plant.settle()
         if code:
             code = _look_into(code, plant, log, time_s, persist)
+        for each in plant.elements:
+            each.read()
+            log.elements += each.raw
         seconds = plant.advance(most_s)
         if not 0 < seconds <= until_s - time_s:
             raise EpanetError(f"EPANET's clock moved by {seconds} s with {until_s - time_s} s of the period left")

@@ -12,7 +12,7 @@ from analysis.simulation.setup import Start
 from analysis.simulation.timeline import Timeline
 from networks.bill import Bill
 from networks.epanet.codes import UNBALANCED, Node
-from networks.epanet.hydraulics import Hydraulics
+from networks.epanet.hydraulics import Gauges, Hydraulics
 from networks.profile import HOUR_S
 from networks.stations import MAX_LIFT_M, find_zones
 from networks.support.errors import EpanetError
@@ -76,6 +76,7 @@ class Plant:
         self._volume_m3 = network.units.volume_m3
         self._flow_m3h = network.units.flow_m3h
         self.pumps = hydraulics.pump_gauges()
+        self.elements: Sequence[Gauges] = ()  # that are read at every step, if steps are recorded
         reservoirs = {reservoir.name for reservoir in network.reservoirs}
         self.from_reservoir = [each.station.suction in reservoirs for each in injectors]
         draws = [[each.station.suction == source.name for source in network.reservoirs] for each in injectors]

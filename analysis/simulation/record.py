@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from analysis.scenarios.disturbances import Disturbance
 from analysis.simulation.events import Event
+from analysis.simulation.steps import Steps
 from networks.epanet.hydraulics import Drive
 from networks.inp.statements import LinkState
 from networks.limits import Limits
@@ -64,7 +65,7 @@ class Record:
     log: tuple[Event, ...]
     runs: Array = field(default_factory=lambda: np.zeros((0, 4)))  # see `Audit.runs`
     script: Script | None = None
-    steps: int = 0  # that EPANET took
+    steps: Steps = field(default_factory=Steps)  # that EPANET took
     flipping: tuple[str, ...] = ()  # the pumps and tanks at fault, where it was cut short
     limits: Limits = field(default_factory=Limits)
     opening_days: tuple[int, ...] = ()  # those that began from set levels, and not as the day before ended

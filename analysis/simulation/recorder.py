@@ -14,6 +14,7 @@ from analysis.simulation.plant import Plant
 from analysis.simulation.record import Conditions, Script
 from analysis.simulation.setup import Setup
 from analysis.simulation.solved import Solved
+from analysis.simulation.steps import StepRows, Steps, rows_of
 from analysis.simulation.validation import Validation
 from networks.inp.statements import LinkState
 from networks.profile import DAY_S, Array
@@ -48,6 +49,7 @@ class Recorder:
         self._days: list[_Day] = []  # the complete ones
         self._broken: list[int] = []
         self._events: list[Event] = []
+        self._step_rows: list[StepRows] = []
         self._last_lifts_m = plant.opening_lifts_m
         self._last_running = np.ones(len(plant.names), dtype=bool)
 
@@ -69,6 +71,8 @@ class Recorder:
     def add(self, log: DayLog) -> None:
         self.count(log)
         self._waiting.append(log)
+        if self._plant.elements:
+            self._step_rows.append(rows_of(log, self._plant.hydraulics.network, self._plant.elements))
         self._days.append(
             _Day(log.day + 1, log.restarted, zlib.crc32(log.demand.by_junction.tobytes()), log.links, log.link_changes)
         )
@@ -118,7 +122,7 @@ class Recorder:
             log=tuple(sorted(self._events, key=lambda event: event[:4])),
             runs=np.vstack([np.zeros((0, 4)), *(batch.runs for batch in batches)]),
             script=script,
-            steps=self.steps,
+            steps=Steps.of(self.steps, hydraulics.network, self._step_rows),
             iterations=self.iterations,
             flipping=self.flipping or (),
             limits=setup.limits,

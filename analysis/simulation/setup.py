@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from analysis.scenarios.demands import Demands
+from analysis.scenarios.sensors import Sensors
 from networks.inp.statements import LinkState
 from networks.limits import Limits
 from networks.network import Network
@@ -46,6 +47,9 @@ class Setup:
     most_day_steps: float = math.inf
     warm_up_days: int = 0  # that are simulated first, and of which only the closing state is kept
     warm_up_demands: Demands | None = None
+    sensors: Sensors = field(default_factory=Sensors)
+    model: Network | None = None  # what the controller takes the network to be, if the simulated one differs
+    records_steps: bool = False
 
     def as_trial(self, steps_a_day: float | None = None) -> "Setup":
         """It goes on past a step that does not converge, and gives up where EPANET hardly advances."""

@@ -12,9 +12,10 @@ from analysis.simulation.events import Event
 from analysis.simulation.period import OutOfSteps, flipping, run_period
 from analysis.simulation.plant import Plant
 from analysis.simulation.recorder import Recorder
-from analysis.simulation.sensors import Sensors
+from analysis.simulation.sensors import Instruments
 from analysis.simulation.setup import STEP_ITERATIONS, Setup, Start, ordinary_steps
 from analysis.simulation.step import Step, StepMeter
+from analysis.simulation.steps import element_gauges
 from analysis.simulation.timeline import slowed_pumps
 from analysis.simulation.validation import Validation
 from networks.bill import Account
@@ -90,6 +91,10 @@ class Simulation:
         return self._recorder.days
 
     @property
+    def storage_m3(self) -> float:
+        return sum(self._plant.volumes_m3())
+
+    @property
     def rule_count(self) -> int:
         return self._plant.hydraulics.rule_count
 
@@ -111,6 +116,8 @@ class Simulation:
         now, log, plant = self.now, self._log, self._plant
         commands = self._actuators.commands(setting, later, now, plant.names, self._period_s)
         first_step = len(log.seconds)
+        if self._shift_levels:
+            self._shift_levels(self._meters.level_errors_m)
         try:
             run_period(plant, log, now.period, self._period_s, commands, self._setup.persist, self._day_steps)
         except OutOfSteps:
@@ -125,16 +132,17 @@ class Simulation:
         meters, sensors = self._meters, self._sensors
         readings_m3 = sensors.tanks_m3(log.volumes_m3[-1])
         meters.periods += 1
-        solved: tuple[Readings, ...] = ()
+        solved: tuple[Readings, ...] = sensors.solved() if sensors.metered else ()
+        if not sensors.exact:
+            day, period = divmod(log.day * self._per_day + now.period + 1, self._per_day)
+            readings_m3, solved = sensors.received(meters, self._setup.demands, day, period, readings_m3, *solved)
         if sensors.metered or self._controller.reads_volumes:
             sensors.meter(meters, log, first_step, now, readings_m3)
-        if sensors.metered:
-            solved = sensors.solved()
         if now.period + 1 < self._per_day:
             self.now = Observation(now.day, now.period + 1, readings_m3, meters, *solved)
         else:
             self.now = Observation(now.day + 1, 0, readings_m3, meters, *solved)
-            self._end_day(solved)
+            self._end_day(readings_m3, solved)
         return True
 
     def step(self, setting: Any, later: Iterable[tuple[int, Any]] = ()) -> Step:
@@ -225,7 +233,10 @@ class Simulation:
             actuators.connect(hydraulics)
             injectors = setup.injectors if actuators.drive == "flows" else ()
             self._plant = Plant(hydraulics, injectors, required_m, setup.interlock, disturbances, setup.water_age)
-            self._sensors = Sensors(self._plant, self._metered)
+            self._plant.elements = element_gauges(hydraulics) if setup.records_steps else ()
+            self._sensors = Instruments(self._plant, self._metered, setup)
+            reading = self._controller.reading_links if not setup.sensors.exact else ()
+            self._shift_levels = hydraulics.level_shifter(reading) if reading else None
         except BaseException:
             hydraulics.close()
             raise
@@ -242,14 +253,16 @@ class Simulation:
         if self._plant.timeline:
             self._plant.timeline.rewind(stuck_m3)
 
-    def _begin_day(self, day: int, solved: tuple[Readings, ...] = ()) -> None:
+    def _begin_day(self, day: int, readings_m3: Sequence[float] = (), solved: tuple[Readings, ...] = ()) -> None:
+        """With the readings on which the day before ended, unless the tanks are set to their starting levels."""
         setup, plant = self._setup, self._plant
         restarts = (day - setup.days.start) % (setup.restart_days or len(setup.days)) == 0
         if day not in self._drawn:
             self._drawn = {each: setup.demands.on(each) for each in range(day, setup.days.stop)[:_DRAWN_AT_ONCE]}
         log = self._log = DayLog(day, self._drawn[day], restarts)
         if restarts:
-            self._meters = Meters(self._network, plant.names, self._period_s)
+            self._meters = Meters(setup.model or self._network, plant.names, self._period_s)
+            self._meters.delay_periods, self._meters.level_sd_m = setup.sensors.delay_periods, setup.sensors.level_sd_m
         self._meters.forecast = setup.demands.forecast(day)
         try:
             plant.hydraulics.load_day(day, log.demand.by_period, log.demand.by_junction)
@@ -261,7 +274,11 @@ class Simulation:
             return
         log.links = plant.hydraulics.link_settings()
         log.volumes_m3.append(plant.volumes_m3())
-        self.now = Observation(day + 1, 0, self._sensors.tanks_m3(log.volumes_m3[0]), self._meters, *solved)
+        if restarts or self._sensors.exact:
+            readings_m3 = self._sensors.tanks_m3(log.volumes_m3[0])
+        if restarts and not self._sensors.exact:
+            readings_m3, solved = self._sensors.received(self._meters, setup.demands, day, 0, [*readings_m3], *solved)
+        self.now = Observation(day + 1, 0, list(readings_m3), self._meters, *solved)
 
     def _restart(self, day: int) -> tuple[Readings, ...]:
         """Returns the pressures and flows of the opening moment, with every link as the INP starts it."""
@@ -275,13 +292,13 @@ class Simulation:
         plant.restart(setup.start, setup.days.start, actuators.opening_speeds if actuators.by_name else None)
         return solved
 
-    def _end_day(self, solved: tuple[Readings, ...]) -> None:
+    def _end_day(self, readings_m3: list[float], solved: tuple[Readings, ...]) -> None:
         self._recorder.add(self._log)
         progress_log.step("day %d of %d", self._log.day + 1 - self._setup.days.start, len(self._setup.days))
         if max(self._recorder.steps, self._recorder.iterations / STEP_ITERATIONS) >= self._setup.most_steps:
             self._give_up()
         elif self._log.day + 1 < self._setup.days.stop:
-            self._begin_day(self._log.day + 1, solved)
+            self._begin_day(self._log.day + 1, readings_m3, solved)
         else:
             self.done = True
 
@@ -316,6 +333,7 @@ def warmed_up(setup: Setup, controller: Controller) -> Setup:
     first = first if first >= 0 else first % 7
     days = range(first, first + setup.warm_up_days)
     warm_up = replace(setup, demands=setup.warm_up_demands or setup.demands, days=days, water_age=False)
+    warm_up = replace(warm_up, records_steps=False)
     with Simulation(warm_up.as_trial(max(setup.most_steps / len(setup.days), 1)), controller) as simulation:
         _run(simulation, days, controller)
         # If it did not reach its end, the run itself will show why.

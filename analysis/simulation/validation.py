@@ -11,6 +11,7 @@ from analysis.simulation.events import FAILURES, Event
 from analysis.simulation.faults import Fault, days_by_fault, failed_days
 from analysis.simulation.limit_audit import AUDITS, LimitCheck, audit_limits
 from analysis.simulation.record import Record
+from analysis.simulation.steps import Steps
 from networks.profile import DAY_S, HOUR_S, Array, clock
 
 if TYPE_CHECKING:
@@ -260,7 +261,7 @@ def joined(parts: Sequence[Validation]) -> Validation:
         log=sum((part.log for part in parts), ()),
         runs=np.vstack([part.runs for part in parts]),
         script=None,
-        steps=sum(part.steps for part in parts),
+        steps=Steps(sum(part.steps for part in parts)),
         iterations=sum(part.iterations for part in parts),
         flipping=next((part.flipping for part in parts if part.flipping), ()),
         conditions=first.conditions and replace(first.conditions, draws=draws),

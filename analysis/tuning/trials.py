@@ -8,6 +8,7 @@ import numpy as np
 from analysis.judging.margin import HEADROOM_M
 from analysis.judging.trial import Aims
 from analysis.scenarios.demands import Demands
+from analysis.scenarios.sensors import Sensors
 from analysis.simulation.setup import Setup, Start
 from analysis.simulation.simulation import simulate
 from analysis.simulation.validation import Validation
@@ -31,6 +32,7 @@ class Trials:
     restart_days: int | None = None
     fine_tolerance: bool | None = None
     aims: Aims = field(default_factory=Aims)
+    sensors: Sensors = field(default_factory=Sensors)
     length: int = 1  # in ordinary trials
 
     @property
@@ -52,6 +54,7 @@ class Trials:
             self.restart_days,
             injectors=injectors,
             fine_tolerance=self.fine_tolerance,
+            sensors=self.sensors,
         )
         return simulate(setup.as_trial(), controller)
 

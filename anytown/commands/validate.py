@@ -7,6 +7,7 @@ from functools import partial
 
 from analysis.health.symptoms import flaw
 from analysis.judging.rivals import RIVALS
+from analysis.scenarios.sensors import Sensors
 from analysis.simulation.setup import Setup, ordinary_steps
 from analysis.simulation.simulation import Progress, simulate
 from analysis.simulation.validation import Validation
@@ -43,7 +44,7 @@ def setup_of(
     case: Case, controller: Controller, policy: AnyPolicy | None = None, injectors: Sequence[Injector] = ()
 ) -> Setup:
     """Of the validation. Its rivals meet the same, down to the tolerance that this controller asks for."""
-    network, settings = case.network, case.settings
+    network, settings = case.plant, case.settings
     fine_tolerance = controller.fine_tolerance or controller.drive == "flows"
     if settings.warm_up_days and not is_continuous(settings, policy):
         raise InputError("settings: separate days all begin at the same levels, so leave out warm_up_days.")
@@ -64,6 +65,9 @@ def setup_of(
         most_steps=_budget(settings.days, max(ordinary_steps(network), _RIVAL_WORK / len(network.junctions))),
         warm_up_days=settings.warm_up_days,
         warm_up_demands=inputs.demands(network, undisturbed) if settings.warm_up_days else None,
+        sensors=settings.sensors or Sensors(),
+        model=case.network if settings.plant else None,
+        records_steps=settings.record == "steps",
     )
 
 
@@ -85,7 +89,7 @@ def validated(
     `known` has rivals that have met this setup already.
     """
     settings, health = case.settings, case.health
-    rivals = _rivals(case, setup, fixed_schedule_of) if settings.baseline and known is None else {}
+    rivals = rivals_of(case, setup, fixed_schedule_of) if settings.baseline and known is None else {}
     is_large = len(case.network.junctions) * settings.days > _WORTH_A_PROCESS
     spare = min(cores(case.cluster.jobs) - 1, len(rivals)) if is_large else 0
     runs: dict[str, Validation | None] = {}
@@ -107,7 +111,7 @@ def validated(
             report(0, settings.days)
     found = {key: rival for key, rival in runs.items() if rival and key in _NAMES} | dict(known or {})
     # It may take random demand, or more than a week, to show that the INP's own controls do not work.
-    if rivals and not (health.reference or health.own_flaw) and flaw(found["baseline"]):
+    if rivals and not (health.reference or health.own_flaw or settings.plant) and flaw(found["baseline"]):
         with timing(case.seconds, "comparison"):
             reference, _ = case.health_check().reference(health.standing)
             if reference:
@@ -121,12 +125,13 @@ def _budget(days: int, steps_a_day: float) -> float:
     return max(days, _FEWEST_BUDGETED_DAYS) * steps_a_day
 
 
-def _rivals(case: Case, setup: Setup, policy: AnyPolicy | None) -> dict[str, Rival]:
+def rivals_of(case: Case, setup: Setup, policy: AnyPolicy | None) -> dict[str, Rival]:
+    """Reference controls were found for the model, so on another plant only its own controls run."""
     health = case.health
     rivals: dict[str, Rival] = {
         "baseline": partial(simulate, brief(setup) if health.own_flaw else setup, OwnControls())
     }
-    if health.reference:
+    if health.reference and not case.settings.plant:
         rivals["reference"] = partial(simulate, replace(setup, network=health.reference.network), OwnControls())
     if policy and policy.affine and not case.settings.forecasting:
         rivals["fixed_schedule"] = partial(_fixed, setup, policy)
@@ -166,6 +171,15 @@ def _remarks(settings: Settings, run: Validation, controller: Controller) -> Ite
                 f"The power cap from {cap.start:%Y-%m-%d %H:%M} lies outside the simulated days, which begin on "
                 f"{run.limits.day_zero:%Y-%m-%d}, so it was not tested. Give a --start-date shortly before it."
             )
+    if settings.sensors and not settings.sensors.exact:
+        yield "The INP's own controls and any reference controls switch on the true levels, whatever the sensors show."
+    if (
+        settings.misleads
+        and isinstance(controller, PolicyController)
+        and controller.policy
+        and controller.policy.affine
+    ):
+        yield "No guarantee covers late or noisy sensors, or a plant that differs from the model."
     yield from controller.remarks(run)
     if isinstance(controller, PolicyController):
         policy = controller.policy

@@ -9,7 +9,7 @@ import numpy as np
 
 from analysis.simulation.faults import Fault, days_by_fault, failed_days
 from analysis.simulation.validation import Validation
-from analysis.tuning.trials import Trials
+from analysis.tuning.trials import Trials, periods_with
 from anytown import inputs
 from anytown.case import Case
 from anytown.methods.mpc import MpcMethod, Solve, tried
@@ -20,6 +20,7 @@ from networks.support.words import count, some
 from synthesis.affine.policy import SwitchedRulePolicy, ripple_of
 from synthesis.controllers.base import Controller, OwnControls
 from synthesis.errors import NoPolicyError
+from synthesis.identification.tank_groups import membership
 from synthesis.mpc.design import MpcDesign
 from synthesis.mpc.policy import PumpPolicy
 
@@ -86,16 +87,26 @@ def _own_controls_hold(case: Case, trials: Trials) -> bool:
 
 
 def _pumps_at_fault(design: MpcDesign, trial: Validation, standing: Collection[Fault]) -> list[str]:
-    """Of the groups that fill a tank that ran empty on a failed day; or else that of a zone in which a day failed."""
+    """Of the groups that fill the store which is behind the most failed days.
+
+    That is one that ran empty; or else one that stood full at a warning; or else one in the zone of a fault.
+    """
     model, failed, zones = design.model, failed_days(trial.log, standing), find_zones(trial.network)
     zones |= {pump.name: zones[pump.discharge] for pump in trial.network.pumps if pump.name not in zones}
-    emptied = {event.element for event in trial.log if event.kind == "tank_empty" and event.day in failed}
-    places = [fault.element for fault in days_by_fault(trial.log) if fault not in standing]
-    for tanks in (emptied, {node for place in places for node in zones.get(place, ())}):
-        at_fault = np.array([any(tank.name in tanks for tank in store.tanks) for store in model.stores])
-        if (groups := at_fault @ design.filled).any():
-            return [pump for group in compress(model.groups, groups) for pump in group.pumps]
-    return []
+    names = tuple(tank.name for tank in trial.network.tanks)
+    inside = membership(model.stores, names)
+    empty, full = (periods_with(trial, {kind}, names, throughout=True) for kind in ("tank_empty", "tank_full"))
+    stood_full = (~full @ inside == 0) & periods_with(trial, {"epanet_warning", "water_vanishes", "overflow"})
+    causes = [each.reshape(-1, model.per_day, len(model.stores)).any(axis=1) for each in (empty @ inside, stood_full)]
+    faults = {fault: days for fault, days in days_by_fault(trial.log).items() if fault not in standing}
+    blamed_days = np.zeros(len(model.stores))
+    for row, day in enumerate(trial.complete_days):
+        if day in failed:
+            near = {node for fault, days in faults.items() if day in days for node in zones.get(fault.element, ())}
+            suspects = [*(each[row] for each in causes), np.isin(names, list(near)) @ inside > 0]
+            blamed_days += next((each for each in suspects if each.any()), 0)
+    groups = design.filled[blamed_days.argmax()] & blamed_days.any()
+    return [pump for group in compress(model.groups, groups) for pump in group.pumps]
 
 
 def _with_kept(plan: Plan, kept: Sequence[str]) -> Plan:

@@ -18,8 +18,11 @@ from pydantic import (
 
 from analysis.judging.service import Standard
 from analysis.scenarios.disturbances import Disturbance
+from analysis.scenarios.own_demands import OwnDemands
+from analysis.scenarios.sensors import Sensors
+from anytown.settings.plant import read_plant
 from networks.limits import Pressure, names
-from networks.network import MAX_SPEED
+from networks.network import MAX_SPEED, Network
 from networks.support.about import About, ByName, Flag
 from networks.support.display import FLOW, LENGTH, System
 from networks.support.schema import Amount, Number, Whole
@@ -355,6 +358,24 @@ class Definitions(Overrides):
         ),
     ] = 0.0
     shock_size: Annotated[Share, About("validation", Flag("Validation", float, "X", "Its size. Default 0."))] = 0.0
+    day_spread: Annotated[
+        Share,
+        About("validation", Flag("Validation", float, "X", "A further spread by whole day. Default 0.")),
+    ] = 0.0
+    temporal_hours: Annotated[
+        Annotated[Number, Field(gt=0, le=24)] | None,
+        About("study", Flag("Validation", float, "H", "How long each random factor lasts. Default one period.")),
+    ] = None
+    demands: Annotated[
+        Annotated[OwnDemands, PlainValidator(OwnDemands.of)] | None,
+        About("validation", Flag("Validation", Path, "FILE", "Your own factors on the demand, by period.")),
+    ] = None
+    sensors: Annotated[Sensors | None, About("study", needs_network=True)] = None
+    plant: Annotated[
+        Annotated[Network, PlainValidator(read_plant)] | None,
+        About("validation", Flag("Validation", Path, "FILE", "An INP to simulate in place of the one planned on.")),
+    ] = None
+    record: Annotated[Literal["periods", "steps"], About("validation", is_word=True)] = "periods"
     keep_total: Annotated[StrictBool, About("study")] = True
     continuous: Annotated[
         StrictBool | None,

@@ -13,7 +13,7 @@ from networks.support.errors import InputError
 from networks.support.text import read_toml
 
 Config: TypeAlias = PathArgument | Settings | None
-_FILES = ("tariff", "carbon", "uncertainty")
+_FILES = ("tariff", "carbon", "uncertainty", "demands", "plant")
 
 
 def load_settings(config: Config = None, /, **given: Any) -> Settings:

@@ -13,10 +13,13 @@ from pydantic import (
 from analysis.judging.service import Standard
 from analysis.scenarios.demands import Scenario
 from anytown.settings.definitions import Definitions
+from anytown.settings.plant import plant_table
 from anytown.settings.saved import LIMITS_SET, without_listed_limits
 from networks.limits import Limits, LimitSettings
+from networks.profile import DAY_S, HOUR_S
 from networks.support.about import About
 from networks.support.files import plain
+from networks.support.sizes import MAX_DAYS
 from networks.tariff import read_tariff
 from synthesis.overrides import TankOverrides
 
@@ -99,6 +102,27 @@ class Settings(Definitions):
                 raise ValueError(f"pump {name} is in both keep_controls and variable_speed. Leave it out of one")
         return self
 
+    @model_validator(mode="after")
+    def _fits_the_periods(self) -> Self:
+        if self.temporal_hours and (self._temporal_s % self.period_s or DAY_S % self._temporal_s):
+            raise ValueError("temporal_hours should be a whole number of periods, and divide a day")
+        if self.demands and "days" not in self.model_fields_set:  # as many as there are, which stays a default
+            vars(self)["days"] = min(max(len(self.demands.factors) * self.period_s // DAY_S, 1), MAX_DAYS)
+        return self
+
+    @property
+    def _temporal_s(self) -> int:
+        return max(round((self.temporal_hours or 0) * HOUR_S), 1)
+
+    @property
+    def draws_a_day(self) -> int | None:
+        return DAY_S // self._temporal_s if self.temporal_hours else None
+
+    @property
+    def misleads(self) -> bool:
+        """Whether a policy's readings, or its model, are wrong on purpose."""
+        return bool(self.plant or (self.sensors and not self.sensors.exact))
+
     @property
     def forecasting(self) -> bool:
         """Whether a controller gets each day's forecast."""
@@ -131,18 +155,31 @@ class Settings(Definitions):
 
     def scenario(self) -> Scenario:
         temporal = self.theta if self.temporal is None else self.temporal
-        shocks = self.shock_prob, self.shock_size
-        return Scenario(self.seed, temporal, self.spatial, *shocks, self.keep_total, self.disturbances)
+        return Scenario(
+            self.seed,
+            temporal,
+            self.spatial,
+            self.shock_prob,
+            self.shock_size,
+            self.keep_total,
+            self.disturbances,
+            self.day_spread,
+            self.draws_a_day,
+        )
 
     def table(self, *, only_given: bool = False) -> dict[str, Any]:
         """As a settings file has them."""
         table: dict[str, Any] = plain(
-            self.model_dump(exclude_none=True, exclude_unset=only_given, exclude={"uncertainty"})
+            self.model_dump(exclude_none=True, exclude_unset=only_given, exclude={"uncertainty", "demands", "plant"})
         )
         if not only_given:
             table[LIMITS_SET] = sorted(self.limits.model_fields_set)
         if self.disturbances:  # each needs its kind, though that was not given
             table["disturbances"] = [plain(each.model_dump(exclude_none=True)) for each in self.disturbances]
+        if self.demands:
+            table["demands"] = self.demands.table()
+        if self.plant:
+            table["plant"] = plant_table(self.plant)
         if self.start_date is not None:
             table["start_date"] = self.start_date.isoformat()
         if self.uncertainty is not None:

@@ -19,6 +19,10 @@ def in_any_study(settings: Settings) -> Iterator[str]:
         yield from _note(settings.changed(*keys), "no tariff was given")
     if not replays:
         yield from _note(settings.changed("forecast"), "no fit with forecasts was given")
+    if settings.demands:
+        yield from settings.demands.notes
+        drawn = settings.changed("temporal", "shock_prob", "shock_size", "day_spread", "replay")
+        yield from _note(drawn, "your own demands take the place of random ones")
     if settings.temporal is not None:
         yield from _note(settings.changed("replay"), "temporal takes the place of the recorded days")
 

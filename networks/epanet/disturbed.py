@@ -1,6 +1,6 @@
-"""What lets pumps fail or wear, and level sensors stick, under an INP's own controls."""
+"""What lets pumps fail or wear, and level sensors stick or err, under an INP's own controls."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from networks.epanet.codes import RULE_ABOVE, RULE_BELOW, RULE_LEVELS, RULE_NODE, Count, Link, State
 from networks.epanet.model import Model
@@ -66,3 +66,28 @@ def freeze_level(model: Model, network: Network, tank: Tank, level_m: float) -> 
             _, kind, index, what, test, _, value = model.get("getpremise", rule, at, returns="iiiiiid")
             if (kind, index) == (RULE_NODE, node) and what in readings and test in (*RULE_BELOW, *RULE_ABOVE):
                 model.call("setpremisevalue", rule, at, _FAR if value > readings[what] else -_FAR)
+
+
+class LevelShifter:
+    """The controls and rules that act on these links take each tank's level to be higher by a given error."""
+
+    def __init__(self, model: Model, network: Network, links: Collection[int]) -> None:
+        self._model, self._length_m = model, network.units.length_m
+        tanks = {model.node(tank.name): at for at, tank in enumerate(network.tanks)}
+        self._controls, self._premises = [], []
+        for control in range(1, model.integer("getcount", Count.CONTROLS) + 1):
+            kind, link, setting, node, level = model.get("getcontrol", control, returns="iidid")
+            if link in links and node in tanks:
+                self._controls.append(((control, kind, link, setting, node), level, tanks[node]))
+        for rule in range(1, model.integer("getcount", Count.RULES) + 1):
+            if model.get("getthenaction", rule, 1, returns="iid")[0] not in links:
+                continue
+            for at in range(1, model.get("getrule", rule, returns="iiid")[0] + 1):
+                _, kind, node, what, _, _, level = model.get("getpremise", rule, at, returns="iiiiiid")
+                if kind == RULE_NODE and node in tanks and what in RULE_LEVELS[:3]:
+                    self._premises.append(((rule, at), level, tanks[node]))
+
+    def __call__(self, errors_m: Sequence[float]) -> None:
+        for function, found in (("setcontrol", self._controls), ("setpremisevalue", self._premises)):
+            for place, level, tank in found:
+                self._model.call(function, *place, level - errors_m[tank] / self._length_m)

@@ -8,7 +8,7 @@ import numpy as np
 
 from networks.epanet.binding import epanet_version as epanet_version
 from networks.epanet.codes import PUMP_WARNING, VALVE_WARNING, Count, Link, LinkType, Node, State, Time
-from networks.epanet.disturbed import StandIns, freeze_level
+from networks.epanet.disturbed import LevelShifter, StandIns, freeze_level
 from networks.epanet.model import Model
 from networks.epanet.patterns import Patterns
 from networks.epanet.water_age import AgeRouting
@@ -211,6 +211,12 @@ class Hydraulics:
     def freeze_level(self, tank: Tank, level_m: float) -> None:
         self.altered = True
         freeze_level(self._project, self.network, tank, level_m)
+
+    def level_shifter(self, pumps: Collection[str]) -> LevelShifter:
+        """For the controls of these pumps or filling valves, and of the valves that switch with them."""
+        names = [*pumps, *(valve.name for valve in self.network.linked_valves if set(valve.pumps) & set(pumps))]
+        ids = [self._stand_ins.ids.get(epanet_id(name), name) for name in names]
+        return LevelShifter(self._project, self.network, set(map(self._project.link, ids)))
 
     def extra_demand(self, junction: str) -> Callable[[float], object]:
         """What sets a further, steady demand in m³/h. Call it before the first day is loaded."""

@@ -50,13 +50,15 @@ class Patterns:
 
     def load_day(self, day: int, step_s: int, by_period: Array | None, by_junction: Array | None) -> None:
         factors = None if by_period is None else by_period.repeat(DAY_S // step_s // by_period.shape[1], axis=1)
+        today: dict[int, Array] = {}  # many districts may share one profile
         for index, profile, district in self._patterns:
-            repeats = DAY_S % profile.cycle_s == 0
-            if not repeats or index not in self._day_values:
-                self._day_values[index] = profile.at(day * DAY_S + np.arange(0, DAY_S, step_s))
-            elif district is None:
-                continue  # it is as it was
-            values = self._day_values[index]
+            if id(profile) not in today:
+                is_known = DAY_S % profile.cycle_s == 0 and index in self._day_values
+                if is_known and district is None:
+                    continue  # it is as it was
+                times_s = day * DAY_S + np.arange(0, DAY_S, step_s)
+                today[id(profile)] = self._day_values[index] if is_known else profile.at(times_s)
+            values = self._day_values[index] = today[id(profile)]
             self._project.set_pattern(
                 index, values if district is None or factors is None else values * factors[district]
             )

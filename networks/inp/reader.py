@@ -65,6 +65,10 @@ def read_inp_text(text: str, name: str) -> Network:
     return _read(text.encode(), name, name)
 
 
+def read_inp_bytes(data: bytes, name: str, encoding: str | None) -> Network:
+    return _read(data, name, name, encoding)
+
+
 def _export(model: "WaterNetworkModel") -> bytes:
     if not hasattr(model, "junction_name_list"):
         raise InputError(f"A {type(model).__name__} is not a network. Give an INP's path or a WaterNetworkModel.")

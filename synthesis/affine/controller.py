@@ -58,25 +58,40 @@ class RuleSwitcher(PumpSwitcher):
 
     def _operate(self, t: int, readings_m3: Array) -> tuple[Array, Array]:
         linear, effects_m3 = self._linear, self._effects_m3[t]
+        volumes_m3, unpumped_m3, rates_m3 = self._estimated(t, readings_m3)
+        if self.estimator.delay:  # the rule is shown the volumes that are predicted across it
+            readings_m3 = volumes_m3
         read_m3 = np.where(np.isnan(readings_m3), self._expected_m3, readings_m3)
         wanted = self._ruled(t, read_m3)
         self._backlog_m3 = self._backlog_m3 @ linear.A.T
-        volumes_m3, unpumped_m3, rates_m3 = self._estimated(t, readings_m3)
         for group in self._order:
-            span, rotation = self.model.spans[group], self.rotations[group]
-            spare_starts = cache(partial(self._logics[group].weigh_starts, rotation, t, volumes_m3))
-            planned, then = self._delivery(group, t, wanted[span], spare_starts)
+            span = self.model.spans[group]
             others_m3 = self._others_m3(span, unpumped_m3, rates_m3, self._duties)
-            closing_m3 = (volumes_m3 + others_m3)[:, None] + rates_m3[:, span]
-            offered = self._safeguards(group, t, closing_m3, planned)
-            if planned[rotation.choice] < 1 or offered.any():
-                spare_starts()
-                self._carry_out(group, volumes_m3, others_m3, rates_m3[:, span], planned, then, offered)
+            self._deliver(group, t, wanted[span], volumes_m3, others_m3, rates_m3[:, span])
             self._keep_volumes(group, self.model.period_s)
             self._backlog_m3[group] += effects_m3[:, span] @ (wanted[span] - self._duties[span])
         self._expect(volumes_m3 + unpumped_m3 + rates_m3 @ self._duties)
         self._expected_m3 = linear.A @ read_m3 + linear.c[t] - linear.demand_m3[t] + effects_m3 @ self._duties
         return self._expected_m3, read_m3
+
+    def _deliver(self, group: int, t: int, wanted: Array, volumes_m3: Array, others_m3: Array, rates_m3: Array) -> None:
+        """Switch a group as its backlog asks, unless a store's limits call for something else."""
+        rotation = self.rotations[group]
+        spare_starts = cache(partial(self._logics[group].weigh_starts, rotation, t, volumes_m3))
+        planned, then = self._delivery(group, t, wanted, spare_starts)
+        closing_m3 = (volumes_m3 + others_m3)[:, None] + rates_m3
+        offered = self._safeguards(group, t, closing_m3, planned)
+        if offered.any() and self._recovery.fills[group].sum() > 1:
+            clear = self._clear_of_empty(group, t, closing_m3)
+            offered = offered & clear if (offered & clear).any() else clear
+            if not clear[rotation.choice]:
+                self._switch(group, int(np.where(offered, rotation.moves.sum(axis=1), np.inf).argmin()), 0)
+                return
+            if not clear[then]:
+                planned, then = np.eye(len(planned))[rotation.choice], rotation.choice
+        if planned[rotation.choice] < 1 or offered.any():
+            spare_starts()
+            self._carry_out(group, volumes_m3, others_m3, rates_m3, planned, then, offered)
 
     def _safeguards(self, group: int, t: int, closing_m3: Array, planned: Array) -> Mask:
         """The combinations that may take the place of those planned, which would take a store past its limits.
@@ -91,6 +106,16 @@ class RuleSwitcher(PumpSwitcher):
         best_m3 = closing_m3[:, allowed].max(axis=1, initial=-np.inf)
         running_out = (best_m3 - design.spell_m3[t, own] < design.min_m3[t, own]).any()
         return np.asarray((allowed | running_out) & (under | over).any())
+
+    def _clear_of_empty(self, group: int, t: int, closing_m3: Array) -> Mask:
+        """The combinations that leave none of the group's stores near empty, or else the one that comes closest.
+
+        The switching weighs each m³ under a floor alike, so it could let one store run dry to lift another.
+        """
+        own, possible = self._recovery.fills[group], self.rotations[group].possible
+        spare_m3 = closing_m3[own] - (self.model.lows_m3 + self.design.disturbance_m3[t])[own, None]
+        least_m3 = np.where(possible, spare_m3.min(axis=0), -np.inf)
+        return np.asarray(least_m3 >= min(least_m3.max(), 0))
 
     def _ruled(self, t: int, volumes_m3: Array) -> Array:
         """The rule's duty fractions. It is not shown the demand that the recovery makes up."""

@@ -22,6 +22,7 @@ class Controller:
     scheduled: tuple[str, ...] | None = None  # the pumps that it switches, if the others keep their own controls
     reads_meters = True  # ours do not, and their settings are not checked, as both take time
     reads_volumes = False  # whether the water meters are read even without `reads_meters`
+    reading_links: tuple[str, ...] = ()  # whose controls and rules in EPANET go by the sensors, and not the true levels
     departure_m3 = 0.0  # of the last decision from the controller's own plan
     fine_tolerance = False
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,11 @@ class Meters:
     demand_m3: list[float] = field(default_factory=list)
     forecast: DayForecast | None = None  # of the present day
     drawn_m3: list[list[float]] = field(default_factory=list)  # from each reservoir
+    delay_periods: int = 0
+    level_sd_m: float = 0.0
+    under_way: tuple[Any, ...] = ()  # the latest readings, of which the first is the one that has arrived
+    level_errors_m: Sequence[float] = ()  # of the readings that have arrived, against the present levels
+    supplied_m3: tuple[float, ...] = ()  # in the periods whose readings have not arrived
 
     def copy(self) -> "Meters":
         return replace(
@@ -78,6 +84,16 @@ class Observation:
     @property
     def network(self) -> Network:
         return self._meters.network
+
+    @property
+    def delay_periods(self) -> int:
+        """How old the levels, pressures, flows and demands are. Until the first arrive, they are the opening ones."""
+        return self._meters.delay_periods
+
+    @property
+    def level_sd_m(self) -> float:
+        """The stated error of a level."""
+        return self._meters.level_sd_m
 
     @property
     def pressures_m(self) -> dict[str, float]:

@@ -14,6 +14,7 @@ class SetpointController(OwnControls, PolicyController):
 
     def __init__(self, controls: PumpControls) -> None:
         self._controls = controls
+        self.reading_links = tuple(controls.pumps)
 
     def installed(self, network: Network, days: range, continuous: bool) -> Network:
         installed = with_controls(network, dated(self._controls, network), days)

@@ -1,5 +1,6 @@
 """The single-tank rule at work."""
 
+from collections import deque
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
@@ -37,7 +38,9 @@ class SingleTankController(PolicyController):
         self._true_m3: list[float] = []
 
     def decide(self, now: Observation, names: list[str]) -> list[float]:
-        storage_m3 = now.storage_m3
+        if now.elapsed_periods == 0:
+            self._unseen_m3: deque[float] = deque(maxlen=now.delay_periods)
+        storage_m3 = now.storage_m3 + sum(self._unseen_m3)  # what late readings lack is taken at nominal demand
         if now.period == 0:
             self._forecast = now.forecast if self._policy.model.horizon_days == 1 else None
         if now.elapsed_periods == 0:
@@ -58,6 +61,10 @@ class SingleTankController(PolicyController):
             self._true_m3 = self._told(now.day - 1).tolist()
         self._storage_m3 = storage_m3
         flows = self._affine.decide()
+        if self._unseen_m3.maxlen:
+            model = self._policy.model
+            t = now.elapsed_periods % model.periods
+            self._unseen_m3.append(float(model.B[t, 0] @ flows + model.c[t, 0] - model.demand_m3[t, 0]))
         self.departure_m3 = self._affine.departure_m3
         return flows if self._order is None else [flows[at] for at in self._order]
 

@@ -42,6 +42,7 @@ class SwitchingController(PolicyController):
             self._fallback_days = [day for day in self._fallback_days if day < now.day]
             self._switcher = self._make_switcher(self._design, (now.day - 1) * self._design.model.per_day + now.period)
             self._switcher.pays(now.network.demand_charges)
+            self._switcher.estimator.reads(now.delay_periods, now.level_sd_m)
         if now.period == 0 and now.forecast:
             self._switcher.foresee(now.forecast)
         draws = self._design.model.draws

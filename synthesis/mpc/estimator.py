@@ -1,6 +1,7 @@
 """What the readings say: the stores' volumes, a lasting bias of the model, and demand outside the set."""
 
 from collections import deque
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,6 +10,17 @@ from networks.support.words import percent, some
 from synthesis.mpc.design import MpcDesign
 
 _UNIFORM_VARIANCE = 1 / 3  # of an error between -1 and 1
+
+
+@dataclass(eq=False)
+class _Prediction:
+    """Of the volumes at the end of a period, until the reading of that moment may be used."""
+
+    expected_m3: Array
+    period: int
+    slopes_m3: Array
+    allowed_m3: Array  # for the bias
+    readings_m3: Array | None = None
 
 
 class Estimator:
@@ -26,7 +38,8 @@ class Estimator:
         edge_m3 = tuning.least_headroom * model.ranges_m3
         self._free_m3 = model.lows_m3 + edge_m3, model.tops_m3 - edge_m3
         self._expected_m3: Array | None = None
-        self._unseen: deque[tuple[Array, int, Array, Array]] = deque()
+        self._unseen: deque[_Prediction] = deque()
+        self.delay = 0
         self.bias = np.zeros(unknowns)
         self.excess = np.zeros(self._stores)
         """Demand beyond the set in about the last day, in mean disturbances of a period."""
@@ -51,26 +64,34 @@ class Estimator:
             if abs(bias) > least
         )
 
+    def reads(self, delay_periods: int, level_sd_m: float) -> None:
+        """The readings are so late, and so noisy. A period's change has the errors of two of them."""
+        self.delay = delay_periods
+        areas_m2 = [[1e3 * tank.millimetre_m3 for tank in store.tanks] for store in self._model.stores]
+        self._noise_m3 = self._noise_m3 + 3 * np.sqrt(2) * level_sd_m * np.array(list(map(np.linalg.norm, areas_m2)))
+
     def volumes_m3(self, readings_m3: Array, period: int) -> Array:
-        """The model's own account of the stores, put right by the latest reading that the lag lets through."""
+        """The model's own account of the stores, put right by the latest reading that lag and delay allow."""
         lag, expected_m3 = self._design.lag, self._expected_m3
         if expected_m3 is None:
             usual_m3 = self._design.reference.volumes_m3[period % self._model.per_day]
             return np.where(np.isnan(readings_m3), usual_m3, readings_m3)
         if lag is None:
             return expected_m3
-        low_m3, high_m3 = self._free_m3
-        # At a limit, EPANET shuts the tank, and the error says nothing about demand or pumps.
-        free = (np.minimum(readings_m3, expected_m3) > low_m3) & (np.maximum(readings_m3, expected_m3) < high_m3)
-        slopes_m3 = self._slopes_m3 * free[:, None]
-        self._unseen.append((readings_m3 - expected_m3, period - 1, slopes_m3, slopes_m3 @ self.bias))
-        if len(self._unseen) < lag:
+        self._unseen.append(_Prediction(expected_m3, period - 1, self._slopes_m3, self._slopes_m3 @ self.bias))
+        if len(self._unseen) > self.delay:
+            self._unseen[-1 - self.delay].readings_m3 = readings_m3
+        if len(self._unseen) < max(lag, self.delay + 1):
             return expected_m3
-        error_m3, then, slopes_m3, allowed_m3 = self._unseen.popleft()
-        error_m3 = np.nan_to_num(error_m3)
-        for later_m3, *_ in self._unseen:
-            later_m3 -= error_m3
-        self._learn(error_m3 * slopes_m3.any(axis=1) + allowed_m3, slopes_m3, then)
+        then, (low_m3, high_m3) = self._unseen.popleft(), self._free_m3
+        assert then.readings_m3 is not None
+        # At a limit, EPANET shuts the tank, and the error says nothing about demand or pumps.
+        both_m3 = np.array([then.readings_m3, then.expected_m3])
+        free = (both_m3.min(axis=0) > low_m3) & (both_m3.max(axis=0) < high_m3)
+        error_m3, slopes_m3 = np.nan_to_num(then.readings_m3 - then.expected_m3), then.slopes_m3 * free[:, None]
+        for later in self._unseen:
+            later.expected_m3 = later.expected_m3 + error_m3
+        self._learn(error_m3 * slopes_m3.any(axis=1) + then.allowed_m3 * free, slopes_m3, then.period)
         return np.asarray(expected_m3 + error_m3)
 
     def expect(self, closing_m3: Array, period: int, pumped_m3: Array) -> None:

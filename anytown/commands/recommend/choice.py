@@ -57,6 +57,11 @@ def recommending(given: Settings) -> Settings:
     for key, allowed in _ALLOWED.items():
         if getattr(given, key) not in allowed:
             raise InputError(f"settings: recommend compares real pumps day after day. Leave out {key}.")
+    if keys := given.changed("demands", "sensors", "plant"):
+        raise InputError(
+            f"settings: recommend chooses on random demand and the INP as it is. Leave out {keys[0]}, "
+            "and give it to validate with the recommended policy."
+        )
     defaults = {key: value for key, value in _DEFAULTS.items() if key not in given.model_fields_set}
     settings = load_settings(given, mode="pumps", **defaults)
     choice.mode_of(settings)  # refuses those of the one-tank model

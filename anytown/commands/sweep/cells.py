@@ -77,6 +77,8 @@ def _outcome(result: Result, row: dict[str, Any], costs: Any, serial: bool) -> C
     demands.append(zone_scales(result.network, settings))
     if settings.uncertainty is not None and settings.temporal is None:
         demands += [settings.table()["uncertainty"], settings.replay, *settings.zone_district.items()]
+    if settings.demands:
+        demands.append(settings.demands.table())
     planned = {key: policy[key] for key in ("worst_cost", "expected_cost", "ideal_cost")}
     row = {"status": "ok", **planned, **row, "mode_used": result.mode}
     return {"row": row, "costs": costs, "serial": serial, "demands": fingerprint(demands), "notes": result.notes}

@@ -25,7 +25,7 @@ from anytown.reports.text.summary import summarise
 from anytown.reports.text.tables import Table
 from anytown.reports.text.verdict import further_findings, verdict
 from networks.limits import EVERYWHERE
-from networks.support.display import PRESSURE, VOLUME
+from networks.support.display import LENGTH, PRESSURE, VOLUME
 from networks.support.words import count, number, percent, some, span
 from synthesis.policy import Policy
 from synthesis.uncertainty.sets import Box
@@ -245,7 +245,8 @@ def cautions(result: Outcome) -> Iterator[str]:
     policy, scenario = result.affine, result.settings.scenario()
     if result.validation and policy and isinstance(policy.demands, Box) and not result.settings.uncertainty:
         widest = max(scenario.temporal, scenario.shock_size if scenario.shock_prob else 0)
-        if widest > policy.theta:
+        widest = (1 + widest) * (1 + scenario.day_spread) - 1 if scenario.day_spread else widest
+        if widest > policy.theta and not result.settings.demands:
             yield f"Demand was varied by up to ±{percent(widest)}, beyond the {_band(policy)} that the policy is for."
     lowered = _lowered(policy) if policy else {}
     if less := [f"±{percent(theta)} for {name}" for name, theta in lowered.items() if theta is not None]:
@@ -258,6 +259,15 @@ def _assumptions(result: Outcome) -> Iterator[tuple[str, str]]:
     if run:
         days = "Each day starts where the last ended." if run.continuous else "The tanks are reset after each horizon."
         yield "Demand", f"The INP's, varied: {demand_scenario(settings)}. {days}"
+        if sensors := settings.sensors:
+            errors = LENGTH.text(sensors.level_sd_m, ".3g"), PRESSURE.text(sensors.pressure_sd_m, ".3g")
+            late = count(sensors.delay_periods, "period")
+            yield (
+                "Sensors",
+                f"Levels err by {errors[0]} and pressures by {errors[1]}, and all readings are {late} late.",
+            )
+        if settings.plant:
+            yield "Plant", f"{settings.plant.name} was simulated, while the controller knew only {result.name}."
         for each in settings.disturbances:
             yield "Disturbance", ", ".join(f"{k} {v}" for k, v in each.model_dump(exclude_none=True).items() if v != ())
     if network and network.pumps:

@@ -164,8 +164,11 @@ def _reduction(model: dict[str, Any]) -> Section:
 
 
 def demand_scenario(settings: Settings) -> str:
+    if settings.demands:
+        return "by your own factors"
     scenario = settings.scenario()
-    demand = f"±{percent(scenario.temporal)} by period"
+    step = f"every {settings.temporal_hours:g} h" if settings.temporal_hours else "by period"
+    demand = f"±{percent(scenario.temporal)} {step}"
     for tank, theta in settings.zone_theta.items():
         demand += f" (±{percent(scenario.temporal * theta / settings.theta)} in the zone of {tank})"
     if settings.uncertainty and settings.temporal is None:
@@ -175,6 +178,8 @@ def demand_scenario(settings: Settings) -> str:
         demand += "".join(f" (of {name} in the zone of {tank})" for tank, name in settings.zone_district.items())
         demand += ", each with its forecast" * settings.forecasting
     demand += f", ±{percent(scenario.spatial)} by junction"
+    if scenario.day_spread:
+        demand += f", ±{percent(scenario.day_spread)} by day"
     if scenario.shock_prob:
         demand += f", ±{percent(scenario.shock_size)} in {percent(scenario.shock_prob)} of periods"
     return f"{demand}; seed {scenario.seed}"
