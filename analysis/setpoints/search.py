@@ -71,8 +71,7 @@ class Search:
         whole = Paths(self.zones, ahead)
         held = self.held(whole, self.model.briefer(), VERDICT)
         # Today's controls know nothing of the user's limits. The rule has their lock-outs, and is the better start.
-        over_limits = self.has_rival and any(each.set_by_user and each.days_broken for each in self._today.limit_checks)
-        return whole if over_limits and not held.candidates else held
+        return whole if self.has_rival and not self._today.limits_kept and not held.candidates else held
 
     def best(self, earlier: Paths | None = None, least_saving: float = -math.inf) -> Paths:
         """As far as it holds on the model. `earlier` is a search's result to go on from.
@@ -86,8 +85,7 @@ class Search:
         stages = [self._judged(*each) for each in (*self._without_peaks(), *self._stages(anchors, anchor_trial))]
         if not any(stage.saving_share > least_saving for stage in stages):
             return Paths.none(self.zones)
-        anchor_tally = tally_of(anchor_trial)
-        ahead = tuple(self._path(at, anchors.ahead[at], anchor_tally, stages) for at in range(len(self.zones)))
+        ahead = tuple(self._path(at, anchors.ahead[at], anchor_trial, stages) for at in range(len(self.zones)))
         progress.stage("Stepping back until the set points hold")
         return self.held(Paths(self.zones, ahead), self.model)
 
@@ -168,11 +166,11 @@ class Search:
         return _Stage(candidates, tally_of(trial), against.saving_share, self.asked.shortfalls(against, tuned))
 
     def _path(
-        self, at: int, anchors: tuple[Candidate, ...], anchor_tally: Tally, stages: Sequence[_Stage]
+        self, at: int, anchors: tuple[Candidate, ...], anchor_trial: Validation, stages: Sequence[_Stage]
     ) -> tuple[Candidate, ...]:
         """Of one zone, the cheapest first: what held in a stage, the way back from the last, and then its anchors."""
         scoring = self._scorings[at]
-        anchor_cost = scoring.cost(anchor_tally)
+        anchor_cost = scoring.cost(tally_of(anchor_trial))
         if scoring.asks_more_pressure:
             # These set points pay for the margin that other zones' savings rest on, so their own cost is no guide.
             last = stages[-1].candidates[at]
@@ -189,8 +187,11 @@ class Search:
         priced.sort(key=lambda each: each[0])
         today_cost = scoring.cost(tally_of(self._today))
         cheaper = [each for cost, each in priced if cost < min(anchor_cost, today_cost - _LEAST_SAVING)]
+        dearer = [each for _, each in priced[len(cheaper) :]]
+        if priced and anchors and not anchor_trial.limits_kept:  # so the way to them is no way back
+            return (*cheaper, *anchors, *dearer, *(last.towards(None, back) for back in _BACK))
         if scoring.rival_falls_short:  # then dearer set points may be the only ones that hold
-            return (*cheaper, *anchors, *(each for _, each in priced[len(cheaper) :]))
+            return (*cheaper, *anchors, *dearer)
         return (*cheaper, *anchors) if anchor_cost < today_cost - _LEAST_SAVING else tuple(cheaper)
 
     def _working(self) -> Paths:

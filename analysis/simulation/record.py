@@ -17,6 +17,7 @@ from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array
 from networks.site_limits import MeteredWater
 
+_NO_STEPS = Steps()
 _FAST_GAIN = 2.5  # of the optimised EPANET
 _STEP_WORK = 200  # of what the simulation does around each solve
 
@@ -65,7 +66,7 @@ class Record:
     log: tuple[Event, ...]
     runs: Array = field(default_factory=lambda: np.zeros((0, 4)))  # see `Audit.runs`
     script: Script | None = None
-    steps: Steps = field(default_factory=Steps)  # that EPANET took
+    steps: Steps = _NO_STEPS  # that EPANET took
     flipping: tuple[str, ...] = ()  # the pumps and tanks at fault, where it was cut short
     limits: Limits = field(default_factory=Limits)
     opening_days: tuple[int, ...] = ()  # those that began from set levels, and not as the day before ended

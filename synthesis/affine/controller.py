@@ -77,7 +77,8 @@ class RuleSwitcher(PumpSwitcher):
     def _deliver(self, group: int, t: int, wanted: Array, volumes_m3: Array, others_m3: Array, rates_m3: Array) -> None:
         """Switch a group as its backlog asks, unless a store's limits call for something else."""
         rotation = self.rotations[group]
-        spare_starts = cache(partial(self._logics[group].weigh_starts, rotation, t, volumes_m3))
+        count_spare = partial(self._logics[group].weigh_starts, rotation, t, volumes_m3)
+        spare_starts = cache(count_spare)
         planned, then = self._delivery(group, t, wanted, spare_starts)
         closing_m3 = (volumes_m3 + others_m3)[:, None] + rates_m3
         offered = self._safeguards(group, t, closing_m3, planned)
@@ -89,9 +90,31 @@ class RuleSwitcher(PumpSwitcher):
                 return
             if not clear[then]:
                 planned, then = np.eye(len(planned))[rotation.choice], rotation.choice
-        if planned[rotation.choice] < 1 or offered.any():
+        if planned[rotation.choice] >= 1 and not offered.any():
+            return
+        # The switching logic looks ahead for a pump that cannot come back at once, but has coarser times.
+        is_tight = rotation.on_last_start or self.design.limits.min_off_s
+        if is_tight or (offered.any() and self._past_limits(group, t, closing_m3 @ planned[:, None])):
             spare_starts()
             self._carry_out(group, volumes_m3, others_m3, rates_m3, planned, then, offered)
+        else:
+            self._switch(group, then, round(planned[rotation.choice] * self.model.period_s))
+        self._switch_again(group, t, wanted, count_spare, closing_m3)
+
+    def _switch_again(
+        self, group: int, t: int, wanted: Array, spare_starts: Callable[[], float], closing_m3: Array
+    ) -> None:
+        """In a long period, the backlog may cross its whole ripple after a switch."""
+        rotation, span, period_s = self.rotations[group], self.model.spans[group], self.model.period_s
+        switched_s = rotation.since_s - self.period * period_s
+        while 0 <= switched_s < period_s:
+            planned, then = self._delivery(group, t, wanted, spare_starts, switched_s / period_s)
+            at_s = max(round(planned[rotation.choice] * period_s), switched_s + TICK_S)
+            gained_m3 = (closing_m3[:, then] - closing_m3[:, rotation.choice]) * (1 - at_s / period_s)
+            ending_m3 = closing_m3 @ self._duties[span] + gained_m3
+            if at_s >= period_s or self._past_limits(group, t, ending_m3[:, None]):
+                return
+            switched_s = self._switch(group, then, at_s) or period_s
 
     def _safeguards(self, group: int, t: int, closing_m3: Array, planned: Array) -> Mask:
         """The combinations that may take the place of those planned, which would take a store past its limits.
@@ -99,13 +122,17 @@ class RuleSwitcher(PumpSwitcher):
         `closing_m3` is stores × combinations. A bar gives way to a store that is running out.
         """
         design, own = self.design, self._recovery.fills[group]
-        allowed, closing_m3 = ~design.avoided[t, self.model.spans[group]], closing_m3[own]
-        ends_m3 = closing_m3[:, planned > 0]
-        under = ends_m3.min(axis=1) < design.floors_m3[t, own]
-        over = (ends_m3.max(axis=1) > design.ceilings_m3[t, own]) & (design.full_penalty[own] > 0)
-        best_m3 = closing_m3[:, allowed].max(axis=1, initial=-np.inf)
+        allowed = ~design.avoided[t, self.model.spans[group]]
+        best_m3 = closing_m3[own][:, allowed].max(axis=1, initial=-np.inf)
         running_out = (best_m3 - design.spell_m3[t, own] < design.min_m3[t, own]).any()
-        return np.asarray((allowed | running_out) & (under | over).any())
+        return np.asarray((allowed | running_out) & self._past_limits(group, t, closing_m3[:, planned > 0]))
+
+    def _past_limits(self, group: int, t: int, closing_m3: Array) -> bool:
+        """Whether any column has one of the group's stores under its floor or over its ceiling."""
+        design, own = self.design, self._recovery.fills[group]
+        under = closing_m3[own].min(axis=1) < design.floors_m3[t, own]
+        over = (closing_m3[own].max(axis=1) > design.ceilings_m3[t, own]) & (design.full_penalty[own] > 0)
+        return bool((under | over).any())
 
     def _clear_of_empty(self, group: int, t: int, closing_m3: Array) -> Mask:
         """The combinations that leave none of the group's stores near empty, or else the one that comes closest.
@@ -137,29 +164,35 @@ class RuleSwitcher(PumpSwitcher):
         duties[self._resting] = 1 - np.add.reduceat(duties, self._resting)
         return duties
 
-    def _delivery(self, group: int, t: int, wanted: Array, spare_starts: Callable[[], float]) -> tuple[Array, int]:
+    def _delivery(
+        self, group: int, t: int, wanted: Array, spare_starts: Callable[[], float], elapsed: float = 0.0
+    ) -> tuple[Array, int]:
         """The duty fractions that keep the backlog within its ripple, and the combination that is to run after them.
 
-        Backlogs are counted in ripples here, so they are to stay between -1 and 1, and times are in periods.
+        Backlogs are counted in ripples here, so they are to stay between -1 and 1, and times are in periods. What
+        runs after `elapsed` of the period is counted as if it had run from the start.
         """
         span, rotation, period_s = self.model.spans[group], self.rotations[group], self.model.period_s
         rates, effects = self._rates[group][t : t + self.model.per_day].copy(), self._effects[group][t]
         rates[0] = wanted @ effects - effects
         backlog, choice = self._backlog_m3[group] / self._ripple_m3[group], rotation.choice
         barred, each = self.design.avoided[t, span], np.eye(len(wanted))
-        repriced = self._repriced[t, span].any()
-        if not (repriced or barred[choice]) and np.abs([backlog, backlog + rates[0, choice]]).max() < 1:
+        if elapsed:
+            backlog = backlog + elapsed * rates[0, choice] + (each[choice] - self._duties[span]) @ effects
+        repriced = self._repriced[t, span].any() and not elapsed
+        if not (repriced or barred[choice]) and np.abs([backlog, backlog + rates[0, choice] * (1 - elapsed)]).max() < 1:
             return each[choice], choice
         counts = np.array(self.model.groups[group].combinations)
         mixed = counts[wanted > _ROUNDING]
         used = ((counts >= mixed.min(axis=0)) & (counts <= mixed.max(axis=0))).all(axis=1)
-        lasts = periods_within(backlog, rates, 0)
+        lasts = periods_within(backlog, rates, elapsed)
         # A new price is the one reason to leave a combination early, and only if the rule has done with it.
         done = repriced and not used[choice] and (lasts[used] > 0).any()
-        held = max(0 if done or barred[choice] else lasts[choice], self._locked_s(group) / period_s)
+        wait_s = 0 if done or barred[choice] else lasts[choice] * period_s // TICK_S * TICK_S
+        held = max(elapsed + wait_s / period_s, self._locked_s(group) / period_s)
         if held >= 1:
             return each[choice], choice
-        then = backlog + rates[0, choice] * held
+        then = backlog + rates[0, choice] * (held - elapsed)
         lasts, switched = periods_within(then, rates, held), np.abs(counts - counts[choice]).sum(axis=1)
         lasting = ~barred & (lasts * period_s > max(self.design.limits.min_run_s, TICK_S))
         # The longest run for each pump switched, of the rule's own if one will do; else the quickest way back.

@@ -67,7 +67,7 @@ class Estimator:
     def reads(self, delay_periods: int, level_sd_m: float) -> None:
         """The readings are so late, and so noisy. A period's change has the errors of two of them."""
         self.delay = delay_periods
-        areas_m2 = [[1e3 * tank.millimetre_m3 for tank in store.tanks] for store in self._model.stores]
+        areas_m2 = [[tank.millimetre_m3 / 1e-3 for tank in store.tanks] for store in self._model.stores]
         self._noise_m3 = self._noise_m3 + 3 * np.sqrt(2) * level_sd_m * np.array(list(map(np.linalg.norm, areas_m2)))
 
     def volumes_m3(self, readings_m3: Array, period: int) -> Array:

@@ -39,7 +39,10 @@ def test_every_call_takes_the_arguments_that_it_took(pinned):
         new = {each[0]: each for each in now[name]}
         in_order = [[each[0] for each in listed if "POSITIONAL" in each[1]] for listed in (old, now[name])]
         assert in_order[1][: len(in_order[0])] == in_order[0], name
-        assert [new.pop(each[0], None) for each in old] == old, name
+        for parameter, kind, default in old:
+            _, new_kind, new_default = new.pop(parameter)
+            assert new_kind == kind, name
+            assert default in (new_default, "required"), name  # a default for what had none breaks no call
         assert all(each[2] != "required" for each in new.values()), name
 
 

@@ -66,13 +66,13 @@ def test_the_pumps_recover_stores_from_demand_beyond_the_set(solved):
 
 def test_the_audit_withdraws_a_guarantee_that_epanet_contradicts(solved, monkeypatch):
     """The booster is made deaf to the rule, so the hill runs dry, and the ridge has nothing to rely on."""
-    carry_out = RuleSwitcher._carry_out
+    deliver = RuleSwitcher._deliver
 
     def but_the_booster(self, group, *rest):
         if "booster" not in self.model.groups[group].pumps:
-            carry_out(self, group, *rest)
+            deliver(self, group, *rest)
 
-    monkeypatch.setattr(RuleSwitcher, "_carry_out", but_the_booster)
+    monkeypatch.setattr(RuleSwitcher, "_deliver", but_the_booster)
     result = anytown.validate(*solved, days=3, baseline=False)
     assert result.policy.guaranteed_theta == (0.2, None, None)
     assert result.policy.unguaranteed["top"].startswith("it ran empty in EPANET on")
