@@ -26,9 +26,11 @@ if TYPE_CHECKING:
         StuckSensor as StuckSensor,
     )
     from analysis.scenarios.sensors import Sensors as Sensors
+    from anytown.commands.backtest.command import Backtest as Backtest, backtest as backtest
     from anytown.commands.compare import compare as compare
     from anytown.commands.fit.meter_fit import Fit as Fit, fit as fit
-    from anytown.commands.next.setting import NextSetting as NextSetting, next_setting as next_setting
+    from anytown.commands.next.outcome import NextSetting as NextSetting
+    from anytown.commands.next.setting import next_setting as next_setting
     from anytown.commands.paper.experiments import Reproduction as Reproduction, paper as paper
     from anytown.commands.schedule.command import Schedule as Schedule, schedule as schedule
     from anytown.commands.sweep.breaking import BreakingPoint as BreakingPoint, breaking_point as breaking_point
@@ -52,11 +54,13 @@ _HOMES = {
     "analysis": "Comparison Controller LinkController Observation OwnControls PumpController Validation",
     "analysis.scenarios.disturbances": "DemandSurge FireFlow PumpOutage PumpWear StuckSensor",
     "analysis.scenarios.sensors": "Sensors",
+    "anytown.commands.backtest.command": "Backtest backtest",
     "anytown.commands.compare": "compare",
     "anytown.decisions": "recommend stress",
     "anytown.output.day_export": "export",
     "anytown.commands.fit.meter_fit": "Fit fit",
-    "anytown.commands.next.setting": "NextSetting next_setting",
+    "anytown.commands.next.outcome": "NextSetting",
+    "anytown.commands.next.setting": "next_setting",
     "anytown.commands.paper.experiments": "Reproduction paper",
     "anytown.result": "Result",
     "anytown.commands.schedule.command": "Schedule schedule",

@@ -55,4 +55,6 @@ def stress_study(
         raise InputError(f"{folder}: there is no settings.toml. Name the folder of a run or a recommendation.")
     saved: Settings = load_settings(folder / "settings.toml")
     policy = folder / "policy.json"
-    return Study(network or saved_network(folder), saved, **settings), policy if policy.exists() else None
+    study = Study(network or saved_network(folder), saved, **settings)
+    study.inputs.add((folder / "summary.json").resolve())  # so that the tests never replace the run that they test
+    return study, policy if policy.exists() else None

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Self
 
 from analysis.health.check import Health
@@ -50,6 +51,7 @@ class Outcome:
     stress: tuple[StressResult, ...] = ()
     cluster: tuple[int | None, str | None] = (1, None)  # the local processes or the Dask scheduler that it may use
     options: "tuple[Outcome, ...]" = ()  # the validation of each of the recommendation's options
+    inputs: frozenset[Path] = frozenset()  # the files that were read, which no result may replace
 
     @property
     def affine(self) -> Policy | None:

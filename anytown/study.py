@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, fields, replace
 from functools import wraps
 from os import PathLike
@@ -20,6 +21,7 @@ from anytown.methods import choice, method_of
 from anytown.methods.saved_policy import fit_policy
 from anytown.methods.single_tank import plan_by_hand
 from anytown.outcome import Outcome, with_model, with_plan, with_runs
+from anytown.output.folder import edited_files
 from anytown.output.provenance import engine, fingerprint
 from anytown.parallel.workers import cluster
 from anytown.result import Result
@@ -33,6 +35,7 @@ from networks.network import Network
 from networks.schedule_table import TABLE_SUFFIXES
 from networks.support.display import shown_in
 from networks.support.errors import InputError
+from networks.support.text import files_read
 from synthesis.controllers.base import ControlFunction, Controller
 from synthesis.model import LinearModel
 from synthesis.model_file import read_model
@@ -63,6 +66,12 @@ class Study:
     def __init__(
         self, source: "NetworkSource | LinearModel" = "anytown", config: Config = None, **settings: Any
     ) -> None:
+        self.inputs: set[Path] = set()
+        """The files that it has read."""
+        with files_read(self.inputs):
+            self._read(source, config, settings)
+
+    def _read(self, source: "NetworkSource | LinearModel", config: Config, settings: dict[str, Any]) -> None:
         self.settings = load_settings(config, **settings)
         self.keywords = set(settings)
         started = time.perf_counter()
@@ -170,9 +179,12 @@ class Study:
 
     def load(self, policy: PolicySource) -> AnyPolicy:
         """A saved policy, or a pump schedule from a table."""
-        if isinstance(policy, str | PathLike) and Path(policy).suffix.lower() in TABLE_SUFFIXES:
-            return SchedulePolicy.read(policy, self.network, self.settings.period_s, self.settings.encoding)
-        return load_policy(policy)
+        if isinstance(policy, str | PathLike) and "schedule.csv" in _edited(Path(policy)):
+            policy = Path(policy, "schedule.csv")
+        with files_read(self.inputs):
+            if isinstance(policy, str | PathLike) and Path(policy).suffix.lower() in TABLE_SUFFIXES:
+                return SchedulePolicy.read(policy, self.network, self.settings.period_s, self.settings.encoding)
+            return load_policy(policy)
 
     def fingerprint(self, command: str, policy: AnyPolicy | None = None) -> str:
         source = self._source
@@ -201,6 +213,7 @@ class Study:
             notes=tuple(notes),
             health=case.health if checked and network.consumers else None,
             cluster=case.cluster,
+            inputs=frozenset(self.inputs),
         )
 
     def _by_hand(self, command: str) -> Outcome:
@@ -208,7 +221,8 @@ class Study:
         if keys or self.settings.mode == "pumps":
             key = keys[0] if keys else "mode pumps"
             raise InputError(f"settings: {key} applies to a network, not to {self._name}. Leave it out.")
-        return Outcome(command, self._name, self.settings, self.fingerprint(command), self._seconds())
+        outcome = Outcome(command, self._name, self.settings, self.fingerprint(command), self._seconds())
+        return replace(outcome, inputs=frozenset(self.inputs))
 
 
 def _of_confirmed(base: Outcome, confirmed: Confirmed) -> Outcome:
@@ -223,10 +237,21 @@ def _result(outcome: Outcome) -> Result:
 def load_policy(source: PolicySource) -> AnyPolicy:
     policy = source.policy if isinstance(source, Result | ScheduleOutcome) else source
     if isinstance(policy, str | PathLike):
+        if edited := [name for name in _edited(Path(policy)) if name in ("setpoints.csv", "controls.inp")]:
+            raise InputError(
+                f"{Path(policy, edited[0])}: it has been edited, but the policy is read from policy.json. Make the "
+                f"change there, and name that file: {Path(policy, 'policy.json')}."
+            )
         policy = AnyPolicy.load(Path(policy) / "policy.json" if Path(policy).is_dir() else policy)
     if not isinstance(policy, AnyPolicy):
         raise InputError("policy should be a Policy, its file, or a result of solve. A function goes in as controller.")
     return policy
+
+
+def _edited(path: Path) -> list[str]:
+    with suppress(InputError):  # a policy needs no manifest
+        return edited_files(path) if path.is_dir() else []
+    return []
 
 
 def network_identity(network: Network) -> list[Any]:

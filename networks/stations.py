@@ -98,3 +98,10 @@ def tanks_drawn(network: Network) -> dict[str, set[str]]:
                 waiting += upstream
         found[pump.name] = {name for zone in reached if not zone & reservoirs for name in zone & tanks}
     return found
+
+
+def parallel_pumps(network: Network) -> dict[str, tuple[str, ...]]:
+    """For each pump, all that lift from its zone into the same other zone, so that one meter may have their flow."""
+    zones = find_zones(network)
+    sides = {pump.name: (zones[pump.suction], zones[pump.discharge]) for pump in network.pumps}
+    return {name: tuple(other for other in sides if sides[other] == sides[name]) for name in sides}

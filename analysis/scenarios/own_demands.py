@@ -96,12 +96,15 @@ class OwnDemands:
                 f"{self.source}: column {some(map(repr, unknown))} is no junction or tank of {network.name}. "
                 "Name each column after a junction, or after a tank for its whole zone, or give only one column."
             )
-        places, zones = {name: at for at, name in enumerate(self.columns)}, find_zones(network)
-        by_zone: dict[frozenset[str], int] = {}
+        # Equal columns are taken as one, since each costs EPANET a pattern.
+        equal: dict[bytes, int] = {}
+        places = {name: equal.setdefault(self.factors[:, at].tobytes(), at) for at, name in enumerate(self.columns)}
+        zones = find_zones(network)
+        by_zone: dict[frozenset[str], str] = {}
         for name in (name for name in self.columns if name in tanks):
-            if (first := by_zone.setdefault(zones[name], places[name])) != places[name]:
-                raise InputError(f"{self.source}: tanks {self.columns[first]} and {name} share a zone. Leave one out.")
-        return [places.get(name, by_zone.get(zones[name], -1)) for name in junctions]
+            if (first := by_zone.setdefault(zones[name], name)) != name:
+                raise InputError(f"{self.source}: tanks {first} and {name} share a zone. Leave one out.")
+        return [places.get(name, places.get(by_zone.get(zones[name], name), -1)) for name in junctions]
 
 
 def _numbers(values: Any) -> Array:

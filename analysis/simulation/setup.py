@@ -50,6 +50,7 @@ class Setup:
     sensors: Sensors = field(default_factory=Sensors)
     model: Network | None = None  # what the controller takes the network to be, if the simulated one differs
     records_steps: bool = False
+    openings: Mapping[int, Start] = field(default_factory=dict)  # of days that do not go on from the day before
 
     def as_trial(self, steps_a_day: float | None = None) -> "Setup":
         """It goes on past a step that does not converge, and gives up where EPANET hardly advances."""

@@ -169,6 +169,12 @@ class Simulation:
         """The tanks and the links as they stand now."""
         return Start(self._plant.volumes_m3(), self._plant.hydraulics.link_settings())
 
+    def set_to(self, start: Start) -> None:
+        """Put the tanks and these links so, between two periods. The day's water balance then no longer holds."""
+        moment = self._plant.hydraulics.moment()
+        volumes_m3 = start.volumes_m3 or moment.volumes_m3
+        self._plant.hydraulics.go_to(moment._replace(volumes_m3=volumes_m3, links={**moment.links, **start.links}))
+
     def state(self) -> State:
         """EPANET cannot save the flows that its next solve starts from. So that all that follows can be repeated
         exactly, it starts from fresh ones here too, which moves results within its accuracy.
@@ -256,7 +262,7 @@ class Simulation:
     def _begin_day(self, day: int, readings_m3: Sequence[float] = (), solved: tuple[Readings, ...] = ()) -> None:
         """With the readings on which the day before ended, unless the tanks are set to their starting levels."""
         setup, plant = self._setup, self._plant
-        restarts = (day - setup.days.start) % (setup.restart_days or len(setup.days)) == 0
+        restarts = (day - setup.days.start) % (setup.restart_days or len(setup.days)) == 0 or day in setup.openings
         if day not in self._drawn:
             self._drawn = {each: setup.demands.on(each) for each in range(day, setup.days.stop)[:_DRAWN_AT_ONCE]}
         log = self._log = DayLog(day, self._drawn[day], restarts)
@@ -283,13 +289,14 @@ class Simulation:
     def _restart(self, day: int) -> tuple[Readings, ...]:
         """Returns the pressures and flows of the opening moment, with every link as the INP starts it."""
         setup, plant, actuators = self._setup, self._plant, self._actuators
+        start, first_day = (setup.openings[day], day) if day in setup.openings else (setup.start, setup.days.start)
         solved: tuple[Readings, ...] = ()
         if self._sensors.metered:
-            plant.restart(setup.start, setup.days.start, actuators.opening_speeds)
+            plant.restart(start, first_day, actuators.opening_speeds)
             plant.look(day * DAY_S)
             solved = self._sensors.solved()
         # Once more after that look, so that it leaves no trace in the run.
-        plant.restart(setup.start, setup.days.start, actuators.opening_speeds if actuators.by_name else None)
+        plant.restart(start, first_day, actuators.opening_speeds if actuators.by_name else None)
         return solved
 
     def _end_day(self, readings_m3: list[float], solved: tuple[Readings, ...]) -> None:
@@ -306,7 +313,7 @@ class Simulation:
         """Go on with the next restart, if there is one."""
         days = self._setup.days
         self._breakdowns.append(self._recorder.add_breakdown(self._log, str(error)))
-        restarts = days[:: self._setup.restart_days or len(days)]
+        restarts = days[:: 1 if self._setup.openings else self._setup.restart_days or len(days)]
         following = next((day for day in restarts if day > self._log.day), None)
         if following is None:
             self.done = True

@@ -10,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 from anytown._version import VERSION
-from anytown.cli.flags import Jobs, Json, NetworkArgument, Output, Scheduler, with_flags
+from anytown.cli.flags import Columns, Jobs, Json, NetworkArgument, Output, Scheduler, with_flags
 
 if TYPE_CHECKING:
     from anytown.cli import actions as _actions
@@ -191,13 +191,34 @@ def next_period(
     network: Annotated[str | None, Option(metavar="INP", help="For a policy that does not know its tanks.")] = None,
     meters: Annotated[Path | None, Option(metavar="FILE", help="Recent meter readings, for the forecast.")] = None,
     meter_unit: Annotated[str | None, Option(metavar="UNIT", help="Of those, where a header has none.")] = None,
+    column: Columns = None,
+    unavailable: Annotated[list[str] | None, Option(metavar="PUMP", help="One that may not run; repeatable.")] = None,
     json: Json = False,
     strict: Annotated[bool, Option("--strict", help="Exit 1 if there is a warning.")] = False,
     **settings: Any,
 ) -> None:
-    """What to pump in the coming period."""
-    options = {"now": now, "network": network, "meters": meters, "meter_unit": meter_unit, **settings}
+    """What to pump in the coming period, with a plan for 24 hours."""
+    options = {"now": now, "network": network, "meters": meters, "meter_unit": meter_unit, "column": column}
+    options |= settings | ({"unavailable": unavailable} if unavailable else {})
     _actions.next_period(policy, readings, options, Output(json=json, strict=strict))
+
+
+@with_flags(app, "Network", "Tariff", "Pumps", "Units", strict=True)
+def backtest(
+    output: Output,
+    network: NetworkArgument,
+    readings: Annotated[Path, Option(metavar="FILE", help="Recorded levels and flows, in CSV, xlsx or xls.")],
+    policy: Annotated[Path | None, Option(metavar="FILE", help="A policy or a schedule to try on those days.")] = None,
+    column: Columns = None,
+    spot_flows: Annotated[
+        bool | None, Option("--spot-flows/--mean-flows", help="By default the water balance decides.")
+    ] = None,
+    jobs: Jobs = None,
+    **settings: Any,
+) -> None:
+    """The model against measured records, and what those days would have cost."""
+    options = {"column": column, "spot_flows": spot_flows, "jobs": jobs, **settings}
+    _actions.backtest(network, readings, policy, options, output)
 
 
 @app.command()

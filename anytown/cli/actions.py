@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from itertools import count
@@ -14,6 +14,7 @@ import typer
 from analysis.simulation.simulation import Progress
 from anytown.cli.flags import Cluster, Output, parse_vary
 from anytown.cli.progress import show_progress
+from anytown.commands.backtest import command as backtesting
 from anytown.commands.fit import meter_fit
 from anytown.commands.next.setting import next_setting
 from anytown.commands.paper.experiments import Experiments
@@ -25,7 +26,7 @@ from anytown.commands.sweep.grid import Grid
 from anytown.commands.sweep.sweep import Sweep, brief
 from anytown.decisions import stress_study
 from anytown.output import day_export
-from anytown.output.folder import check_folder
+from anytown.output.folder import Folder, require_writable
 from anytown.parallel.processes import cores
 from anytown.parallel.workers import Workers
 from anytown.reports.text.advice import age_cautions
@@ -35,6 +36,7 @@ from anytown.settings.loading import load_settings
 from anytown.study import Study
 from networks.support.errors import InputError
 from networks.support.files import to_json
+from networks.support.text import files_read
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,7 +54,8 @@ def study(
 ) -> None:
     job, jobs, scheduler = Study(network, **settings), cores(cluster[0]), cluster[1]
     loaded = None if policy is None else job.load(policy)
-    _check_output(output, job.fingerprint(command, loaded))
+    if output.out is not None or command != "inspect":
+        _check_output(output, job.inputs, job.fingerprint(command, loaded))
     with show_progress("Planning", "days") as progress:
         if command in ("inspect", "solve"):
             result = job.inspect() if command == "inspect" else job.solve(jobs, scheduler)
@@ -69,7 +72,7 @@ def study(
 
 def schedule(network: str, settings: dict[str, Any], output: Output, cluster: Cluster) -> None:
     job = Study(network, **settings)
-    _check_output(output, job.fingerprint("schedule"), SCHEDULE_FILES)
+    _check_output(output, job.inputs, job.fingerprint("schedule"), SCHEDULE_FILES)
     with show_progress("Searching", "simulations") as progress:
         result = schedule_of(job, progress, *cluster)
     _deliver(result, "schedule", output)
@@ -81,15 +84,17 @@ def stress(folder: Path, network: str | None, settings: dict[str, Any], output: 
     job, policy = stress_study(folder, network, settings)
     if output.out is not None and output.out.resolve() == folder.resolve():
         raise InputError(f"{folder}: the stress tests would replace the run that they test. Choose another --out.")
+    _check_output(output, job.inputs)
     with show_progress("Stress-testing", ""):
         result = job.stress(policy, *cluster)
     _deliver(result, "stress", output)
 
 
 def sweep(network: str, vary: list[str], on: Any, settings: dict[str, Any], cluster: Cluster, output: Output) -> None:
-    base = load_settings(settings.pop("config", None), **settings)
-    job = Sweep(Grid(network, base, parse_vary(vary), on))
-    with _batch(job.batch, cluster, output) as (workers, progress):
+    with files_read() as inputs:
+        base = load_settings(settings.pop("config", None), **settings)
+        job = Sweep(Grid(network, base, parse_vary(vary), on))
+    with _batch(job.batch, cluster, output, inputs) as (workers, progress):
         table = job.run(workers, progress)
     _tell(job.notes)
     print(to_json({"cells": _records(table)}) if output.json else Table.of(brief(table, job.grid.keys)), end="")
@@ -100,8 +105,10 @@ def sweep(network: str, vary: list[str], on: Any, settings: dict[str, Any], clus
 def breaking_point(
     network: str, policy: Path | None, step: float, settings: dict[str, Any], cluster: Cluster, output: Output
 ) -> None:
-    search = Search(Study(network, **settings), policy, step)
-    with _batch(search.batch, cluster, output) as (workers, progress):
+    _check_output(output, ())
+    with files_read() as inputs:
+        search = Search(Study(network, **settings), policy, step)
+    with _batch(search.batch, cluster, output, inputs) as (workers, progress):
         found = search.run(workers, progress)
     _tell(search.batch.notes)
     print(to_json(found.summary()) if output.json else f"{found}\n", end="")
@@ -121,6 +128,7 @@ def paper(days: int, seed: int, cluster: Cluster, output: Output) -> None:
 
 
 def fit(meters: Path, options: dict[str, Any], output: Output) -> None:
+    _check_output(output, [meters.resolve()])
     _deliver(meter_fit.fit(meters, **options), "fit", output)
 
 
@@ -132,6 +140,17 @@ def next_period(policy: Path, readings: Path, options: dict[str, Any], output: O
         raise typer.Exit(FAILED_DAYS)
 
 
+def backtest(network: str, readings: Path, policy: Path | None, options: dict[str, Any], output: Output) -> None:
+    named = [Path(network), readings, *([policy, policy / "policy.json"] if policy else ())]
+    _check_output(output, [path.resolve() for path in named])
+    with show_progress("Backtesting", ""):
+        found = backtesting.backtest(network, readings, policy, **options)
+    _deliver(found, "backtest", output)
+    run = found.comparison and found.comparison.run
+    if output.strict and (found.good_model is False or (run and (run.failed_days or not run.limits_kept))):
+        raise typer.Exit(FAILED_DAYS)
+
+
 def export(run: Path, day: int, path: Path, overwrite: bool) -> None:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
@@ -140,10 +159,19 @@ def export(run: Path, day: int, path: Path, overwrite: bool) -> None:
     print(f"Day {day} is in {path}.", file=sys.stderr)
 
 
-def _check_output(output: Output, fingerprint: str, files: Sequence[str] = ("summary.json", "settings.toml")) -> None:
-    """Before the work, not after it."""
-    if output.out is not None:
-        check_folder(output.out, fingerprint, files, output.overwrite)
+def _check_output(
+    output: Output,
+    inputs: Collection[Path],
+    fingerprint: str | None = None,
+    files: Sequence[str] = ("summary.json", "settings.toml", "report.html"),
+) -> None:
+    """Before the work, not after it. Without --out, a new folder will be made here."""
+    if output.out is None:
+        require_writable(Path.cwd())
+    elif fingerprint:
+        Folder(output.out, fingerprint, output.overwrite, inputs).check(files)
+    else:
+        Folder(output.out, None, output.overwrite, inputs).check_place()
 
 
 def _new_folder(command: str) -> Path:
@@ -160,7 +188,7 @@ def _new_folder(command: str) -> Path:
     return folder
 
 
-def _deliver(result: Result | meter_fit.Fit | Schedule, command: str, output: Output) -> None:
+def _deliver(result: Result | meter_fit.Fit | Schedule | backtesting.Backtest, command: str, output: Output) -> None:
     _tell([*result.notes, *(age_cautions(result) if isinstance(result, Result) else ())])
     with show_progress("Summing up", ""):
         text = to_json(result.summary()) if output.json else f"{result}\n\n"
@@ -177,10 +205,12 @@ def _tell(notes: Iterable[str]) -> None:
 
 
 @contextmanager
-def _batch(batch: Batch, cluster: Cluster, output: Output) -> Iterator[tuple[Workers, Progress]]:
+def _batch(
+    batch: Batch, cluster: Cluster, output: Output, inputs: Collection[Path] = ()
+) -> Iterator[tuple[Workers, Progress]]:
     try:
         with Workers(*cluster) as workers:
-            batch.open(output.out or batch.usual_folder, output.overwrite)
+            batch.open(output.out or batch.usual_folder, output.overwrite, inputs)
             resumed = f", going on from {len(batch.outcomes)} saved cells" if batch.outcomes else ""
             print(f"Results go to {batch.folder}{resumed}.", file=sys.stderr, flush=True)
             with show_progress("Running", "cells") as progress:

@@ -20,6 +20,10 @@ NetworkArgument = Annotated[str, Argument(help="An INP file, or a bundled name s
 Json = Annotated[bool, Option("--json", help="Print only the summary, as JSON.")]
 Jobs = Annotated[int | None, Option(metavar="N", help="Local processes; by default all cores.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler, such as tcp://host:8786.")]
+Columns = Annotated[
+    list[str] | None,
+    Option(metavar="TAG=ELEMENT", help="Whose readings a column has, as in LT101=T1 or S1=PU1+PU2; repeatable."),
+]
 Cluster = tuple[int | None, str | None]  # jobs, scheduler
 Command = Callable[..., None]
 

@@ -97,7 +97,8 @@ def _pumps_at_fault(design: MpcDesign, trial: Validation, standing: Collection[F
     inside = membership(model.stores, names)
     empty, full = (periods_with(trial, {kind}, names, throughout=True) for kind in ("tank_empty", "tank_full"))
     stood_full = (~full @ inside == 0) & periods_with(trial, {"epanet_warning", "water_vanishes", "overflow"})
-    causes = [each.reshape(-1, model.per_day, len(model.stores)).any(axis=1) for each in (empty @ inside, stood_full)]
+    by_day = (each.reshape(-1, model.per_day, len(model.stores)) for each in (empty @ inside, stood_full))
+    causes = [np.asarray(each.any(axis=1)) for each in by_day]
     faults = {fault: days for fault, days in days_by_fault(trial.log).items() if fault not in standing}
     blamed_days = np.zeros(len(model.stores))
     for row, day in enumerate(trial.complete_days):

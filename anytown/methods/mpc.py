@@ -1,6 +1,6 @@
 """Economic model predictive control of the real pumps, on a model that is identified in EPANET."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,7 +9,8 @@ import numpy as np
 
 from analysis.judging.comparison import Comparison, Shortfall
 from analysis.judging.guarantee import audited, on_tanks_left_out
-from analysis.readings.planned import History, When, switching_from_readings
+from analysis.readings.history import History, When
+from analysis.readings.switched_setting import switched_setting
 from analysis.simulation.faults import failed_days
 from analysis.simulation.setup import Start
 from analysis.simulation.validation import Validation
@@ -25,7 +26,7 @@ from anytown.settings.model import abouts
 from anytown.stages import Modelled, Plan
 from networks.bill import Bill
 from networks.network import Network, Tank
-from networks.profile import Array, Profile, clock
+from networks.profile import Array, Profile
 from networks.support import progress
 from networks.support.words import count, percent, some
 from synthesis.controllers.base import Controller
@@ -37,7 +38,6 @@ from synthesis.mpc.design import MpcDesign
 from synthesis.mpc.parameters import MpcParameters
 from synthesis.mpc.peak_power import charged_peak_kw, with_charges, within_power_caps
 from synthesis.mpc.policy import PumpPolicy, solve_pump_policy
-from synthesis.mpc.switcher import Leg
 from synthesis.policy_file import keyed
 
 Solve = Callable[[MpcDesign, Array | float], PumpPolicy]
@@ -144,19 +144,13 @@ class MpcMethod(AffineMethod[PumpPolicy]):
     def to_read(self, policy: PumpPolicy, network: Network | None) -> tuple[list[Tank], Sequence[str]]:
         return [tank for store in policy.design.model.stores for tank in store.tanks], policy.design.model.pumps
 
+    def stations(self, policy: PumpPolicy) -> Mapping[str, tuple[str, ...]]:
+        return {name: kind for group in policy.design.model.groups for kind in group.kinds for name in kind}
+
     def next_setting(
         self, policy: PumpPolicy, history: History, price: Profile | None, when: When
     ) -> tuple[dict[str, Any], list[str]]:
-        model, (legs, warnings) = policy.design.model, switching_from_readings(policy, history, price, when)
-        ends_s = [after_s for after_s, _ in legs[1:]] + [model.period_s]
-        opening_s = model.clock_start_s + history.last * model.period_s
-        runs = {name: _runs(name, legs, ends_s, opening_s, by_speed=False) for name in model.pumps}
-        speeds = {
-            name: [{"from": on, "to": off, "speed": speed} for on, off, speed in found]
-            for name in model.pumps
-            if (found := [run for run in _runs(name, legs, ends_s, opening_s, by_speed=True) if run[2]])
-        }
-        return {"runs": {name: [run[:2] for run in each] for name, each in runs.items()}, "speeds": speeds}, warnings
+        return switched_setting(policy, history, price, when)
 
     def summary(self, policy: PumpPolicy, days: float) -> dict[str, Any]:
         summary = super().summary(policy, days)
@@ -197,16 +191,3 @@ def tried(policy: PumpPolicy, trial: Validation, failed: Collection[int]) -> Pum
 
 def _switching_limits(policy: PumpPolicy) -> dict[str, Any]:
     return keyed(policy.design.limits, "max_starts", "min_run_minutes")
-
-
-def _runs(
-    pump: str, legs: list[Leg], ends_s: list[int], opening_s: int, by_speed: bool
-) -> list[tuple[str, str, float | None]]:
-    """From when until when the pump runs, and at which speed it begins. With `by_speed`, a new speed is a new run."""
-    runs: list[tuple[int, int, float | None]] = []
-    for (after_s, speeds), end_s in zip(legs, ends_s, strict=True):
-        if pump in speeds and runs and runs[-1][1] == after_s and not (by_speed and runs[-1][2] != speeds[pump]):
-            runs[-1] = runs[-1][0], end_s, runs[-1][2]
-        elif pump in speeds:
-            runs.append((after_s, end_s, speeds[pump]))
-    return [(clock(opening_s + on_s), clock(opening_s + off_s), speed) for on_s, off_s, speed in runs]

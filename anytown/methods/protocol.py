@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from analysis.judging.comparison import Comparison, Shortfall
-from analysis.readings.planned import History, When
+from analysis.readings.history import History, When
 from analysis.simulation.setup import Start
 from anytown.case import Case
 from anytown.settings import unused
@@ -108,10 +108,14 @@ class Method(ABC, Generic[P]):
         """The tanks, and the pumps or stations, that an operator's readings name."""
         raise InputError(self.no_readings)
 
+    def stations(self, policy: P) -> Mapping[str, tuple[str, ...]]:
+        """For each pump, all that may share a flow meter with it, as far as the policy knows."""
+        return {}
+
     def next_setting(
         self, policy: P, history: History, price: Profile | None, when: When
     ) -> tuple[dict[str, Any], list[str]]:
-        """The `flows_m3h` or the `runs` of the coming period, and warnings."""
+        """Fields of `NextSetting`, such as the `flows_m3h` or the `runs` of the coming period; and warnings."""
         raise InputError(self.no_readings)
 
     def unused_notes(self, settings: Settings) -> Iterator[str]:

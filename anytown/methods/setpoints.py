@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from analysis.judging.comparison import Comparison, Shortfall
 from analysis.judging.margin import CHOICE
-from analysis.readings.planned import History, When
-from analysis.readings.setpoints import states_from_readings
+from analysis.readings.history import History, When
+from analysis.readings.setpoints import setpoint_plan, states_from_readings
 from analysis.scenarios.demands import Demands
 from analysis.setpoints.evolution import POPULATION
 from analysis.setpoints.limited import what_the_plc_needs, within_limits
@@ -126,7 +126,12 @@ class SetpointMethod(Method[SetpointPolicy]):
         runs, levels, warnings = states_from_readings(policy, history)
         if price is not None:
             warnings.append("Set points do not follow a new tariff. Solve them again with it.")
-        return {"runs": runs, "setpoints": levels}, warnings
+        setting: dict[str, Any] = {"runs": runs, "setpoints": levels, "fallback": levels}
+        if history.network is None:
+            return setting | {
+                "notes": ["For a plan of the coming day, give the policy's INP with --network."]
+            }, warnings
+        return setting | {"plan": setpoint_plan(policy, history, history.network, when)}, warnings
 
     def summary(self, policy: SetpointPolicy, days: float) -> dict[str, Any]:
         return {

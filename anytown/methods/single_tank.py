@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from analysis.readings.planned import History, When, flows_from_readings
+from analysis.readings.history import History, When, levels_holding, stored_m3
+from analysis.readings.plan import plan_table
+from analysis.readings.single_tank import flows_from_readings
 from analysis.simulation.setup import Start
 from analysis.simulation.validation import Validation
 from analysis.tuning.single_tank import tighten
@@ -129,13 +131,29 @@ class SingleTankMethod(AffineMethod[Policy]):
                 "The policy's tanks are damaged. Give its INP with --network, or solve it again."
             ) from None
 
+    def stations(self, policy: Policy) -> dict[str, tuple[str, ...]]:
+        return {name: tuple(each.split("+")) for each in policy.model.controls for name in each.split("+")}
+
     def next_setting(
         self, policy: Policy, history: History, price: Profile | None, when: When
     ) -> tuple[dict[str, Any], list[str]]:
-        flows_m3h, warnings = flows_from_readings(
-            policy, history, daily_policies(policy, price, bool(history.forecasts)), when
-        )
-        return {"flows_m3h": dict(zip(policy.model.controls, flows_m3h, strict=True))}, warnings
+        if history.unavailable:
+            raise InputError(
+                "This policy sets the flows of whole stations, and cannot do without one pump. Solve it again with the "
+                "station's max_flow_m3h, or solve a policy for the real pumps."
+            )
+        tanks = self.to_read(policy, history.network)[0]
+        if tanks:
+            by_tank_m3 = stored_m3(history.volumes_m3, tanks)
+            history = replace(
+                history, storage_m3=np.where(np.isnan(history.storage_m3), by_tank_m3, history.storage_m3)
+            )
+        daily = daily_policies(policy, price, bool(history.forecasts))
+        flows_m3h, storages_m3, warnings = flows_from_readings(policy, history, daily, when)
+        by_station = dict(zip(policy.model.controls, flows_m3h.T.tolist(), strict=True))
+        plan = plan_table(history, when, levels_holding(storages_m3, tanks) if tanks else {}, len(flows_m3h))
+        plan |= {"flows_m3h": by_station, "storage_m3": storages_m3.tolist()}
+        return {"flows_m3h": {name: each[0] for name, each in by_station.items()}, "plan": plan}, warnings
 
     def describe(self, summary: dict[str, Any], by_day: bool) -> Iterator[tuple[str, str]]:
         yield from super().describe(summary, by_day)

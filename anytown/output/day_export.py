@@ -2,6 +2,7 @@
 
 import re
 import warnings
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -76,6 +77,8 @@ def export(run: PathArgument, day: int, path: PathArgument, *, overwrite: bool =
             remedy = f"Repeat the run with --config {folder / 'settings.toml'}, and export from its new folder."
         raise InputError(f"{folder}: there is no {RECORD}, which has the simulated days. {remedy}")
     record, settings = read_json(folder / RECORD), load_settings(folder / "settings.toml")
+    if Path(path).resolve() in ((folder / name).resolve() for name in (RECORD, "settings.toml")):
+        raise InputError(f"{path}: it is an input of this command, and would be replaced. Name another file.")
     try:
         return _write(record, settings, day, Path(path), overwrite, str(folder))
     except InputError:
@@ -98,9 +101,10 @@ def _write(record: Mapping[str, Any], settings: Settings, day: int, path: Path, 
         raise InputError(f"{source}: day {day} was not simulated to its end. Name a day {known}.")
     if any(each.kind != "demand_surge" for each in settings.disturbances):
         raise InputError(f"{source}: its days had disturbances, which an INP cannot replay. Export a run without any.")
-    if path.exists() and not overwrite and not (path.is_file() and _MARK.encode() in path.read_bytes()[:200]):
+    if path.exists() and not overwrite and not (path.is_file() and _is_as_exported(path.read_bytes())):
         raise InputError(
-            f"{path}: that file is not an exported day, and would be replaced. Name another, or --overwrite."
+            f"{path}: that file is not an exported day, or has been edited, and would be replaced. Name another, or "
+            "give --overwrite."
         )
     by_tank = {
         key: {epanet_id(k): v for k, v in getattr(settings, key).items()} for key in ("zone_theta", "zone_district")
@@ -133,7 +137,8 @@ def _write(record: Mapping[str, Any], settings: Settings, day: int, path: Path, 
     levels_m = [tank.level_m(m3) for tank, m3 in zip(network.tanks, saved["closing_m3"], strict=True)]
     title = [f"{_MARK}: day {day} of {record['network']}", f"Its simulated cost was {number(saved['cost'])}"]
     places = {section: rows.splitlines() for section, rows in record["map"].items()}
-    write_atomically(path, with_names(inp, record["names"], title, places).encode())
+    data = with_names(inp, record["names"], title, places).encode()
+    write_atomically(path, data + _checksum(data))
     if (off_m := np.abs(closing_levels_m(inp, network) - levels_m).max(initial=0)) > _CLOSE_M:
         warnings.warn(
             f"In stock EPANET this day ends with a tank {off_m:.2f} m from its simulated level. That happens where a "
@@ -163,3 +168,13 @@ def _commands(changes: Sequence[Any], sources: int) -> Array:
     for second, column, value in zip(seconds, columns, values, strict=True):
         commands[times_s >= second, 1 + column] = value
     return commands
+
+
+def _checksum(data: bytes) -> bytes:
+    """A comment for after [END], by which a later export knows that the file has not been edited."""
+    return f"; {_MARK}, {zlib.crc32(data):08x}\n".encode()
+
+
+def _is_as_exported(data: bytes) -> bool:
+    length = len(_checksum(b""))
+    return data[-length:] == _checksum(data[:-length])

@@ -1,7 +1,6 @@
 """The folder of one run."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 
 import pandas as pd
@@ -11,70 +10,42 @@ from analysis.judging.rivals import RIVAL_KEYS
 from anytown.methods import method_of
 from anytown.outcome import Outcome
 from anytown.output.day_export import RECORD, replay_record
-from anytown.output.folder import MANIFEST, claim_folder, write_csv
+from anytown.output.folder import MANIFEST, Folder, csv_bytes, manifest_of
 from anytown.output.provenance import fingerprint
-from anytown.reports.pages.page import Page
 from anytown.reports.pages.run_page import run_page
 from anytown.reports.text.summary import summarise
-from networks.support.files import to_json, write_atomically, write_json
+from networks.support.files import to_json
 
 
-def save_run(result: Outcome, folder: Path, overwrite: bool) -> Path:
+def save_run(result: Outcome, path: Path, overwrite: bool) -> Path:
     """Each option of a recommendation gets a folder inside, which is replaced with it."""
-    contents = _Contents.of(result)
+    folder = Folder(path, result.fingerprint, overwrite, result.inputs)
+    folder.check()  # before the charts are drawn
+    files = _files(result)
     offered = result.recommendation.options if result.recommendation else ()
-    inside = {option.folder: _Contents.of(each) for option, each in zip(offered, result.options, strict=True)}
-    theirs = [f"{name}/{file}" for name, each in inside.items() for file in (MANIFEST, *each.files)]
-    contents.claim(folder, overwrite, theirs)
-    for name, each in inside.items():
-        each.claim(folder / name, overwrite)
-        each.write(folder / name)
-    contents.write(folder)
-    return folder
+    for option, each in zip(offered, result.options, strict=True):
+        own = _files(each)
+        own[MANIFEST] = manifest_of(own, each.fingerprint, _record(each))
+        files |= {f"{option.folder}/{name}": data for name, data in own.items()}
+    return folder.save(files, _record(result))
 
 
-@dataclass(frozen=True, eq=False)
-class _Contents:
-    result: Outcome
-    data: Mapping[str, bytes | pd.DataFrame]  # by file name
-    page: Page
+def _record(result: Outcome) -> dict[str, object]:
+    assert result.network or result.model
+    sha256 = result.network.sha256 if result.network else fingerprint(result.model and asdict(result.model))
+    return {"command": result.command, "input": result.name, "sha256": sha256, "seed": result.settings.seed}
 
-    @classmethod
-    def of(cls, result: Outcome) -> "_Contents":
-        return cls(result, {**_tables(result), **_methods_files(result)}, run_page(result))
 
-    @property
-    def files(self) -> list[str]:
-        files = [
-            "summary.json",
-            "settings.toml",
-            "report.html",
-            *self.data,
-            *(chart.file for chart in self.page.charts),
-        ]
-        return files + ["policy.json"] * bool(self.result.policy) + [RECORD] * bool(self.result.validation)
-
-    def claim(self, folder: Path, overwrite: bool, further: Sequence[str] = ()) -> None:
-        result = self.result
-        assert result.network or result.model
-        sha256 = result.network.sha256 if result.network else fingerprint(result.model and asdict(result.model))
-        record = {"command": result.command, "input": result.name, "sha256": sha256, "seed": result.settings.seed}
-        claim_folder(folder, result.fingerprint, [*self.files, *further], overwrite, record)
-
-    def write(self, folder: Path) -> None:
-        result = self.result
-        write_atomically(folder / "settings.toml", tomli_w.dumps(result.settings.table()).encode())
-        if result.policy:
-            result.policy.save(folder / "policy.json")
-        if result.validation:
-            write_json(folder / RECORD, replay_record(result))
-        for name, content in self.data.items():
-            if isinstance(content, bytes):
-                write_atomically(folder / name, content)
-            else:
-                write_csv(folder / name, content, index=content.index.name is not None)
-        self.page.save(folder)
-        write_json(folder / "summary.json", summarise(result))  # last: it marks the folder as complete
+def _files(result: Outcome) -> dict[str, bytes]:
+    texts = {"summary.json": to_json(summarise(result)), "settings.toml": tomli_w.dumps(result.settings.table())}
+    if result.policy:
+        texts["policy.json"] = to_json(result.policy.table())
+    if result.validation:
+        texts[RECORD] = to_json(replay_record(result))
+    files = {name: text.encode() for name, text in texts.items()} | run_page(result).files()
+    for name, content in {**_tables(result), **_methods_files(result)}.items():
+        files[name] = content if isinstance(content, bytes) else csv_bytes(content, content.index.name is not None)
+    return files
 
 
 def _tables(result: Outcome) -> dict[str, pd.DataFrame]:

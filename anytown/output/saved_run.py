@@ -1,15 +1,18 @@
 """A run's network, read back from its folder."""
 
+from contextlib import suppress
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 
 from anytown.output.day_export import RECORD
 from anytown.output.folder import MANIFEST
-from networks.inp.reader import read_inp_text
+from networks.inp.reader import bundled_networks, read_inp_text, read_network
 from networks.inp.text import STAND_IN
 from networks.network import Network
 from networks.support.errors import InputError
 from networks.support.files import read_json
+from synthesis.policy import AnyPolicy
 
 
 def saved_network(folder: Path) -> Network:
@@ -28,3 +31,18 @@ def saved_network(folder: Path) -> Network:
 
 def _word(name: str) -> str:
     return name if '"' in name else f'"{name}"'
+
+
+def network_of_policy(policy: AnyPolicy, source: object) -> Network | None:
+    """From the result or the folder that the policy came in, or a bundled one; None where none of these has it."""
+    if isinstance(network := getattr(source, "network", None), Network):
+        return network
+    if isinstance(source, str | PathLike):
+        folder = Path(source) if Path(source).is_dir() else Path(source).parent
+        with suppress(InputError):
+            if read_json(folder / MANIFEST).get("sha256") == policy.origin.get("sha256"):
+                return read_network(folder / "controls.inp")
+    if (name := str(policy.origin.get("network"))) in bundled_networks():
+        network = read_network(bundled_networks()[name])
+        return network if network.sha256 == policy.origin.get("sha256") else None
+    return None

@@ -56,6 +56,11 @@ def by_schedule(settings: Settings) -> Iterator[str]:
     yield from _note(keys, "a schedule is for one day of known demand, from the INP's own levels")
 
 
+def by_backtest(settings: Settings) -> Iterator[str]:
+    keys = keys_where(lambda about: about.stage in ("validation", "planning", "stress"))
+    yield from _note(settings.changed(*keys, "sensors"), "a backtest plans nothing, and its days are the recorded ones")
+
+
 def with_policy(given: Settings, used: Settings, policy: AnyPolicy) -> Iterator[str]:
     """`used` are the settings of the validation, in which the policy has overruled some."""
     solved = load_settings(None, **policy.origin.get("settings", {}))

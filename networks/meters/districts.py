@@ -2,10 +2,8 @@
 
 import hashlib
 import re
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 
@@ -13,22 +11,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from networks.meters.demand_record import DemandRecord, Quantity, demand_record, is_register
-from networks.meters.quality import flagged
 from networks.meters.units import EXAMPLES, MeterUnit, parse_unit, split_unit
-from networks.profile import DAY_S, Array, Seconds
+from networks.profile import Array, Seconds
+from networks.records.export import (
+    NAMING,
+    UNITS,
+    is_reading,
+    mostly,
+    naming_column,
+    readings_in,
+    rows_by_name,
+    sample,
+    without_units,
+)
+from networks.records.quality import flagged
+from networks.records.tags import quantity_of
+from networks.records.times import find_dates
 from networks.support.errors import InputError
 from networks.support.sizes import MAX_DISTRICTS, check_limit
 from networks.support.text import is_unicode, read_bytes
-from networks.tables.numerals import read_numbers
-from networks.tables.sheets import is_value
-from networks.tables.table import Table, as_text, is_missing, read_table
-from networks.tables.timestamps import is_date, read_timestamps, time_of_day_s
+from networks.support.words import some
+from networks.tables.table import Table, read_table
+from networks.tables.timestamps import read_timestamps
 
 _FORM = "Write a column of dates with times, and a column for each district, such as: time,North (L/s),South (L/s)."
-_DISTRICT = (
-    r"^(district|dma|zone|area|sector|site|location|station|meter|sensor|logger|tag|name|id)[ _-]?"
-    r"(id|name|no\.?|number|code)?$"
-)
 _NO_DEMAND = re.compile(
     r"(?<![a-z])(pressure|temp|temperature|rain|rainfall|humidity|level|chlorine|quality|status|flag|battery)(?![a-z])"
     r"|[(\[](bar|kpa|psi|m|mm|mh2o|ft|%|°?[cf]|v|kwh?|mg/l)[)\]]|^(|#|no\.?|row|index|unnamed: \d+)$"
@@ -36,9 +42,7 @@ _NO_DEMAND = re.compile(
     r"|(?<![a-z])(costs?|price|charges?|bill|billed|tariff|kosten|eur|gbp|usd|qual|flags|valid|validity)(?![a-z])|[$€£]",
     re.IGNORECASE,
 )
-_ENDS = re.compile(r"(?<![a-z])(end|ending|until)(?![a-z])|^to$|[ _]to$", re.IGNORECASE)
-_NO_READING = re.compile(r"\D*|#?(e|err|error|fault|fail|bad|alarm)[ :#_-]*\d+", re.IGNORECASE)
-_unit_of = lru_cache(64)(parse_unit)
+_ROUNDING = 0.005  # of a flow
 _CUMULATIVE = re.compile(r"cumulative|register|totali[sz]er", re.IGNORECASE)
 
 
@@ -87,107 +91,64 @@ def read_meters(
         while name in left_out or any(record.name == name for record in records):
             copies += 1
             name = f"{series.name} #{copies}"
-        if copies > 1:
-            notes.append(f"{series.name} has several columns. Each counts as a district, this one as {name!r}.")
         try:
-            records.append(_record(replace(series, name=name), times_s[series.rows], ends, causal))
+            record = _record(replace(series, name=name), times_s[series.rows], ends, causal)
         except InputError as error:
             left_out[name] = str(error)
+            continue
+        if same := [each for each in records if each.reading != record.reading and _is_same(each, record)]:
+            notes.append(f"The column {series.header!r} is {same[0].name} again, in another unit, and is not used.")
+            continue
+        if copies > 1:
+            notes.append(f"{series.name} has several columns. Each counts as a district, this one as {name!r}.")
+        records.append(record)
     data, names = read_bytes(Path(path)), "".join([*left_out, *(record.name for record in records)])
     if table.delimiter and not (encoding or names.isascii() or is_unicode(data)):
         notes.append("The file is not Unicode, and was read as Windows-1252. If names look wrong, give --encoding.")
     return Meters(Path(path).name, hashlib.sha256(data).hexdigest(), tuple(records), left_out, tuple(notes))
 
 
-def _sample(table: Table, column: int) -> list[str]:
-    """Some of the cells that hold something, from all along the column."""
-    filled = [cell for cell in table.columns[column] if not is_missing(cell)]
-    return [as_text(cell) for cell in filled[:: len(filled) // 101 + 1]]
-
-
-def _mostly(passed: Iterator[bool]) -> bool:
-    return sum(1 if each else -1 for each in passed) > 0
-
-
-def _holds_numbers(cells: list[str]) -> bool:
-    return _mostly(is_value(cell) and ":" not in cell and not is_date(cell) for cell in cells)
+def _is_same(one: DemandRecord, other: DemandRecord) -> bool:
+    """But for rounding."""
+    _, ours, theirs = np.intersect1d(one.dates, other.dates, return_indices=True)
+    off_m3h = np.abs(one.demand_m3h[ours] - other.demand_m3h[theirs])
+    return len(ours) > 0 and bool(off_m3h.sum() <= _ROUNDING * one.demand_m3h[ours].sum())
 
 
 def _times(
     table: Table, day_first: bool | None, ending: bool | None, notes: list[str]
 ) -> tuple[Seconds, bool, set[int]]:
     """Each row's clock time, whether it ends its interval, and all the columns that tell the time."""
-    samples = {at: _sample(table, at) for at, name in enumerate(table.names) if split_unit(name)[1] is None}
-    dated = [at for at, cells in samples.items() if _mostly(map(is_date, cells))]
-    dated = dated[:1] + [at for at in dated[1:] if not samples[at][0].isdigit()]  # a register may pass 20240101
-    if not dated:
+    if (dates := find_dates(table, day_first, _FORM)) is None:
         if named := table.find("date|time"):
             read_timestamps(table, named[0], day_first=day_first)  # says what is wrong with them
         raise InputError(f"{table.source}: no column holds dates. {_FORM}")
-    measured = [at for at in range(len(table.names)) if at not in samples or _holds_numbers(samples[at])]
-    for at in dated[1:]:
-        between = measured and any(dated[0] < each < at for each in measured) and at < measured[-1]
-        if between and table.columns[at] != table.columns[dated[0]]:
-            raise InputError(f"{table.source}: the districts have times of their own, which differ. {_FORM}")
-    clocks = [
-        at
-        for at, cells in samples.items()
-        if at not in dated
-        and _mostly(":" in cell or at in table.find("^(time|hour)") for cell in cells)
-        and _mostly(time_of_day_s(cell.partition("+")[0]) is not None for cell in cells)
-    ]
-
-    def rank(at: int) -> tuple[bool, bool, bool]:
-        name = table.names[at]
-        return not any(":" in cell for cell in samples[at]), bool(_ENDS.search(name)), "utc" in name.lower()
-
-    column = min(dated, key=rank)
-    stamps, told_by = read_timestamps(table, column, day_first=day_first), column
-    if clocks and not (stamps.clock_s % DAY_S).any():
-        told_by = min(clocks, key=rank)
-        stamps = read_timestamps(table, column, day_first=day_first, time_column=told_by)
-    texts = set(table.text(told_by))
-    to_24 = any(re.search(r"(^|[ T])24(:00|00$|$)", text) for text in texts)
-    from_0 = any(re.search(r"(^|[ T])0?0(:00|00$|$)", text) for text in texts)
-    ends = bool(_ENDS.search(table.names[told_by])) or (to_24 and not from_0) if ending is None else ending
+    ends = dates.ending if ending is None else ending
     if ends:
-        notes.append(f"The times in {table.names[told_by]!r} are taken as the ends of their intervals.")
-    if (stamps.offset_s == 0).all() or rank(told_by)[2]:
+        notes.append(f"The times in {dates.name!r} are taken as the ends of their intervals.")
+    if dates.in_utc:
         notes.append("The hours are those of the file's clock, UTC. If the network's clock differs, give local times.")
-    return stamps.clock_s, ends, {*dated, *clocks}
-
-
-def _district_column(table: Table, times_s: Seconds, free: list[int]) -> int | None:
-    """In a long table: the column that tells apart the rows of one time."""
-    named, best, most = table.find(_DISTRICT), None, 0.0
-    for at in sorted(free, key=lambda at: at not in named):
-        if len(free) < 2 or split_unit(table.names[at])[1] or _NO_DEMAND.search(table.names[at] or "unnamed"):
-            continue
-        numbered = _mostly(map(_is_reading, _sample(table, at)))
-        if numbered and at not in named:
-            continue
-        cells = table.text(at)
-        rows = len(set(zip(times_s.tolist(), cells, strict=True)))
-        needed = (at in named and (not numbered or len(set(cells)) == 1)) or rows > 1.2 * len(np.unique(times_s))
-        if needed and rows > 1.01 * most and len(set(cells)) <= max(len(cells) / 10, 1):
-            best, most = at, rows
-    return best
+    return dates.stamps.clock_s, ends, dates.columns
 
 
 def _series(
     table: Table, times_s: Seconds, used: set[int], told: MeterUnit | None, notes: list[str]
 ) -> Iterator[_Series]:
-    unit_column = next((at for at in table.find(r"^(units?|uom|unit of measure(ment)?)$") if at not in used), None)
+    unit_column = next((at for at in table.find(UNITS) if at not in used), None)
     free = [at for at in range(len(table.names)) if at not in used and at != unit_column]
-    key = _district_column(table, times_s, free)
+    naming = [at for at in free if not _NO_DEMAND.search(table.names[at] or "unnamed")]
+    key = naming_column(table, times_s, naming) if len(free) > 1 else None
     columns = _value_columns(table, [at for at in free if at != key], key is not None, notes)
-    groups = {"": list(range(len(table)))} if key is None else _groups(table.text(key))
+    groups = {"": list(range(len(table)))} if key is None else rows_by_name(table.text(key))
+    if others := [name for name in groups if _is_other(name)]:
+        notes.append(f"These tags hold no flows or volumes, and are not used: {some(map(repr, others), 20)}.")
+        groups = {name: rows for name, rows in groups.items() if name not in others}
     check_limit(len(groups) * len(columns), MAX_DISTRICTS, "districts", table.source, "Give a part of them.")
 
     bad, beside = flagged(table, columns, notes), {}
     for at in columns:
-        table, beside[at] = _without_units(table, at)
-    stated = {at: split_unit(table.names[at])[1] for at in columns}
+        table, beside[at] = without_units(table, at)
+    stated = {at: split_unit(table.names[at])[1] or split_unit(table.group(at))[1] for at in columns}
     cells = [""] * len(table) if unit_column is None else table.text(unit_column)
     in_cells = {cell: parse_unit(cell) for cell in set(cells) if cell}
     in_numbers = {unit for each in beside.values() for unit in each if unit}
@@ -203,7 +164,7 @@ def _series(
         )
     for at in columns:
         values, title = (
-            np.where(bad[at], np.nan, _numbers(table, at)),
+            np.where(bad[at], np.nan, readings_in(table, at)),
             split_unit(table.names[at])[0] or table.names[at],
         )
         for district, rows in groups.items():
@@ -212,39 +173,15 @@ def _series(
             yield _Series(name, table.names[at], np.array(rows), values[rows], units)
 
 
-def _without_units(table: Table, column: int) -> tuple[Table, list[MeterUnit | None]]:
-    """Part '27.4 L/s' into the number and its unit."""
-    cells, units = list(table.columns[column]), list[MeterUnit | None]([None] * len(table))
-    for row, cell in enumerate(cells):
-        if isinstance(cell, str) and (parts := _with_unit(cell)):
-            cells[row], units[row] = parts
-    return table.with_column(column, cells), units
-
-
-def _with_unit(cell: str) -> tuple[str, MeterUnit] | None:
-    parts = re.fullmatch(r"([-+]?[\d.,']*\d) ?([^\W\d].{0,30})", cell)
-    return (parts[1], unit) if parts and (unit := _unit_of(parts[2])) else None
-
-
-def _is_reading(cell: str) -> bool:
-    return is_value(cell) or bool(_with_unit(cell))
-
-
-def _groups(names: list[str]) -> dict[str, list[int]]:
-    """The rows of each district, under its usual spelling. Letter case and a last full stop make no other district."""
-    groups: dict[str, list[int]] = {}
-    for row, name in enumerate(names):
-        groups.setdefault(" ".join(name.casefold().split()).rstrip("."), []).append(row)
-    return {Counter(names[row] for row in rows).most_common(1)[0][0]: rows for rows in groups.values()}
-
-
 def _value_columns(table: Table, free: list[int], long: bool, notes: list[str]) -> list[int]:
     def holds_demand(at: int) -> bool:
-        name, cells = table.names[at], _sample(table, at)
+        name, cells = table.names[at], sample(table, at)
         if split_unit(name)[1]:
             return True
-        label = long and at in table.find(_DISTRICT) and len(free) > 1
-        return not (_NO_DEMAND.search(name) or label) and (not cells or _mostly(map(_is_reading, cells)))
+        if _is_other(name) or _is_other(table.group(at)):
+            return False
+        label = long and at in table.find(NAMING) and len(free) > 1
+        return not (_NO_DEMAND.search(name) or label) and (not cells or mostly(map(is_reading, cells)))
 
     columns = [at for at in free if holds_demand(at)]
     if not columns:
@@ -254,17 +191,15 @@ def _value_columns(table: Table, free: list[int], long: bool, notes: list[str]) 
     return columns
 
 
+def _is_other(tag: str) -> bool:
+    """A district may be called High Street, or L Block. So only a tag's first letters count, as in L_T1."""
+    return quantity_of(tag, surely=True) in ("level", "state", "pressure")
+
+
 def _title_unit(table: Table) -> MeterUnit | None:
     """As in a line "Flows in L/s" above the header."""
     units = {unit for title in table.titles if (unit := split_unit(title)[1])}
     return units.pop() if len(units) == 1 else None
-
-
-def _numbers(table: Table, column: int) -> Array:
-    """A logger's word, such as "Bad", is a missing reading. A mistyped number is an error."""
-    cells = table.columns[column]
-    blanked = tuple("" if isinstance(cell, str) and _NO_READING.fullmatch(cell) else cell for cell in cells)
-    return read_numbers(table.with_column(column, blanked), column)
 
 
 def _record(series: _Series, times_s: Seconds, ends: bool, causal: bool) -> DemandRecord:

@@ -4,6 +4,9 @@ import codecs
 import re
 import stat
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +22,19 @@ _MARKS = (
 )
 # Windows-1252 with its five gaps filled, so that different bytes stay different in any code page.
 _WESTERN = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+_COLLECTING: ContextVar[tuple[set[Path], ...]] = ContextVar("files read", default=())
 _FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
+
+
+@contextmanager
+def files_read(found: set[Path] | None = None) -> Iterator[set[Path]]:
+    """Collects the files that are read within the block, so that no result is written over one."""
+    found = set() if found is None else found
+    token = _COLLECTING.set((*_COLLECTING.get(), found))
+    try:
+        yield found
+    finally:
+        _COLLECTING.reset(token)
 
 
 def read_bytes(path: Path) -> bytes:
@@ -29,6 +44,8 @@ def read_bytes(path: Path) -> bytes:
             kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a device or a pipe"
             raise InputError(f"{path}: cannot be read, since it is {kind}. Name a file.")
         check_limit(status.st_size, MAX_FILE_BYTES, "bytes", str(path), "Check the path, or give a part of it.")
+        for found in _COLLECTING.get():
+            found.add(path.resolve())
         return path.read_bytes()
     except InputError:
         raise

@@ -20,11 +20,15 @@ _FORMS = {
     for mark, other in _OTHER.items()
 }
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
+_PLAIN = re.compile(r"[-+.\deE]*", re.ASCII)
+_LONG = 1000  # rows
 _INFINITE = re.compile(r"[-+]?(inf|infinity|∞|1\.#inf)", re.IGNORECASE)
 
 
 def read_numbers(table: Table, column: int, *, what: str = "number", required: bool = False) -> Array:
     """Finite numbers, and NaN where a cell is empty or marked as missing, unless one is `required` in each row."""
+    if (plain := _plain(table, column)) is not None and not (required and np.isnan(plain).any()):
+        return plain
     header = re.search(r"[(\[_]([^\W_][^()\[\]_]*)[)\]]?$", table.names[column])
     unit = f" {header[1]}" if header else ""  # which a cell may repeat
     cells = [_signed(cell.removesuffix(unit) if isinstance(cell, str) else cell) for cell in table.columns[column]]
@@ -52,6 +56,20 @@ def read_numbers(table: Table, column: int, *, what: str = "number", required: b
             raise table.refuse(row, f"{given!r} is not a {finite}{what} (column {table.names[column]!r}). {remedy}")
         values[row] = value
     return values
+
+
+def _plain(table: Table, column: int) -> Array | None:
+    """A long column of nothing but digits and decimal points, at once."""
+    cells = table.columns[column]
+    if len(cells) < _LONG or not table.delimiter or not _PLAIN.fullmatch("".join(map(str, cells))):
+        return None
+    if any(map(_EITHER.fullmatch, map(str, cells))) and _decimal_mark(table, list(set(cells)), ".") != ".":
+        return None
+    try:
+        values = np.array([float(cell or "nan") for cell in cells])
+    except ValueError:
+        return None
+    return None if np.isinf(values).any() else values
 
 
 def _signed(cell: Cell) -> Cell:

@@ -6,7 +6,7 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from itertools import islice
@@ -53,7 +53,7 @@ def read_sheets(path: Path, sheet: str | None, encoding: str | None) -> list[She
     """The file's content decides how it is read, not its extension."""
     data = read_bytes(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: this is an old (.xls) or an encrypted workbook. Save it as plain .xlsx or as CSV.")
+        return _old_workbook(data, str(path), sheet)
     if data.startswith(b"PK\x03\x04"):
         return _workbook(data, str(path), sheet)
     return [_csv(decode(data, str(path), encoding), str(path))]
@@ -123,17 +123,39 @@ def _workbook(data: bytes, source: str, wanted: str | None) -> list[Sheet]:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions that we do not use
             _check_archive(data, source)
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-            if wanted is None:
-                chosen = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-            elif not (chosen := [sheet for sheet in book.worksheets if sheet.title.lower() == wanted.lower()]):
-                raise InputError(f"{source}: there is no sheet {wanted!r}. Choose from: {', '.join(book.sheetnames)}.")
-            return [Sheet(sheet.title, _filled(_sheet_rows(sheet), source)) for sheet in chosen]
+            visible = {sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets}
+            return [Sheet(name, _filled(_sheet_rows(book[name]), source)) for name in _chosen(visible, wanted, source)]
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever a damaged part raises
         raise InputError(
             f"{source}: this is not an xlsx workbook, or a damaged one ({str(error)[:80]}). Save it as .xlsx or CSV."
         ) from None
+
+
+def _old_workbook(data: bytes, source: str, wanted: str | None) -> list[Sheet]:
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        visible = {each.name: each.visible == SheetVisibleEnum.Visible for each in book.sheets_metadata}
+        names = _chosen(visible, wanted, source)
+        sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+    except (InputError, KeyboardInterrupt):
+        raise
+    except BaseException as error:  # a panic of its Rust code is no Exception
+        raise InputError(
+            f"{source}: this is an encrypted or a damaged workbook ({str(error)[:80]}). Save it as plain .xlsx or CSV."
+        ) from None
+    return [Sheet(name, _filled(_numbered(rows), source)) for name, rows in sheets.items()]
+
+
+def _chosen(visible: Mapping[str, bool], wanted: str | None, source: str) -> list[str]:
+    if wanted is None:
+        return [name for name in visible if visible[name]]
+    if not (names := [name for name in visible if name.lower() == wanted.lower()]):
+        raise InputError(f"{source}: there is no sheet {wanted!r}. Choose from: {', '.join(visible)}.")
+    return names
 
 
 def _check_archive(data: bytes, source: str) -> None:
@@ -146,13 +168,19 @@ def _check_archive(data: bytes, source: str) -> None:
 
 def _sheet_rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs declare a wrong size
-    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+    return _numbered(sheet.iter_rows(values_only=True))
+
+
+def _numbered(rows: Iterable[Iterable[object]]) -> Iterator[Row]:
+    for number, values in enumerate(rows, 1):
         yield number, ["" if value is None else _cell(value) for value in values]
 
 
 def _cell(value: object) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
+    if type(value) is date:
+        value = datetime.combine(value, time())
     if isinstance(value, time):
         value = datetime.combine(date.min, value) - datetime.min
     elif isinstance(value, datetime) and value < datetime(1900, 1, 2):  # a time of 24:00

@@ -1,10 +1,10 @@
-"""A user's table, from CSV or xlsx: its header is found, and each row knows its place in the file."""
+"""A user's table, from CSV, xlsx or xls: its header is found, and each row knows its place in the file."""
 
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from os import PathLike
 from pathlib import Path
 
@@ -28,6 +28,10 @@ _MEASURED = re.compile(r"[_(\[ /](s|sec|seconds|min|minutes|h|m3|m³|l|gal|kwh)[
 _TOTAL = re.compile(r"(grand |sub)?totals?\b|(sum|summe|gesamt|average|avg|mean|min|max|minimum|maximum)\b|合计", re.I)
 
 
+class NoHeader(InputError):
+    """No row of the file is a header."""
+
+
 @dataclass(frozen=True)
 class Table:
     source: str  # the file, and the sheet of a workbook
@@ -37,6 +41,10 @@ class Table:
     titles: tuple[str, ...] = ()  # the rows above the header
     notes: tuple[str, ...] = ()  # what was left out
     delimiter: str = ""  # none in a workbook
+    groups: tuple[str, ...] = ()  # for each column, what stands over it in a header of two rows
+
+    def group(self, column: int) -> str:
+        return self.groups[column] if self.groups else ""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -87,7 +95,7 @@ def read_table(
     sheets = read_sheets(Path(path), sheet, encoding)
     found = [(each, at) for each in sheets if (at := _header(each.rows[:_HEADER_WITHIN], is_header)) is not None]
     if not found:
-        raise InputError(f"{path}: no line names the columns, or there are no rows. {form}")
+        raise NoHeader(f"{path}: no line names the columns, or there are no rows. {form}")
     largest = max(len(each.rows) - at for each, at in found)
     if is_header is None:  # a sheet of notes may look like a small table
         found = [(each, at) for each, at in found if 10 * (len(each.rows) - at) > largest]
@@ -120,7 +128,10 @@ def _header(numbered: list[Row], is_header: HeaderTest | None) -> int | None:
         passed = [at for at, cells in enumerate(rows) if is_header([as_text(cell) for cell in cells])]
         # A title or a row of group names may pass too, but has no values right under it.
         heading = (
-            at for at in passed for below in rows[at + 1 : at + 2] if not _is_words(below) or _is_units(below, rows[at])
+            at + _is_lower_row(rows[at : at + 3])
+            for at in passed
+            for below in rows[at + 1 : at + 2]
+            if not _is_words(below) or _is_units(below, rows[at]) or _is_lower_row(rows[at : at + 3])
         )
         return next(heading, passed[0] if passed else None)
     valued = [[at for at, cell in enumerate(cells) if is_value(cell)] for cells in rows]
@@ -151,6 +162,38 @@ def _header(numbered: list[Row], is_header: HeaderTest | None) -> int | None:
     return at - 1 if stacked and _is_units(rows[at], above) and not _is_named(rows[at][key]) else at
 
 
+def _first_named(cells: list[Cell]) -> int:
+    return next(at for at, cell in enumerate(cells) if cell != "")
+
+
+def _is_lower_row(rows: list[list[Cell]]) -> bool:
+    """Whether the second of three rows has names under the groups of the first, which alone names the time."""
+    if len(rows) < 3:
+        return False
+    upper, lower, values = rows
+    time = _first_named(upper)
+    is_timed = _is_named(upper[time]) and _first_named(lower) > time and _first_named(values) <= time + 1
+    filled = [as_text(cell) for cell in lower if cell != ""]
+    is_units = all(map(_UNIT.fullmatch, filled))
+    return is_timed and not is_units and not any(re.fullmatch(r"[-+]?\d*[.,]\d+", cell) for cell in filled)
+
+
+def _with_groups(names: list[str], above: list[Cell]) -> tuple[list[str], list[str]]:
+    """The names, and each one's group. A group reaches to the next, as a merged cell does."""
+    upper = [" ".join(as_text(cell).split()) for cell in above] + [""] * len(names)
+    if not any(names) or not any(upper) or any(map(is_value, above)):
+        return names, []
+    first = _first_named(list(names))
+    top = _first_named(list(upper))
+    if not (top > first or (top < first and _is_named(upper[top]))):
+        return names, []
+    groups = upper[: len(names)]
+    for at in range(1, len(groups)):
+        groups[at] = groups[at] or groups[at - 1]
+    groups = ["" if at <= top < first or (at == first < top) else group for at, group in enumerate(groups)]
+    return [name or upper[at] for at, name in enumerate(names)], groups
+
+
 def _has_clock_or_date(cell: Cell) -> bool:
     return isinstance(cell, str) and bool(re.search(r"\d:\d\d|\d[-/.]\d+[-/.]\d", cell))
 
@@ -162,8 +205,9 @@ def _is_named(cell: Cell) -> bool:
 def _table(sheet: Sheet, at: int, source: str, form: str) -> Table:
     header, body = sheet.rows[at][1], sheet.rows[at + 1 :]
     names = [" ".join(as_text(cell).split()) for cell in header]
+    names, groups = _with_groups(names, sheet.rows[at - 1][1] if at else [])
     repeated = [header]  # by files that were joined end to end
-    if body and _is_units(body[0][1], header):
+    if body and _is_units(body[0][1], list(names)):
         repeated.append(body.pop(0)[1])
         for column, unit in enumerate(repeated[1][: len(names)]):
             if not is_missing(unit):
@@ -178,7 +222,8 @@ def _table(sheet: Sheet, at: int, source: str, form: str) -> Table:
         if any(map(is_value, cells[len(names) :])):  # as from a decimal comma between commas
             raise InputError(f"{source}, line {line}: {_shown(cells)!r} does not fit the header's columns. {form}")
     check_limit(len(names) * len(body), MAX_TABLE_CELLS, "cells", source, "Keep only the columns that are needed.")
-    columns = [tuple(cells[at] if at < len(cells) else "" for _, cells in body) for at in range(len(names))]
+    columns = [*zip_longest(*(cells for _, cells in body), fillvalue="")][: len(names)]
+    columns += [("",) * len(body)] * (len(names) - len(columns))
     for column, name in enumerate(names):
         if _DATED.search(name) and not _MEASURED.search(name) and (name or not column):
             texts = list(map(as_text, columns[column]))
@@ -196,6 +241,7 @@ def _table(sheet: Sheet, at: int, source: str, form: str) -> Table:
         tuple(" ".join(as_text(cell) for cell in cells if cell != "") for _, cells in sheet.rows[:at]),
         tuple(notes),
         sheet.delimiter,
+        tuple(groups[at] for at in kept) if groups else (),
     )
 
 

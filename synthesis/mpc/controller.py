@@ -1,6 +1,6 @@
 """The MPC at work: it follows its plan while that holds, plans again when it does not, and may fall back."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -30,6 +30,11 @@ class Mpc(PumpSwitcher):
     def pays(self, charges: Sequence[DemandCharge]) -> None:
         if max(self.design.charge_caps_kw, default=len(charges)) < len(charges):
             self._bars = PowerBars(self.design, charges)
+
+    def do_without(self, out: Collection[str], reluctant: Collection[str] = ()) -> bool:
+        if news := super().do_without(out, reluctant):
+            self._plan = None
+        return news
 
     def _operate(self, t: int, readings_m3: Array) -> tuple[Array, Array]:
         model, estimator = self.model, self.estimator
@@ -92,6 +97,7 @@ class Mpc(PumpSwitcher):
         least, most, switch_costs = np.zeros(costs.shape), np.ones(costs.shape), np.zeros(costs.shape[1])
         for at, (logic, choice) in enumerate(zip(self._logics, running, strict=True)):
             switch_costs[logic.span] = logic.switch_costs(self.rotations[at])
+            most[:t, logic.span] = self.rotations[at].available
             most[t:, logic.span] = self.rotations[at].possible
             if design.limits.min_off_s:
                 rested = self.period + 1 + ahead[:, None] - self.rotations[at].ready_s / model.period_s

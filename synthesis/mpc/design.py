@@ -151,13 +151,17 @@ class MpcDesign:
         return np.asarray(floors_m3)
 
     @cached_property
+    def own_min_m3(self) -> Array:
+        """What the user's limits ask for, without any margin."""
+        model = self.model
+        reserves_m3 = model.lows_m3 + self.limits.reserve * model.ranges_m3
+        return np.asarray(np.maximum(store_limits_m3(model, self.limits)[0], reserves_m3))
+
+    @cached_property
     def peak_floors_m3(self) -> Array:
         """Under these, a bar that only saves a demand charge gives way. The user's own limits stay above them."""
-        model = self.model
-        own_m3 = np.maximum(
-            store_limits_m3(model, self.limits)[0], model.lows_m3 + self.limits.reserve * model.ranges_m3
-        )
-        return np.asarray(self.min_m3 - np.clip(self.min_m3 - own_m3, 0, self.peak_depth * model.ranges_m3))
+        depth_m3 = self.peak_depth * self.model.ranges_m3
+        return np.asarray(self.min_m3 - np.clip(self.min_m3 - self.own_min_m3, 0, depth_m3))
 
     @cached_property
     def ceilings_m3(self) -> Array:

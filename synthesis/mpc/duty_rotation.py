@@ -28,7 +28,25 @@ class DutyRotation:
         """When the group last switched."""
         self.running = set(group.running(group.combinations[0]))
         self._changed_s = dict.fromkeys(group.pumps, _LONG_AGO_S)
+        self._out: frozenset[str] = frozenset()
+        self._reluctant: frozenset[str] = frozenset()
+        self.available: Mask = np.ones(len(self._counts), dtype=bool)
+        """The combinations that need no pump which is out."""
         self.new_day()
+
+    def do_without(self, out: Collection[str], reluctant: Collection[str], time_s: int) -> bool:
+        """From now on the pumps that are `out` stay off, and the `reluctant` start last. Returns if that is news."""
+        self._reluctant = frozenset(reluctant)
+        if (ours := frozenset(out).intersection(self._group.pumps)) == self._out:
+            return False
+        self._out = ours
+        excess = np.maximum(self._counts - [len(set(kind) - ours) for kind in self._group.kinds], 0).sum(axis=1)
+        self.available = excess == excess.min()
+        if self.running & ours:
+            self.observe(self.running - ours, time_s)
+            self.since_s = _LONG_AGO_S  # another may take over at once
+        self._refresh()
+        return True
 
     def new_day(self) -> None:
         self.starts = dict.fromkeys(self._group.pumps, 0)
@@ -88,16 +106,19 @@ class DutyRotation:
             able = [name for name in kind if (name in self.running) == (more < 0)]
             able.sort(key=lambda name: (self.starts[name], self._changed_s[name]))
             if more > 0:
-                able.sort(key=lambda name: (self._is_spent(name), self._ready_s(name) > time_s))
+                able.sort(key=lambda name: name in self._reluctant)
+                able.sort(key=lambda name: (name in self._out, self._is_spent(name), self._ready_s(name) > time_s))
             running ^= set(able[: abs(more)])
         self._take(running, choice, time_s)
 
     def observe(self, running: Collection[str], time_s: int) -> None:
         """Take it that these pumps run, whatever was asked for; or the nearest to that among the combinations."""
         counts = [sum(name in running for name in kind) for kind in self._group.kinds]
-        distances = np.abs(self._counts - counts).sum(axis=1)
+        distances = np.where(self.available, np.abs(self._counts - counts).sum(axis=1), np.inf)
         choice = self.choice if distances[self.choice] == distances.min() else int(distances.argmin())
-        ordered = [sorted(kind, key=lambda name: name not in running) for kind in self._group.kinds]
+        ordered = [
+            sorted(kind, key=lambda name: (name in self._out, name not in running)) for kind in self._group.kinds
+        ]
         names = {name for kind, count in zip(ordered, self._counts[choice], strict=True) for name in kind[:count]}
         self._take(names, choice, time_s)
 
@@ -127,15 +148,17 @@ class DutyRotation:
         return ready_s
 
     def _refresh(self) -> None:
-        left = [{name: max(self._max_starts - self.starts[name], 0) for name in kind} for kind in self._group.kinds]
+        kinds = [[name for name in kind if name not in self._out] for kind in self._group.kinds]
+        left = [{name: max(self._max_starts - self.starts[name], 0) for name in kind} for kind in kinds]
         self._left = np.array([sum(kind.values()) for kind in left])
         self._fresh = np.array([sum(count > 0 for count in kind.values()) for kind in left])
         self._spent = np.array([sum(not count and name in self.running for name, count in k.items()) for k in left])
         self.moves: NDArray[np.int64] = (self._counts - self._counts[self.choice]) ** 2
         """Combinations × kinds: the square of the number of pumps that would switch."""
         self.possible: Mask = (self._counts <= self._fresh + self._spent).all(axis=1)
+        self.possible[self.choice] = True
         self.ready_s = self._combinations_ready_s()
         """For each combination, when enough of its pumps will have rested."""
-        self.out_of_starts = not self.possible.all()
-        self.speeds = self._group.speeds_of(self.choice, self.running)
+        self.out_of_starts = not self.possible[self.available].all()
+        self.speeds = self._group.speeds_of(self.choice, self.running - self._out)
         self.on_last_start = bool(self._spent.any())

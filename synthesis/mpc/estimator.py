@@ -52,9 +52,9 @@ class Estimator:
     def output_bias(self) -> Array:
         return self.bias[self._stores :]
 
-    def learnt(self) -> str:
+    def learnt(self, least: float | None = None) -> str:
         """A clause on demand and on the group that is furthest from its model, where that is worth a word."""
-        model, least = self._model, self._design.parameters.usual_bias / 2
+        model, least = self._model, least or self._design.parameters.usual_bias / 2
         demand = float(np.average(self.demand_bias, weights=model.demand_m3.sum(axis=0) + 1e-9))
         worst = int(np.abs(self.output_bias).argmax())
         biases = {"demand": demand, f"the output of pump {some(model.groups[worst].pumps)}": self.output_bias[worst]}
@@ -106,6 +106,11 @@ class Estimator:
         assert self._expected_m3 is not None
         self._expected_m3 = self._expected_m3 + pumped_m3.sum(axis=1)
         self._slopes_m3[:, self._stores :] += np.add.reduceat(pumped_m3, self._firsts, axis=1)
+
+    def take_as_known(self, volumes_m3: Array) -> None:
+        """The stores hold this, where it is not NaN, and the difference from what was expected teaches nothing."""
+        if self._expected_m3 is not None:
+            self._expected_m3 = np.where(np.isnan(volumes_m3), self._expected_m3, volumes_m3)
 
     def _learn(self, gain_m3: Array, slopes_m3: Array, period: int) -> None:
         """`gain_m3` is what the stores gained beyond the model without its bias."""

@@ -7,18 +7,16 @@ there moves the horizon on by changing bounds alone, so the last solution's basi
 from dataclasses import dataclass
 from typing import Any
 
-import highspy
 import numpy as np
 from scipy import sparse
 
 from networks.profile import Array
 from synthesis.errors import SolverError
+from synthesis.highs import is_optimal, new_highs, run, set_options
 from synthesis.identification.surrogate import Linearisation, PumpModel
 from synthesis.mpc.parameters import MpcParameters
-from synthesis.robust.lp import is_optimal, set_options
 
 _OPTIONS: dict[str, Any] = {
-    "output_flag": False,
     "solver": "simplex",
     "presolve": "off",
     "simplex_scale_strategy": 0,  # it is scaled already
@@ -73,7 +71,7 @@ class HorizonLp:
         matrix.data[np.abs(matrix.data) < 1e-8] = 0
         matrix.eliminate_zeros()
         rows, columns = matrix.shape
-        self._highs: Any = highspy.Highs()
+        self._highs = new_highs()
         set_options(self._highs, _OPTIONS)
         self._highs.addVars(columns, np.zeros(columns), np.full(columns, np.inf))
         self._highs.addRows(
@@ -146,7 +144,7 @@ class HorizonLp:
 
     def solve(self) -> Plan:
         highs = self._highs
-        highs.run()
+        run(highs)
         if not is_optimal(highs):
             self._solve_cold()
         values = np.array(highs.getSolution().col_value)
@@ -162,7 +160,7 @@ class HorizonLp:
         for solver in ("simplex", "ipm"):
             highs.clearSolver()
             set_options(self._highs, {"solver": solver, "presolve": "on"})
-            highs.run()
+            run(highs)
             set_options(self._highs, _OPTIONS)
             if is_optimal(highs):
                 return

@@ -1,7 +1,7 @@
 """What every controller of real pumps shares: each group's pumps and starts, and the switches of a period."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,6 +73,11 @@ class PumpSwitcher(ABC):
         """In the last period each combination ran for this much more of it than was decided."""
         self._duties = self._duties + change
         self.estimator.correct(self.design.linear.B[(self.period - 1) % self.model.per_day] * change)
+
+    def do_without(self, out: Collection[str], reluctant: Collection[str] = ()) -> bool:
+        """From now on the pumps that are `out` stay off, and the `reluctant` start last. Returns if that is news."""
+        news = [each.do_without(out, reluctant, self.period * self.model.period_s) for each in self.rotations]
+        return any(news)
 
     def foresee(self, forecast: DayForecast) -> None:
         """Of the day that begins. Only a controller that plans has a use for it."""

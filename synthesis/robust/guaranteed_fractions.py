@@ -11,7 +11,7 @@ from networks.profile import Array, Mask
 from networks.support.errors import InputError
 from synthesis.robust.counterpart import Counterpart, Problem, Relaxation
 from synthesis.robust.expressions import Linear
-from synthesis.robust.lp import Status
+from synthesis.robust.lp import Status, Undecided
 from synthesis.robust.ranking import is_large
 
 _STEPS = 20  # of the shares' concave worth
@@ -86,7 +86,11 @@ def _grown(problem: Problem, shares: Array, easing: _Easing) -> tuple[Array, Arr
     steps = lp.variables(stores * _STEPS, 0, 1 / _STEPS)
     lp.require_nonpositive(steps.sums(stores) - counterpart.size.times(room) - Linear.of(shares))
     worth = steps.times(np.tile(_STEPS / (np.arange(_STEPS) + 0.5), stores)).sums(stores)
-    if lp.minimise(worst.times(_SHARES_FIRST) - worth, interior=is_large(counterpart)) is Status.INFEASIBLE:
+    try:
+        status = lp.minimise(worst.times(_SHARES_FIRST) - worth, interior=is_large(counterpart))
+    except Undecided:  # the shares so far do hold
+        return None
+    if status is Status.INFEASIBLE:
         return None
     grown = shares + room * np.where(problem.spread.set_m3.any(axis=0), lp.value(counterpart.size), 1)
     # Rounded down, so that the figure holds as it is printed and the next LP has room.

@@ -9,13 +9,13 @@ import numpy as np
 
 from networks.profile import Array, Mask
 from synthesis.errors import SolverError, unbounded
+from synthesis.highs import is_optimal, new_highs, run, set_options
 from synthesis.robust.cones import Cones, solve_with_cones
 from synthesis.robust.expressions import Linear, totals
 
 _DUAL_TOLERANCE = 1e-7
 _CONE_DUAL_TOLERANCE = 1e-5  # at an interior point no price is exactly 0
 _OPTIONS: dict[str, Any] = {
-    "output_flag": False,
     "simplex_dual_edge_weight_strategy": 1,  # Devex, which is quicker here than steepest edge
 }
 _SIMPLEX: dict[str, Any] = {
@@ -31,6 +31,10 @@ _PRIMAL_SIMPLEX = 4
 _SHORT_SUM = 4  # terms that are cheaper repeated than named
 
 
+class Undecided(SolverError):
+    """No method could tell whether the program has a solution. It is then mostly on the edge of having none."""
+
+
 class Status(Enum):
     OPTIMAL = "optimal"
     INFEASIBLE = "infeasible"
@@ -44,23 +48,9 @@ class Basis:
     rows: list[Any]
 
 
-def set_options(highs: Any, options: dict[str, Any]) -> None:
-    for option, value in options.items():
-        highs.setOptionValue(option, value)
-
-
-def is_optimal(highs: Any) -> bool:
-    """HiGHS calls a basis that is primal and dual feasible unknown if its two objectives differ by rounding."""
-    status, kinds = highs.getModelStatus(), highspy.HighsModelStatus
-    if status != kinds.kUnknown:
-        return bool(status == kinds.kOptimal)
-    info = highs.getInfo()
-    return bool(info.num_primal_infeasibilities == info.num_dual_infeasibilities == 0)
-
-
 class Program:
     def __init__(self) -> None:
-        self._highs: Any = highspy.Highs()  # its stubs lack calls that it has
+        self._highs = new_highs()
         set_options(self._highs, _OPTIONS)
         self._columns = self._rows = 0
         self._cones: list[Cones] = []
@@ -134,8 +124,7 @@ class Program:
         kinds = highspy.HighsModelStatus
         for method in (*(_INTERIOR if interior else ()), _SIMPLEX, *_LAST_RESORTS):
             set_options(self._highs, method)
-            self._highs.run()
-            status = self._highs.getModelStatus()
+            status = run(self._highs)
             if status == kinds.kInfeasible:  # by default, HiGHS goes on until it knows which of the two it is
                 return Status.INFEASIBLE
             if status == kinds.kUnbounded:
@@ -144,7 +133,7 @@ class Program:
                 break
             self._highs.clearSolver()
         else:
-            raise SolverError(f"HiGHS stopped with '{self._highs.modelStatusToString(status)}'.")
+            raise Undecided(f"HiGHS stopped with '{self._highs.modelStatusToString(status)}'.")
         solution = self._highs.getSolution()
         self._values, self._column_duals = np.array(solution.col_value), np.array(solution.col_dual)
         self._row_values, self._row_duals = np.array(solution.row_value), np.array(solution.row_dual)

@@ -12,8 +12,9 @@ from scipy import sparse
 from networks.profile import Array, Mask
 from networks.support.errors import InputError
 from synthesis.errors import SolverError
+from synthesis.highs import is_optimal, new_highs, run, set_options
 from synthesis.robust.expressions import Linear
-from synthesis.robust.lp import Program, is_optimal, set_options
+from synthesis.robust.lp import Program
 from synthesis.uncertainty.daily_sets import DailySet, finite
 from synthesis.uncertainty.sets import ROUNDING
 
@@ -101,8 +102,8 @@ class Polytope(DailySet):
         sizes = np.abs(self.G).max(axis=1).clip(np.finfo(float).tiny)
         rows, columns = sparse.csr_array(self.G / sizes[:, None]), np.arange(self.G.shape[1])
         free = np.full(len(columns), np.inf)
-        highs: Any = highspy.Highs()
-        set_options(highs, {"output_flag": False, "presolve": "off", "primal_feasibility_tolerance": ROUNDING})
+        highs = new_highs()
+        set_options(highs, {"presolve": "off", "primal_feasibility_tolerance": ROUNDING})
         highs.addVars(len(columns), -free, free)
         bounds = self.h / np.where(self.G.any(axis=1), sizes, 1)
         highs.addRows(len(bounds), bounds - np.inf, bounds, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
@@ -110,7 +111,7 @@ class Polytope(DailySet):
         for at in np.flatnonzero(directions.any(axis=1)):
             size = np.abs(directions[at]).max()
             highs.changeColsCost(len(columns), columns, -directions[at] / size)
-            highs.run()
+            run(highs)
             if highs.getModelStatus() in (kinds.kUnbounded, kinds.kUnboundedOrInfeasible):
                 most[at] = np.inf
             elif is_optimal(highs):

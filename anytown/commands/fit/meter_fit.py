@@ -17,6 +17,7 @@ from networks.meters.demand_record import DemandRecord, Finding
 from networks.meters.districts import read_meters
 from networks.support.display import System, shown_in
 from networks.support.errors import InputError
+from networks.support.text import files_read
 from networks.support.words import some
 from networks.tables.dates import Given, read_dates
 from synthesis.uncertainty.district import LEAST_DAYS, FittedDistrict, set_kind
@@ -50,7 +51,9 @@ def fit(
     """
     if units not in get_args(System):
         raise InputError(f"units is {units!r}, but it should be si or us.")
-    free_days, unwanted = read_dates(holidays, "holidays", day_first), read_dates(leave_out, "leave_out", day_first)
+    with files_read() as inputs:
+        free_days = read_dates(holidays, "holidays", day_first)
+        unwanted = read_dates(leave_out, "leave_out", day_first)
     if free_days and not forecast:
         raise InputError("Holidays are for forecasts. Add --forecast, or give those days to --leave-out.")
     if forecast and kind != "box":
@@ -92,7 +95,7 @@ def fit(
         tuple(replace(each, holidays=free_days if forecast else None) for each in districts), total
     )
     cautions = forecast_cautions(fitted) if forecast else set_cautions(fitted)
-    return Fit(readings, fitted, left_out, (*notes, *cautions), units)
+    return Fit(readings, fitted, left_out, (*notes, *cautions), units, frozenset(inputs | {Path(meters).resolve()}))
 
 
 def is_sum(name: str) -> bool:

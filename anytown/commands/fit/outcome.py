@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,6 +29,7 @@ class FitOutcome:
     left_out: dict[str, str]  # why, for each district that was not fitted
     notes: tuple[str, ...]
     units: System = "si"  # of what people read
+    inputs: frozenset[Path] = frozenset()  # the files that were read, which no result may replace
 
     @property
     def kind(self) -> SetKind:

@@ -7,7 +7,7 @@ from analysis.simulation.simulation import Progress
 from anytown.commands.paper import printed, tables as paper_tables
 from anytown.commands.sweep.batch import Batch
 from anytown.commands.sweep.grid import Grid
-from anytown.output.folder import write_csv
+from anytown.output.folder import csv_bytes
 from anytown.parallel.workers import Workers
 from anytown.settings.loading import load_settings
 from anytown.settings.model import PathArgument
@@ -99,10 +99,10 @@ class Experiments:
             "temporal": paper_tables.temporal(temporal),
         }
         found = Reproduction(scale, tables, sweeps)
-        if folder := self.batch.folder:
+        if self.batch.folder:
             from anytown.reports.pages.paper_page import paper_page
 
-            for name, table in (tables | {f"sweep_{name}": table for name, table in sweeps.items()}).items():
-                write_csv(folder / f"{name}.csv", table)
-            paper_page(tables, found.scale_note, day, bases, shocks).save(folder)
+            named = tables | {f"sweep_{name}": table for name, table in sweeps.items()}
+            files = {f"{name}.csv": csv_bytes(table) for name, table in named.items()}
+            self.batch.save(files | paper_page(tables, found.scale_note, day, bases, shocks).files())
         return found

@@ -91,6 +91,7 @@ def schedule_of(study: Study, progress: Progress | None, jobs: int | None, sched
     values |= {"policy": found.policy.with_origin(origin), "notes": notes, "limit_checks": day.limit_checks}
     # An interrupted search must not take the place of a finished one unasked.
     values["fingerprint"] = None if found.interrupted else study.fingerprint("schedule")
+    values["inputs"] = frozenset(study.inputs)
     return Schedule(**values)
 
 

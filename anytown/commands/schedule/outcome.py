@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from analysis.simulation.limit_audit import LimitCheck
@@ -30,6 +31,7 @@ class ScheduleOutcome:
     notes: tuple[str, ...] = ()
     fingerprint: str | None = None
     limit_checks: tuple[LimitCheck, ...] = ()
+    inputs: frozenset[Path] = frozenset()  # the files that were read, which no result may replace
 
     @property
     def network(self) -> Network:

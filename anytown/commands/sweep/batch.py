@@ -1,13 +1,13 @@
 """Cells, each saved as it finishes, so that an interrupted study goes on where it stopped."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from analysis.simulation.simulation import Progress
 from anytown.commands.sweep.cells import Cell, CellOutcome, evaluate
-from anytown.output.folder import claim_folder
+from anytown.output.folder import Folder
 from anytown.output.provenance import fingerprint
 from anytown.parallel.workers import Workers
 from anytown.settings.model import PathArgument
@@ -37,18 +37,26 @@ class Batch:
         """Named after the inputs, so that the same command finds it again."""
         return Path(f"anytown-{self.command}-{self._fingerprint[:8]}")
 
-    def open(self, folder: PathArgument | None, overwrite: bool) -> None:
-        """Claim the folder, and take up the cells that are saved in it."""
+    def open(self, folder: PathArgument | None, overwrite: bool, inputs: Collection[Path] = ()) -> None:
+        """Reserve the folder, and take up the cells that are saved in it."""
         if folder is None:
             return
         self.folder = Path(folder)
-        files = [*self._files, *map(_file, [*self._cells, *self._spares])]
-        claim_folder(self.folder, self._fingerprint, files, overwrite, self._record)
+        self._place = Folder(self.folder, self._fingerprint, overwrite, inputs)
+        self._place.reserve([*self._files, *self._cell_files], self._record)
         for key in (*self._cells, *self._spares):
             with suppress(InputError):  # a cell that is missing or damaged is computed again
                 saved = read_json(self.folder / _file(key))
                 if saved.get("key") == key and saved.get("checksum") == fingerprint(saved.get("outcome")):
                     self.outcomes[key] = saved["outcome"]
+
+    def save(self, files: Mapping[str, bytes]) -> None:
+        """These and the cells take the place of the folder's earlier results."""
+        self._place.save(files, self._record, kept=self._cell_files)
+
+    @property
+    def _cell_files(self) -> list[str]:
+        return [_file(key) for key in dict.fromkeys([*self._cells, *self._spares])]
 
     def compute(self, workers: Workers, progress: Progress | None = None, cells: Iterable[Cell] | None = None) -> None:
         """All cells that are not done yet, or those among `cells`."""

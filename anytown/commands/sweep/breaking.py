@@ -14,6 +14,7 @@ from anytown.settings.model import PathArgument
 from anytown.study import PolicySource, Study, load_policy
 from networks.inp.reader import NetworkSource
 from networks.support.errors import InputError
+from networks.support.text import files_read
 from networks.support.words import count
 
 if TYPE_CHECKING:
@@ -66,9 +67,10 @@ def breaking_point(
     **settings: Any,
 ) -> BreakingPoint:
     """Raise the shock size from 0 until a day fails. `shock_prob` is 0.1 unless it is set."""
-    search = Search(Study(network, config, **settings), policy, step)
+    with files_read() as inputs:
+        search = Search(Study(network, config, **settings), policy, step)
     with Workers(jobs, scheduler) as workers:
-        search.batch.open(out, overwrite)
+        search.batch.open(out, overwrite, inputs)
         return search.run(workers, progress)
 
 

@@ -7,12 +7,13 @@ from analysis.simulation.simulation import Progress
 from anytown.commands.sweep.batch import Batch
 from anytown.commands.sweep.cells import On
 from anytown.commands.sweep.grid import Grid
-from anytown.output.folder import write_csv
+from anytown.output.folder import csv_bytes
 from anytown.parallel.workers import Workers
 from anytown.settings.loading import Config, load_settings
 from anytown.settings.model import PathArgument
 from networks.inp.reader import NetworkSource
 from networks.support.errors import InputError
+from networks.support.text import files_read
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,9 +41,10 @@ def sweep(
     `on="model"` samples days on the linear model, beside their ideal cost, in place of EPANET.
     With `out`, each cell is saved as it finishes, and the same call goes on where it stopped.
     """
-    job = Sweep(Grid(network, load_settings(config, **settings), vary or {}, on))
+    with files_read() as inputs:
+        job = Sweep(Grid(network, load_settings(config, **settings), vary or {}, on))
     with Workers(jobs, scheduler) as workers:
-        job.batch.open(out, overwrite)
+        job.batch.open(out, overwrite, inputs)
         return job.run(workers, progress)
 
 
@@ -85,8 +87,7 @@ def save_sweep(
     if batch.folder is not None:
         from anytown.reports.pages.sweep_page import sweep_page
 
-        sweep_page(batch.command, grid, table, notes, found).save(batch.folder)
-        write_csv(batch.folder / "sweep.csv", table)
+        batch.save({"sweep.csv": csv_bytes(table), **sweep_page(batch.command, grid, table, notes, found).files()})
 
 
 def brief(table: "pd.DataFrame", keys: Sequence[str]) -> "pd.DataFrame":

@@ -3,7 +3,6 @@
 import base64
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -11,7 +10,6 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from anytown.output.provenance import versions
 from anytown.reports.charts.chart import Chart
 from anytown.reports.text.tables import Table
-from networks.support.files import write_atomically
 
 Tone = Literal["good", "mixed", "bad", "plain"]
 
@@ -66,8 +64,6 @@ class Page:
         parts = [part for part in self.parts if part.blocks]
         return template.render(page=self, parts=parts, whole=whole, versions=versions())
 
-    def save(self, folder: Path) -> None:
-        """The charts as files, and report.html, which holds its own copies so that it can be sent alone."""
-        for chart in self.charts:
-            write_atomically(folder / chart.file, chart.png)
-        write_atomically(folder / "report.html", self.html().encode())
+    def files(self) -> dict[str, bytes]:
+        """The charts, and report.html, which holds its own copies so that it can be sent alone."""
+        return {chart.file: chart.png for chart in self.charts} | {"report.html": self.html().encode()}

@@ -56,7 +56,7 @@ def _of_days(result: Outcome) -> list[str]:
     if against is None or not run.switches_pumps:
         sentences = [_held(result, run, health), *causes.faults(run, health.standing), *_no_saving(result)]
         if against:
-            sentences += _service(against, RIVALS[result.against or ""])
+            sentences += service_sentences(against, RIVALS[result.against or ""])
         return [*sentences, *_standing(run, health)]
     rival = RIVALS[result.against or ""]
     if against.better:
@@ -65,7 +65,7 @@ def _of_days(result: Outcome) -> list[str]:
     else:
         sentences = [f"{_subject(result)} is no better than {rival}.", *_why_reference(result), *reasons(result)]
         sentences += _fewer_days(against)
-    sentences += [*_service(against, rival), *_costs(against)]
+    sentences += [*service_sentences(against, rival), *_costs(against)]
     if against.as_safe:
         sentences += [causes.failures(against), *causes.faults(run, health.standing)]
     return [*sentences, *_standing(run, health)]
@@ -176,7 +176,7 @@ def _fewer_days(against: Comparison) -> Iterator[str]:
         yield f"They were compared over only {against.days} of the {against.run.days_asked} days, because {why}."
 
 
-def _service(against: Comparison, rival: str) -> Iterator[str]:
+def service_sentences(against: Comparison, rival: str) -> Iterator[str]:
     consumers, tanks = against.consumers_lower, against.tanks_lower
     if against.same_service:
         yield f"It gives the same service as {rival}, in pressure and in stored water."

@@ -29,6 +29,8 @@ def flagged(table: Table, columns: Sequence[int], notes: list[str]) -> dict[int,
     for before, flag in zip([-1, *flags], flags, strict=False):
         subject = _letters(re.sub(QUALITY, "", table.names[flag], flags=re.IGNORECASE))
         named = [at for at in columns if subject and _letters(split_unit(table.names[at])[0]) == subject]
+        words = _words(re.sub(QUALITY, "", table.names[flag], flags=re.IGNORECASE))
+        named = named or [at for at in columns if words and words <= _words(table.names[at])]
         if not named and re.search("batter|pump|valve|alarm|holiday|water", subject):
             continue
         bad = _bad_rows(table, flag, notes)
@@ -39,6 +41,10 @@ def flagged(table: Table, columns: Sequence[int], notes: list[str]) -> dict[int,
 
 def _letters(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def _words(name: str) -> set[str]:
+    return set(re.findall(r"[^\W_]+", name.casefold()))
 
 
 def _bad_rows(table: Table, flag: int, notes: list[str]) -> Mask:

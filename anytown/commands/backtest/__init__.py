@@ -1,0 +1,1 @@
+"""`anytown backtest`: the model, and a policy, on recorded days."""
