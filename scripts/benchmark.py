@@ -3,6 +3,7 @@
 After `python3 scripts/check.py`:  .venv/bin/python scripts/benchmark.py [PART...] [NETWORK.inp]
 The parts are solve, week, validate, episodes, start, length and cores. An INP, such as C-Town, is measured with real
 pumps. recommend=NETWORK.inp measures `anytown recommend` on it, and trial=NETWORK.inp a trial of its search.
+backtest=NETWORK.inp measures a year of records, and demands=NETWORK.inp the user's own demands.
 """
 
 import os
@@ -19,6 +20,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import psutil
 import tomli_w
 import wntr
@@ -36,7 +38,7 @@ from networks.units import KWH_PER_M3_PER_M
 from synthesis import Box, Budget, solve_policy
 
 ROOT = Path(__file__).resolve().parents[1]
-DAYS = 200
+DAYS, YEAR_DAYS = 200, 365
 LARGE_JUNCTIONS = 5000
 RELEASE = "9670108"  # whose trials ran on the whole network in WNTR's EPANET
 
@@ -84,9 +86,9 @@ def command(*arguments: str) -> tuple[float, float]:
         return time.perf_counter() - started, peak / 1e6
 
 
-def bare_stepping(inp: str) -> None:
+def bare_stepping(inp: str, days: int = DAYS) -> None:
     with Project(inp) as project:
-        project.set_time_s(Time.DURATION, DAYS * 86400)
+        project.set_time_s(Time.DURATION, days * 86400)
         project.restart()
         while project.solve() >= 0 and project.advance():
             pass
@@ -202,6 +204,38 @@ def recommend(path: Path) -> Iterator[Figure]:
     search = partial(anytown.solve, network, config=config, method="setpoints", effort=150)
     one, two = best_seconds(1, partial(search, jobs=1), partial(search, jobs=2))
     yield Figure(f"{path.stem}: the search on one core over two", one / two, f"{one:.0f} s / {two:.0f} s", least=1.7)
+
+
+def backtest(path: Path) -> Iterator[Figure]:
+    """A year of five-minute records, from our own run. Bare stepping is of a year too, at the INP's own step."""
+    network = anytown.read_network(path)
+    rows = sections_of(network.inp)
+    rows["TIMES"].append(["HYDRAULIC", "TIMESTEP", "0:05"])
+    Path("fine.inp").write_text(text_of(rows))
+    with anytown.Simulation("fine.inp", [], days=YEAR_DAYS, period_hours=1 / 12) as simulation:
+        now, table = simulation.reset(), []
+        while not simulation.done:
+            table.append(now.tank_levels_m | {pump.name: now.flows_m3h[pump.name] for pump in network.pumps})
+            now, _ = simulation.step({})
+    times = pd.date_range("2025-01-06", periods=len(table), freq="5min", name="time")
+    pd.DataFrame(table, times).round(3).to_csv("year.csv")
+    (stepping,) = best_seconds(2, partial(bare_stepping, network.inp, YEAR_DAYS))
+    whole, peak_mb = command("backtest", str(path), "--readings", str(Path("year.csv").resolve()))
+    what = f"{path.stem}: `anytown backtest` of a year"
+    yield Figure(f"{what} over bare stepping", whole / stepping, f"{whole:.0f} s / {stepping:.1f} s", most=5)
+    yield Figure(f"{what}, peak memory in MB", peak_mb, "", most=2000)
+
+
+def own_demands(path: Path) -> Iterator[Figure]:
+    network, random = anytown.read_network(path), np.random.default_rng(0)
+    names = [each.name for each in network.consumers]
+    by_junction = pd.DataFrame(random.uniform(0.8, 1.2, (24 * DAYS, len(names))), columns=names)
+    run = partial(anytown.validate, network, controller=anytown.OwnControls(), days=DAYS)
+    given = {"one column": random.uniform(0.8, 1.2, (DAYS, 24)), "a column for each junction": by_junction}
+    drawn, *own = best_seconds(3, run, *(partial(run, demands=each) for each in given.values()))
+    for what, seconds in zip(given, own, strict=True):
+        detail = f"{seconds:.2f} s / {drawn:.2f} s"
+        yield Figure(f"{path.stem}: own demands over random, {what}", seconds / drawn, detail, most=1.2)
 
 
 def validate() -> Iterator[Figure]:
@@ -346,9 +380,10 @@ def main() -> None:
     parts: dict[str, Callable[[], Iterator[Figure]]] = {
         part.__name__: part for part in (solve, week, validate, episodes, start, length, cores)
     }
+    on_networks = {"recommend": recommend, "trial": trial, "backtest": backtest, "demands": own_demands}
     for name in (name for name in sys.argv[1:] if name.lower().endswith(".inp")):
         kind, _, file = name.rpartition("=")
-        parts[name] = partial({"recommend": recommend, "trial": trial}.get(kind, real_pumps), Path(file).resolve())
+        parts[name] = partial(on_networks.get(kind, real_pumps), Path(file).resolve())
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"Unknown: {', '.join(unknown)}. The parts are: {', '.join(parts)}.")
     missed = False

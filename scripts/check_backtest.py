@@ -8,6 +8,7 @@ Its true flow factor is its flow over that of the new pump, at the same levels a
 
 import argparse
 import runpy
+import warnings
 from contextlib import chdir
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -45,6 +46,7 @@ def main() -> None:
     parser.add_argument("--days", type=int, default=14)
     parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args()
+    warnings.filterwarnings("ignore", module="wntr")
     cases = [(Path(inp).resolve(), pump) for inp, _, pump in (case.rpartition("=") for case in given.cases)]
     print("| Network | Records | Demand | The pump's flow | Cost |\n|---|---|--:|--:|--:|")
     with TemporaryDirectory() as folder, chdir(folder):

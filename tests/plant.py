@@ -108,6 +108,7 @@ class Plant:
             for name, is_open in row["open"].items():
                 toolkit.ENsetlinkvalue(toolkit.ENgetlinkindex(name), EN.STATUS, is_open)
             toolkit.ENrunH()
+            toolkit.ENrunH()  # for a closer solution
             worn, new = worn + row[f"spot {pump}"], new + toolkit.ENgetlinkvalue(twin._pumps[pump], EN.FLOW)
         return worn / new
 

@@ -15,6 +15,7 @@ from networks.profile import HOUR_S, Array, Mask, stretches
 
 _NEARBY_S = 6 * HOUR_S  # over which the demand of other intervals stands in for one that is not known
 _LONGEST_SPAN_S = 3 * HOUR_S  # between two readings of the levels, for the demand between them to count as known
+_SHORT_GAP = 3  # intervals
 _SWITCH = 0.2  # of a meter's usual flow: a greater change between two spot values is a pump's start or stop
 
 
@@ -41,12 +42,17 @@ class _Pumped:
     @classmethod
     def of(cls, grid: Grid, meter: Meter, kind: FlowKind) -> "_Pumped":
         ends_m3 = grid.ends_m3h(meter, kind) * grid.step_s / HOUR_S
-        means_m3, known_m3 = ends_m3.mean(axis=1), grid.read.flows_m3h[meter].known.values * grid.step_s / HOUR_S
-        is_read, rows = np.isfinite(means_m3), np.arange(len(means_m3))
-        likely_m3 = np.interp(rows, rows[is_read], means_m3[is_read]) if is_read.any() else np.zeros(len(rows))
-        switches = np.ptp(ends_m3, axis=1) > _SWITCH * np.abs(known_m3).max(initial=0)
-        least_m3 = np.where(switches, ends_m3.min(axis=1), np.where(is_read, likely_m3, known_m3.min(initial=0)))
-        most_m3 = np.where(switches, ends_m3.max(axis=1), np.where(is_read, likely_m3, known_m3.max(initial=0)))
+        known_m3 = grid.read.flows_m3h[meter].known.values * grid.step_s / HOUR_S
+        is_read = np.asarray(np.isfinite(ends_m3).all(axis=1))
+        # A short gap hides one switch at most, and a long one anything.
+        for first, end in stretches(~is_read):
+            is_short = first > 0 and end < len(is_read) and end - first <= _SHORT_GAP
+            ends_m3[first:end] = (ends_m3[first - 1, 1], ends_m3[end, 0]) if is_short else np.nan
+        is_long = np.isnan(ends_m3[:, 0])
+        likely_m3 = np.where(is_long, known_m3.mean() if len(known_m3) else 0.0, ends_m3.mean(axis=1))
+        ends_m3[is_long] = known_m3.min(initial=0), known_m3.max(initial=0)
+        is_open = np.ptp(ends_m3, axis=1) > _SWITCH * np.abs(known_m3).max(initial=0)
+        least_m3, most_m3 = np.where(is_open, np.sort(ends_m3).T, likely_m3)
         return cls(likely_m3, least_m3, most_m3, is_read)
 
 

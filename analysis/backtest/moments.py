@@ -10,9 +10,11 @@ from analysis.scenarios.demands import Demands
 from networks.epanet.hydraulics import Moment
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, Array
+from networks.stations import find_zones
 from synthesis.identification.bench import Snapshot, TestBench, open_bench
 
-_AT_LIMIT = 0.01  # of a tank's range. EPANET shuts a full tank, which is right only if it stayed full
+_RATE_S = HOUR_S  # over which a tank's rise stands out from the noise of its level
+_AT_LIMIT = 0.01  # of a tank's range. EPANET shuts a tank at a limit, which is right only if it stayed there
 
 
 class Moments:
@@ -26,6 +28,10 @@ class Moments:
             at for at, each in enumerate(network.switchable) if not (each.name in logged or each.never_runs)
         ]
         self._guess = np.ones(len(network.switchable))
+        zones = find_zones(network)
+        filled = [zones[pump.discharge] for pump in network.pumps] + [{each.tank} for each in network.filling_valves]
+        self._fills = np.array([[tank.name in nodes for tank in network.tanks] for nodes in filled])
+        self._guesses: dict[int, Array] = {}
         self._day: int | None = None
 
     def at(self, interval: int, speeds: Array, is_mean: bool = True, guessing: bool = True) -> tuple[Snapshot, Array]:
@@ -36,27 +42,31 @@ class Moments:
             self._day, demand = day, self._demands.on(day)
             hydraulics.load_day(day, demand.by_period, demand.by_junction)
         volumes_m3 = self.volumes_m3[interval : interval + 1 + is_mean].mean(axis=0)
-        stays_full = self._bench.fills(self.volumes_m3[interval : interval + 2]).min(axis=0) > 1 - _AT_LIMIT
-        fills = np.where(stays_full, 1, self._bench.fills(volumes_m3).clip(_AT_LIMIT, 1 - _AT_LIMIT / 2))
+        ends = self._bench.fills(self.volumes_m3[interval : interval + 2])
+        fills = self._bench.fills(volumes_m3).clip(_AT_LIMIT / 2, 1 - _AT_LIMIT / 2)
+        fills[ends.min(axis=0) > 1 - _AT_LIMIT] = 1
+        fills[ends.max(axis=0) < _AT_LIMIT] = 0
         volumes_m3 = self._bench.lows_m3 + fills * self._bench.ranges_m3
         hydraulics.go_to(Moment(time_s, volumes_m3.tolist(), {}, hydraulics.speeds))
         speeds = speeds.copy()
-        speeds[self.unlogged] = self._guess[self.unlogged]
+        speeds[self.unlogged] = self._guesses.get(interval, self._guess)[self.unlogged]
         best = self._solve(speeds)
-        rates_m3h = np.diff(self.volumes_m3[interval : interval + 2], axis=0)[0] * HOUR_S / grid.step_s
-        for at in self.unlogged if guessing else ():
+        further = _RATE_S // grid.step_s // 2
+        around_m3 = self.volumes_m3[max(interval - further, 0) : interval + further + 2]
+        rates_m3h = np.diff(around_m3, axis=0).mean(axis=0) * HOUR_S / grid.step_s
+        for at in self.unlogged if guessing and interval not in self._guesses else ():
             flipped = np.where(np.arange(len(speeds)) == at, 1 - speeds, speeds)
             other = self._solve(flipped)
-            if (
-                other.solved
-                and np.abs(other.inflows_m3h - rates_m3h).sum() < np.abs(best.inflows_m3h - rates_m3h).sum()
-            ):
+            misfits_m3h = [np.abs(each.inflows_m3h - rates_m3h) @ self._fills[at] for each in (other, best)]
+            if other.solved and misfits_m3h[0] < misfits_m3h[1]:
                 best, speeds = other, flipped
         self._guess = speeds
+        self._guesses |= {interval: speeds} if guessing else {}
         return best, speeds
 
     def _solve(self, speeds: Array) -> Snapshot:
         self._bench.switch(speeds.tolist())
+        self._bench.solve()  # from fresh flows, EPANET stops as far out as the INP's accuracy allows
         return self._bench.solve()
 
 

@@ -19,7 +19,8 @@ _MOST_MOMENTS = 9000  # a year of hours; with more intervals, each is short enou
 _WHOLE_S = 300  # an interval this short is always taken whole
 _ALIKE = 0.15  # by which the ratio of an interval may differ from the usual, if the pumps ran throughout
 _NOISE = 4.5  # median deviations, which are three standard ones
-_FITTING_ROUNDS = 4
+_FITTING_ROUNDS = 6
+_FITTED = 0.002  # of a flow
 _PROBE = 0.02  # in speed
 _SPEEDS = (0.5, 1.3)  # beyond these it is another pump, or the meter's unit is wrong
 
@@ -217,15 +218,23 @@ class _Fit:
                 places = self._stations[at].places
                 self._speeds[places] = np.clip(self._speeds[places] + change, *_SPEEDS)
 
-        short = shortfalls()
-        speed_up(np.full(len(fitted), _PROBE))
-        gains = np.maximum((short - shortfalls()) / _PROBE, 1)
-        speed_up(np.full(len(fitted), -_PROBE))
+        short, gains = shortfalls(), []
+        if np.abs(short).max(initial=0) < _FITTED:
+            return
+        for probe in _PROBE * np.eye(len(fitted)):  # pumps in parallel take water from each other
+            speed_up(probe)
+            gains.append((short - shortfalls()) / _PROBE)
+            speed_up(-probe)
+        step = 1.0
         for _ in range(_FITTING_ROUNDS):
-            if np.abs(short).max(initial=0) < 1e-3:
+            before = self._speeds.copy()
+            speed_up(step * np.linalg.lstsq(np.transpose(gains), short)[0])
+            if np.linalg.norm(after := shortfalls()) < np.linalg.norm(short):
+                short = after
+            else:
+                self._speeds, step = before, step / 2
+            if np.abs(short).max() < _FITTED:
                 break
-            speed_up(short / gains)
-            short = shortfalls()
 
     def _scatter(self, station: _Station) -> float:
         """How far a count may be from a whole number by noise alone, for each pump."""
