@@ -11,6 +11,7 @@ from analysis.simulation.setup import Setup
 from analysis.simulation.simulation import simulate
 from anytown.settings.model import Settings
 from networks.bill import Bill
+from networks.epanet.engines import on_engine
 from networks.metering import at_marginal_prices, with_carbon, with_meter, with_water_prices
 from networks.network import Network
 from networks.profile import HOUR_S
@@ -23,7 +24,8 @@ _WEEKS = 52
 
 
 def priced(network: Network, settings: Settings) -> Network:
-    """With notes on the prices."""
+    """On the settings' engine, since a tariff's tiers take a simulation. With notes on the prices."""
+    network = on_engine(network, settings.engine)
     stations = find_stations(network)
     meters = {
         name: ([pump.name for pump in station_named(stations, name).pumps], own.tariff)

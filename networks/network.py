@@ -19,6 +19,7 @@ from networks.units import KWH_PER_M3_PER_M, Units
 
 Point = tuple[float, float]
 Element = Literal["junction", "reservoir", "tank", "pump"]
+Engine = Literal["2.2", "2.3"]
 MAX_SPEED = 2.0  # of the rated speed; a higher setting is a percentage or a mistake
 
 
@@ -35,7 +36,7 @@ class Junction:
     name: str
     elevation_m: float
     demands: tuple[Demand, ...]
-    has_emitter: bool
+    has_emitter: bool  # or is the end of a pipe that leaks: its outflow depends on its pressure
 
     @property
     def is_consumer(self) -> bool:
@@ -196,10 +197,16 @@ class Network:
     carbon: Profile | None = None  # in g of CO₂ for a kWh
     filling_valves: tuple[FillingValve, ...] = ()
     fast: bool = False  # whether it runs in the optimised EPANET, which only a search may use
+    engine: Engine = "2.2"  # the EPANET that runs it
+    needs_23: str | None = None  # what it has that EPANET 2.2 lacks
 
     def __repr__(self) -> str:
         counts = f"{len(self.junctions)} junctions, {len(self.tanks)} tanks, {len(self.pumps)} pumps"
         return f"<Network {self.name}: {counts}>"
+
+    @property
+    def runs_in_23(self) -> bool:
+        return self.fast or self.engine == "2.3"
 
     @cached_property
     def consumers(self) -> tuple[Junction, ...]:

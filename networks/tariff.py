@@ -120,8 +120,10 @@ def read_carbon(path: str | PathLike[str]) -> AnyTariff:
     kept = [at for at in range(len(table.names)) if at in _timed(list(table.names)) or at in table.find("day|month")]
     kept = [at for at in kept if at != columns[0]]
     names = (*(table.names[at] for at in kept), "price")
-    table = replace(table, names=names, columns=tuple(table.columns[at] for at in (*kept, *columns)), titles=())
-    carbon = _read(table, "$/kWh", None, None, None, None)
+    table.use(*kept, *columns)
+    priced = replace(table, names=names, columns=tuple(table.columns[at] for at in (*kept, *columns)), used=set())
+    carbon = _read(replace(priced, titles=()), "$/kWh", None, None, None, None)
+    carbon = replace(carbon, notes=(*carbon.notes, *table.unused_notes("The carbon table's")))
     return carbon if isinstance(carbon, Tariff) else replace(carbon, currency=None)
 
 

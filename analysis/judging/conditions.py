@@ -27,6 +27,8 @@ def _differences(run: Validation, rival: Validation) -> Iterator[str]:
         if parts := [part for part in ours if ours[part] != theirs[part]]:
             names = f"{run.network.name} and {rival.network.name}"
             yield f"their networks, {names}, differ in their {', '.join(parts)}. Only the controls may differ."
+        if run.network.engine != rival.network.engine:
+            yield "they ran in different versions of EPANET. Give both the same engine."
         if Bill.of(run.network) != Bill.of(rival.network):
             yield "they paid different prices. Give both the same tariff; a saved policy brings its own."
     if not (run.conditions and rival.conditions):

@@ -11,7 +11,7 @@ from analysis.simulation.faults import days_by_fault
 from analysis.simulation.setup import Setup
 from analysis.simulation.simulation import simulate
 from analysis.simulation.validation import Validation
-from networks.epanet.optimised import optimised
+from networks.epanet.engines import optimised
 from networks.inp.reduction import reduced
 from networks.limits import EVERYWHERE
 from networks.network import Network

@@ -32,6 +32,7 @@ _VALVE_SETTINGS = {
     **dict.fromkeys(_PRESSURE_VALVES, "a pressure in m"),
     LinkType.FCV: "a flow in m³/h",
     LinkType.TCV: "a loss coefficient",
+    LinkType.PCV: "how many percent it is open",
 }
 
 

@@ -76,7 +76,7 @@ class Record:
     @property
     def work(self) -> float:
         """What it took, in units of one iteration at one junction in WNTR's EPANET. No clock enters a result."""
-        solving = self.iterations * len(self.network.junctions) / (_FAST_GAIN if self.network.fast else 1)
+        solving = self.iterations * len(self.network.junctions) / (_FAST_GAIN if self.network.runs_in_23 else 1)
         return solving + _STEP_WORK * self.steps
 
     def by_day(self, key: str, combine: Any = np.sum) -> Array:

@@ -18,6 +18,8 @@ from networks.network import Network
 from networks.profile import clock
 from networks.support.errors import InputError
 from networks.support.words import number
+from networks.tariffs.prices import DEFAULT_START
+from synthesis.controllers.base import Controller
 from synthesis.errors import NoPolicyError
 from synthesis.schedule.effort import Effort
 from synthesis.schedule.policy import SchedulePolicy
@@ -71,6 +73,10 @@ class ScheduleMethod(Method[SchedulePolicy]):
     def adopt(self, policy: SchedulePolicy, case: Case) -> Modelled:
         return Modelled(notes=policy.notes)
 
+    def controller(self, plan: Plan, case: Case) -> Controller:
+        assert isinstance(plan.policy, SchedulePolicy)
+        return plan.policy.controller((case.network.start_date or case.settings.start_date or DEFAULT_START).weekday())
+
     def switched_pumps(self, policy: SchedulePolicy) -> Sequence[str]:
         return list(policy.schedule.runs)
 
@@ -79,11 +85,12 @@ class ScheduleMethod(Method[SchedulePolicy]):
             **dict.fromkeys(("theta", "worst_cost", "ideal_cost")),
             "cyclic": True,
             "expected_cost": policy.nominal_cost,
+            "days": policy.schedule.days,
             "times": {name: times_of(policy.schedule, name, policy.clock_start_s) for name in policy.schedule.runs},
         }
 
     def heading(self, summary: dict[str, Any]) -> str:
-        return "A fixed schedule, the same on every day"
+        return f"A fixed schedule, the same {'on every day' if summary['days'] == 1 else 'in every week'}"
 
     def describe(self, summary: dict[str, Any], by_day: bool) -> Iterator[tuple[str, str]]:
         if summary["expected_cost"] is not None:

@@ -44,6 +44,7 @@ def setpoint_table(controls: PumpControls, network: Network) -> "pd.DataFrame":
 
 def controls_inp(controls: PumpControls, network: Network, days: int) -> bytes:
     days, heading = max(days, _LEAST_DAYS), ["Pump controls written by anytown. setpoints.csv has them as a table."]
+    heading.append("EPANET's energy report shows too low a cost: it loses each step in which a rule stops a pump.")
     if controls.calendar.kind_count > 1:
         heading.append(f"SYSTEM TIME stands for the calendar: {days} days from {controls.calendar.first_day}.")
     return rewritten(network, replacement(network, controls, range(days)), heading)

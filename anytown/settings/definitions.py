@@ -22,7 +22,7 @@ from analysis.scenarios.own_demands import OwnDemands
 from analysis.scenarios.sensors import Sensors
 from anytown.settings.plant import read_plant
 from networks.limits import Pressure, names
-from networks.network import MAX_SPEED, Network
+from networks.network import MAX_SPEED, Engine, Network
 from networks.support.about import About, ByName, Flag
 from networks.support.display import FLOW, LENGTH, System
 from networks.support.schema import Amount, Number, Whole
@@ -278,6 +278,17 @@ class Definitions(Overrides):
         About(
             "reading",
             Flag(("Network", "Schedule"), str, "NAME", "The code page of an INP that is not Unicode, such as gbk."),
+        ),
+    ] = None
+    engine: Annotated[
+        Annotated[Engine, BeforeValidator(str)] | None,
+        About(
+            "reading",
+            Flag(
+                ("Network", "Schedule"), str, "2.2|2.3", "The EPANET that runs. Default 2.2, unless the INP needs 2.3."
+            ),
+            needs_network=True,
+            remembered=True,
         ),
     ] = None
     tariff: Annotated[

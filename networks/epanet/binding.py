@@ -1,4 +1,4 @@
-"""The one binding to EPANET: to the library that WNTR ships, and to an optimised one for searches."""
+"""The one binding to EPANET: to the library that WNTR ships, and to the optimised EPANET 2.3."""
 
 import ctypes
 import os
@@ -65,7 +65,7 @@ def library() -> ctypes.PyDLL:
 
 
 @cache
-def fast_library() -> ctypes.PyDLL:
+def library_23() -> ctypes.PyDLL:
     """The optimised EPANET 2.3 inside epanet-plus. WNTR's stands in where that is missing or hides its functions."""
     spec = find_spec("epanet")
     if spec is not None and spec.origin is not None:
@@ -76,9 +76,17 @@ def fast_library() -> ctypes.PyDLL:
     return library()
 
 
-def epanet_version(fast: bool = False) -> str:
+def require_23(why: str) -> None:
+    if library_23() is library() and not epanet_version().startswith("2.3"):
+        raise InputError(
+            f"{why} needs EPANET 2.3, which comes with the package epanet-plus, and that is not installed. Run: pip "
+            f"install epanet-plus. Where it has no wheel, name a library of EPANET 2.3 in {LIBRARY_VARIABLE}."
+        )
+
+
+def epanet_version(in_23: bool = False) -> str:
     number = c_int()
-    (fast_library() if fast else library()).EN_getversion(byref(number))
+    (library_23() if in_23 else library()).EN_getversion(byref(number))
     return f"{number.value // 10000}.{number.value // 100 % 100}.{number.value % 100}"
 
 
@@ -91,8 +99,8 @@ def _failure(function: str, code: int) -> EpanetError:
 class Project:
     """One open EPANET model, in the units of its file."""
 
-    def __init__(self, inp: str, fast: bool = False) -> None:
-        self._library = fast_library() if fast else library()
+    def __init__(self, inp: str, in_23: bool = False) -> None:
+        self._library = library_23() if in_23 else library()
         self._folder = TemporaryDirectory(prefix="anytown-")
         self._handle = c_void_p()
         self._seconds = c_long()

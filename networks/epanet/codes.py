@@ -92,6 +92,7 @@ class LinkType(IntEnum):
     FCV = 6
     TCV = 7
     GPV = 8
+    PCV = 9  # from EPANET 2.3 on
 
 
 class State(IntEnum):

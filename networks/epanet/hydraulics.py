@@ -105,7 +105,7 @@ class Hydraulics:
         self._stand_ins.add_to(self._rows)
         self.inp = text_of(self._rows)
 
-        self._project = Model(network, _FINE_TOLERANCE * self.fine_tolerance + self.inp, network.fast)
+        self._project = Model(network, _FINE_TOLERANCE * self.fine_tolerance + self.inp)
         self._project.start_afresh = self.start_afresh
         self._solve = self._project.counted_solve
         self.solve: Callable[[], int] = self._solve_with_stand_ins if self._stand_ins.ids else self._solve
@@ -302,7 +302,7 @@ class Hydraulics:
         for index, name, kind in self._controlled:
             state = self._project.number("getlinkvalue", index, Link.STATE)
             settings[name] = "CLOSED" if state == State.CLOSED else "OPEN"
-            if LinkType.PIPE < kind < LinkType.GPV and not (kind == LinkType.PUMP and state == State.CLOSED):
+            if kind > LinkType.PIPE and kind != LinkType.GPV and not (kind == LinkType.PUMP and state == State.CLOSED):
                 setting = self._project.number("getlinkvalue", index, Link.SETTING)
                 # A valve that is fixed open or closed reads 0, and so does one that regulates to 0.
                 if setting or (kind != LinkType.PUMP and state in (State.ACTIVE, State.UNDER_FLOW)):

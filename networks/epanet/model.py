@@ -5,6 +5,7 @@ from ctypes import create_string_buffer
 
 from networks.epanet.binding import Project
 from networks.epanet.codes import Count, Link, Node, Option, Time
+from networks.epanet.engines import with_power_curves
 from networks.inp.statements import LinkState, Words, split_rules
 from networks.inp.text import epanet_id
 from networks.network import Network, Tank
@@ -13,8 +14,8 @@ from networks.network import Network, Tank
 class Model(Project):
     """`inp` is the network's text, or one that was derived from it."""
 
-    def __init__(self, network: Network, inp: str, fast: bool = False) -> None:
-        super().__init__(inp, fast)
+    def __init__(self, network: Network, inp: str) -> None:
+        super().__init__(with_power_curves(inp, network) if network.runs_in_23 else inp, network.runs_in_23)
         self._length_m = network.units.length_m
         if network.stops_if_unbalanced:
             # EPANET would end the run as if it had finished. The caller sees the warning and decides.

@@ -35,6 +35,8 @@ class _Elements:
     def __init__(self, project: Project, inp: Inp) -> None:
         self.project, self.inp, self.names = project, inp, inp.names()
         self.units = Units(list(FLOW_M3H)[project.integer("getflowunits")])
+        leaks = {row.words[0] for row in inp.sections["LEAKAGE"]}
+        self.leaking = {node for row in inp.sections["PIPES"] if row.words[0] in leaks for node in row.words[1:3]}
         self._check_times()
         self.patterns = [Profile((1.0,)), *(read_pattern(project, at) for at in self._indices(Count.PATTERNS))]
         self.multiplier = self._option(Option.DEMAND_MULTIPLIER)
@@ -157,7 +159,8 @@ class _Elements:
             for category in range(1, self.project.integer("getnumdemands", at) + 1)
         )
         elevation_m = self._node(at, Node.ELEVATION) * self.units.length_m
-        return Junction(self._node_name(at), elevation_m, demands, self._node(at, Node.EMITTER) > 0)
+        name = self._node_name(at)
+        return Junction(name, elevation_m, demands, self._node(at, Node.EMITTER) > 0 or name in self.leaking)
 
     def _reservoir(self, at: int) -> Reservoir:
         head_m = (self._node(at, Node.ELEVATION) + self._node(at, Node.INITIAL_LEVEL)) * self.units.length_m

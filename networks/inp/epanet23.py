@@ -1,4 +1,4 @@
-"""Rewrite what EPANET 2.3 added to the INP format in the terms of 2.2, or refuse it."""
+"""Rewrite what EPANET 2.3 added to the INP format in the terms of 2.2, as far as 2.2 can simulate it."""
 
 import re
 from collections.abc import Iterator
@@ -15,40 +15,33 @@ _PER_FOOT = {"PSI": 0.4333, "KPA": 0.4333 * 6.895, "BAR": 0.4333 * 0.068948, "ME
 Cell = tuple[Row, int]
 
 
-def downgrade(inp: Inp) -> None:
-    _refuse_new_physics(inp)
+def downgrade(inp: Inp) -> str | None:
+    """Returns what is left that only EPANET 2.3 can simulate."""
+    leaks = inp.sections["LEAKAGE"]
+    leaks[:] = [row for row in leaks if not all(re.fullmatch(r"[0.]+", word) for word in row.words[1:])]
+    no_backflow = _option(inp, "BACKFLOW.* NO$") and inp.sections["EMITTERS"]
+    new = {"pipe leakage": leaks, "positional valves": _valves(inp, "PCV"), "emitters without backflow": no_backflow}
+    needs_23 = " and ".join(what for what, rows in new.items() if rows) or None
     _drop_disabled(inp)
     units, pressure = _option(inp, "UNIT"), _option(inp, "PRESSURE (?!EXP)")
     flow_unit = units.words[-1].upper() if units else "GPM"
     backflow = _option(inp, "BACKFLOW")
     if pressure:
         unit, native = pressure.words[-1].upper(), "PSI" if Units(flow_unit).customary else "METERS"
-        as_23 = "LEAKAGE" in inp.headers or bool(backflow) or flow_unit == "CMS" or unit in ("BAR", "FEET")
+        as_23 = "LEAKAGE" in inp.headers or bool(backflow or needs_23) or flow_unit == "CMS" or unit in ("BAR", "FEET")
         _note_pressure_unit(inp, pressure, native, as_23)
         if as_23:
-            _convert_pressures(inp, pressure, native)
+            _convert_pressures(inp, pressure, native, for_23=bool(needs_23))
     if units and flow_unit == "CMS":
         _scale(_flows(inp), 1000)
         units.words[-1] = "LPS"
-    if backflow:
+    if backflow and not no_backflow:
         inp.sections["OPTIONS"] = [row for row in inp.sections["OPTIONS"] if not row.upper.startswith("BACKFLOW")]
+    return needs_23
 
 
 def _option(inp: Inp, pattern: str) -> Row | None:
     return next((row for row in reversed(inp.sections["OPTIONS"]) if re.match(pattern, row.upper)), None)
-
-
-def _refuse_new_physics(inp: Inp) -> None:
-    for row in inp.sections["LEAKAGE"]:
-        if not all(re.fullmatch(r"[0.]+", word) for word in row.words[1:]):
-            raise inp.refuse(row.line, "[LEAKAGE] needs EPANET 2.3, and WNTR ships 2.2. Model leaks as emitters.")
-    for row in _valves(inp, "PCV"):
-        raise inp.refuse(row.line, "a PCV valve needs EPANET 2.3, and WNTR ships 2.2. Model it as a TCV.")
-    backflow = _option(inp, "BACKFLOW.* NO$")
-    if backflow and inp.sections["EMITTERS"]:
-        raise inp.refuse(
-            backflow.line, "emitters without BACKFLOW need EPANET 2.3, and WNTR ships 2.2. Allow backflow."
-        )
 
 
 def _drop_disabled(inp: Inp) -> None:
@@ -75,9 +68,11 @@ def _note_pressure_unit(inp: Inp, option: Row, native: str, as_23: bool) -> None
                 f"as EPANET 2.2 does. {old}, and EPANET 2.3 in {unit}. To have {unit}, add an empty [LEAKAGE] section"
             )
         inp.notes.append(f"{inp.source}, line {option.line}: valve settings and other pressures were read {taken}.")
+    if disputed and not as_23:
+        option.words[-1] = native  # so that both engines read it so
 
 
-def _convert_pressures(inp: Inp, option: Row, native: str) -> None:
+def _convert_pressures(inp: Inp, option: Row, native: str, for_23: bool) -> None:
     unit = option.words[-1].upper()
     if unit not in _PER_FOOT:
         raise inp.refuse(option.line, f"the pressure unit should be one of {', '.join(_PER_FOOT)}.")
@@ -87,7 +82,8 @@ def _convert_pressures(inp: Inp, option: Row, native: str) -> None:
             gravity = float(row.words[-1]) or 1.0
     # EPANET 2.2 scales metres by specific gravity too; 2.3 takes them as head.
     given = _PER_FOOT[unit] * (1.0 if unit in ("METERS", "FEET") else gravity)
-    _scale(_pressures(inp), _PER_FOOT[native] * gravity / given)
+    wanted = _PER_FOOT[native] * (1.0 if for_23 and native == "METERS" else gravity)
+    _scale(_pressures(inp), wanted / given)
     option.words[-1] = native
 
 

@@ -85,7 +85,7 @@ def map_rows(network: Network) -> dict[str, list[str]]:
 
 def closing_levels_m(inp: str, network: Network) -> Array:
     """Of each tank, after EPANET has run the text as it is."""
-    with Project(inp) as project:
+    with Project(inp, network.runs_in_23) as project:
         project.restart()
         while project.solve() >= 0 and project.advance():
             pass

@@ -12,7 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, TypeAlias
 
-from networks.epanet.binding import Project, RejectedInp, wntr_folder
+from networks.epanet.binding import Project, RejectedInp, require_23, wntr_folder
 from networks.inp.elements import read_elements
 from networks.inp.epanet23 import downgrade
 from networks.inp.pump_controls import start_by_pressure
@@ -102,16 +102,18 @@ def _read(data: bytes, source: str, name: str, encoding: str | None = None) -> N
 def _open(data: bytes, source: str, name: str, encoding: str | None) -> Network:
     inp = split_inp(unicodedata.normalize("NFC", decode(data, source, encoding)), source)
     check_values(inp)
-    downgrade(inp)
+    if needs_23 := downgrade(inp):
+        require_23(f"{source}: its {needs_23}")
+        inp.notes.append(f"{source} has {needs_23}, so it runs in EPANET 2.3.")
     if encoding is None and not "".join(inp.names().values()).isascii() and not is_unicode(data):
         inp.notes.append(f"{source}: {_GUESSED} The hydraulics do not depend on it.")
     try:
         if inp.sections["CONTROLS"] or inp.sections["RULES"]:
-            Project(inp.text()).close()  # only statements that EPANET accepts are rewritten
+            Project(inp.text(), bool(needs_23)).close()  # only statements that EPANET accepts are rewritten
             close_schedule(inp)
             start_by_pressure(inp)
-        with Project(inp.text()) as project:
+        with Project(inp.text(), bool(needs_23)) as project:
             network = read_elements(project, inp, name, hashlib.sha256(data).hexdigest())
-        return replace(network, source=data, encoding=encoding)
+        return replace(network, source=data, encoding=encoding, engine="2.3" if needs_23 else "2.2", needs_23=needs_23)
     except RejectedInp as report:
         raise inp.explain(str(report)) from None

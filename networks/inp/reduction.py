@@ -70,7 +70,8 @@ class _Reducer:
             name: Counter({at: 1} if junction.is_consumer else {})
             for at, (name, junction) in enumerate(self._junctions.items())
         }
-        named = {word for key in ("CONTROLS", "RULES", "STATUS", "EMITTERS") for row in rows[key] for word in row}
+        naming = ("CONTROLS", "RULES", "STATUS", "EMITTERS", "LEAKAGE")
+        named = {word for key in naming for row in rows[key] for word in row}
         self._fixed_pipes = [row for row in rows["PIPES"] if row[0] in named or not _is_plain(row)]
         fixed_links = (*self._fixed_pipes, *rows["PUMPS"], *rows["VALVES"])
         self._fixed = named | set(map(epanet_id, keep)) | {node for row in fixed_links for node in row[1:3]}

@@ -1,4 +1,4 @@
-"""Make an INP from any program into one that EPANET 2.2 reads right, or refuse it by name and line.
+"""Make an INP from any program into one that EPANET reads right, or refuse it by name and line.
 
 This only sorts rows into sections and decides which to keep. EPANET does the parsing.
 """
@@ -7,7 +7,7 @@ import hashlib
 import math
 import re
 from collections import defaultdict
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Sized
 from contextlib import suppress
 from dataclasses import dataclass, field
 from difflib import SequenceMatcher
@@ -19,7 +19,7 @@ Sections = defaultdict[str, list[list[str]]]
 # In the order in which EPANET needs them.
 HYDRAULIC = (
     *("OPTIONS", "TIMES", "JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES"),
-    *("PATTERNS", "CURVES", "DEMANDS", "EMITTERS", "STATUS", "CONTROLS", "RULES", "ENERGY"),
+    *("PATTERNS", "CURVES", "DEMANDS", "EMITTERS", "LEAKAGE", "STATUS", "CONTROLS", "RULES", "ENERGY"),
 )
 _NODES = ("JUNCTIONS", "RESERVOIRS", "TANKS")
 LINKS = ("PIPES", "PUMPS", "VALVES")
@@ -97,7 +97,7 @@ class Inp:
     def text(self) -> str:
         """The hydraulic model for EPANET. Each row carries its line number, which EPANET's errors echo."""
         lines = []
-        for section in HYDRAULIC:
+        for section in (name for name in HYDRAULIC if _is_written(name, self.sections[name])):
             lines.append(f"[{section}]")
             for row in self.sections[section]:
                 first, *rest = map(epanet_id, row.words if section == "PATTERNS" else row.words[:_MOST_WORDS])
@@ -173,7 +173,13 @@ def sections_of(text: str) -> Sections:
 
 
 def text_of(rows: Sections) -> str:
-    return "".join(f"[{name}]\n" + "".join(" ".join(row) + "\n" for row in each) for name, each in rows.items())
+    written = {name: each for name, each in rows.items() if _is_written(name, each)}
+    return "".join(f"[{name}]\n" + "".join(" ".join(row) + "\n" for row in each) for name, each in written.items())
+
+
+def _is_written(section: str, rows: Sized) -> bool:
+    """EPANET 2.2 refuses even an empty [LEAKAGE]."""
+    return section != "LEAKAGE" or len(rows) > 0
 
 
 def epanet_id(word: str) -> str:
@@ -253,7 +259,7 @@ def _part_at_odd_spaces(inp: Inp) -> None:
 
 
 def _screen_section(inp: Inp, name: str, line: int) -> None:
-    if name in HYDRAULIC or name in _INERT or name in (*_MAP, "LEAKAGE", "MIXING"):
+    if name in HYDRAULIC or name in _INERT or name in (*_MAP, "MIXING"):
         return
     if inp.sections.pop(name, None) and not _FOREIGN_INERT.search(name):
         raise inp.refuse(

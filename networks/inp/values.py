@@ -88,6 +88,11 @@ def _drop_trailing_words(inp: Inp) -> None:
                 row.line, f"the words '{' '.join(row.words[7:])[:80]}' after the control's time, as EPANET 2.3 does"
             )
             del row.words[7:]
+    for row in (row for row in inp.sections["CONTROLS"] if _upper(row, 3, 4) == "IF"):
+        if len(row.words) > 8 and row.words[-1].upper() != "DISABLED":
+            words = " ".join(row.words[8:])[:80]
+            inp.skip(row.line, f"the words '{words}' after the control's level, as EPANET does. A rule can have both")
+            del row.words[8:]
 
 
 def _upper(row: Row, start: int, end: int) -> str:

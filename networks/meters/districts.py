@@ -102,6 +102,7 @@ def read_meters(
         if copies > 1:
             notes.append(f"{series.name} has several columns. Each counts as a district, this one as {name!r}.")
         records.append(record)
+    notes += table.unused_notes()
     data, names = read_bytes(Path(path)), "".join([*left_out, *(record.name for record in records)])
     if table.delimiter and not (encoding or names.isascii() or is_unicode(data)):
         notes.append("The file is not Unicode, and was read as Windows-1252. If names look wrong, give --encoding.")
@@ -139,7 +140,7 @@ def _series(
     naming = [at for at in free if not _NO_DEMAND.search(table.names[at] or "unnamed")]
     key = naming_column(table, times_s, naming) if len(free) > 1 else None
     columns = _value_columns(table, [at for at in free if at != key], key is not None, notes)
-    groups = {"": list(range(len(table)))} if key is None else rows_by_name(table.text(key))
+    groups = {"": list(range(len(table)))} if key is None else rows_by_name(table.take(key))
     if others := [name for name in groups if _is_other(name)]:
         notes.append(f"These tags hold no flows or volumes, and are not used: {some(map(repr, others), 20)}.")
         groups = {name: rows for name, rows in groups.items() if name not in others}
@@ -149,7 +150,7 @@ def _series(
     for at in columns:
         table, beside[at] = without_units(table, at)
     stated = {at: split_unit(table.names[at])[1] or split_unit(table.group(at))[1] for at in columns}
-    cells = [""] * len(table) if unit_column is None else table.text(unit_column)
+    cells = [""] * len(table) if unit_column is None else table.take(unit_column)
     in_cells = {cell: parse_unit(cell) for cell in set(cells) if cell}
     in_numbers = {unit for each in beside.values() for unit in each if unit}
     for unit in filter(None, [*stated.values(), *in_cells.values(), *in_numbers]):
@@ -187,6 +188,7 @@ def _value_columns(table: Table, free: list[int], long: bool, notes: list[str]) 
     if not columns:
         raise InputError(f"{table.source}: no column holds flows or volumes. {_FORM}")
     if others := [repr(table.names[at]) for at in free if at not in columns]:
+        table.use(*free)
         notes.append(f"These columns hold no flows or volumes, and are not used: {', '.join(others)}.")
     return columns
 

@@ -33,8 +33,9 @@ def flagged(table: Table, columns: Sequence[int], notes: list[str]) -> dict[int,
         named = named or [at for at in columns if words and words <= _words(table.names[at])]
         if not named and re.search("batter|pump|valve|alarm|holiday|water", subject):
             continue
-        bad = _bad_rows(table, flag, notes)
-        for at in named or [at for at in columns if len(flags) == 1 or before < at < flag]:
+        covered = named or [at for at in columns if len(flags) == 1 or before < at < flag]
+        bad = _bad_rows(table, flag, notes) if covered else False
+        for at in covered:
             found[at] |= bad
     return found
 
@@ -48,7 +49,7 @@ def _words(name: str) -> set[str]:
 
 
 def _bad_rows(table: Table, flag: int, notes: list[str]) -> Mask:
-    name, texts = table.names[flag], [text.casefold() for text in table.text(flag)]
+    name, texts = table.names[flag], [text.casefold() for text in table.take(flag)]
     verdicts = {
         text: _is_bad(text, name, set(texts)) for text in set(texts) if not is_missing(text) or text == "missing"
     }

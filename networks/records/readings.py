@@ -110,6 +110,9 @@ def read_readings(
     for tag, meaning in meanings.items():
         series = _series(tag, meaning, times.seconds[tag.rows], bad[tag.column][tag.rows], clock, read)
         _keep(_on_change(series, meaning) if is_long else series, tag, meaning, elements, read)
+    table.use(*(tag.column for tag in (tags if is_long else meanings)))
+    read.unused.extend(tag.name for tag in tags if is_long and tag not in meanings)
+    read.unused.extend(table.names[at] or f"column {at + 1}" for at in table.unused())
     notes += _account(read, meanings.values())
     return read
 
@@ -141,14 +144,12 @@ def _tags(table: Table, times: Times, read: Readings) -> tuple[list[_Tag], bool]
     key = naming_column(table, times.seconds, texts, least_rows=1) if is_long and len(free) > 1 else None
     others = [at for at in free if at != key and at not in table.find(QUALITY)]
     if key is None or not others:
-        read.unused.extend(table.names[at] for at in units)
         return [_Tag(table.names[at], table.group(at), table, at, np.arange(len(table))) for at in free], False
     values = [at for at in others if at in table.find(_VALUE)] or [at for at in free if at != key]
-    read.unused.extend(table.names[at] for at in others if at not in values)
     tags = []
-    for name, rows in rows_by_name(table.text(key)).items():
+    for name, rows in rows_by_name(table.take(key)).items():
         own = table.only(rows)
-        stated = {text for at in units for text in set(own.text(at)) if not is_missing(text)}
+        stated = {text for at in units for text in set(own.take(at)) if not is_missing(text)}
         if len(stated) > 1:
             raise InputError(f"{table.source}: the tag {name!r} has several units: {some(sorted(stated))}. Keep one.")
         for at in values:
@@ -174,8 +175,6 @@ def _meanings(tags: list[_Tag], told: dict[str, str], elements: Elements, read: 
         elif element is None and not is_flag:
             meaning = meaning_of(tag.name, tag.group, elements, tag.is_state, read.source)
             found |= {tag: meaning} if meaning else {}
-        if tag not in found and not (is_flag and len(tag.rows) == len(tag.table) and not tag.group):
-            read.unused.append(tag.name)
     metered = {name for each in found.values() if each.quantity == "flow" for name in each.elements}
     for tag in named:
         station = elements.stations.get(found[tag].elements[0], ())

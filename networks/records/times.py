@@ -132,7 +132,7 @@ def _elapsed(table: Table, column: int, clock: Clock) -> Seconds:
 
 
 def _times_of_day(table: Table, column: int, clock: Clock) -> Seconds:
-    times_s = [time_of_day_s(text) for text in table.text(column)]
+    times_s = [time_of_day_s(text) for text in table.take(column)]
     if None in times_s:
         raise table.refuse(times_s.index(None), "that is not a time of day. Write it as 07:00.")
     seconds = (np.array(times_s) - clock.start_s) % DAY_S

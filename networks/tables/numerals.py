@@ -27,6 +27,7 @@ _INFINITE = re.compile(r"[-+]?(inf|infinity|∞|1\.#inf)", re.IGNORECASE)
 
 def read_numbers(table: Table, column: int, *, what: str = "number", required: bool = False) -> Array:
     """Finite numbers, and NaN where a cell is empty or marked as missing, unless one is `required` in each row."""
+    table.use(column)
     if (plain := _plain(table, column)) is not None and not (required and np.isnan(plain).any()):
         return plain
     header = re.search(r"[(\[_]([^\W_][^()\[\]_]*)[)\]]?$", table.names[column])

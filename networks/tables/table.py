@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise, zip_longest
 from os import PathLike
 from pathlib import Path
@@ -42,6 +42,31 @@ class Table:
     notes: tuple[str, ...] = ()  # what was left out
     delimiter: str = ""  # none in a workbook
     groups: tuple[str, ...] = ()  # for each column, what stands over it in a header of two rows
+    # The columns that have played a part, by name and turn. All tables that are made from this one share the set.
+    used: set[tuple[str, int]] = field(default_factory=set, compare=False)
+
+    def use(self, *columns: int) -> None:
+        """These have played a part, or a note of their own has named them."""
+        self.used.update(map(self._key, columns))
+
+    def take(self, column: int) -> list[str]:
+        """Its text, which is to be used. Only looking at a column is `text`."""
+        self.use(column)
+        return self.text(column)
+
+    def unused(self) -> list[int]:
+        """The columns that hold something, and have played no part."""
+        left = (at for at in range(len(self.names)) if self._key(at) not in self.used)
+        return [at for at in left if not all(map(is_missing, self.columns[at]))]
+
+    def unused_notes(self, whose: str | None = None) -> list[str]:
+        """Every reader ends with these, so that no column is dropped in silence."""
+        names = [repr(self.names[at]) if self.names[at] else f"{at + 1}, which has no name," for at in self.unused()]
+        subject = f"column {names[0]} is" if len(names) == 1 else f"columns {', '.join(names)} are"
+        return [f"{whose or f'{self.source}: the'} {subject} not used."] * bool(names)
+
+    def _key(self, column: int) -> tuple[str, int]:
+        return self.names[column], self.names[:column].count(self.names[column])
 
     def group(self, column: int) -> str:
         return self.groups[column] if self.groups else ""

@@ -76,7 +76,7 @@ def read_timestamps(
     table: Table, column: int, *, day_first: bool | None = None, time_column: int | None = None
 ) -> Timestamps:
     """Every row must have a date. Without a time it means midnight; 24:00 is the next day's 00:00."""
-    texts = table.text(column)
+    texts = table.take(column)
     fields = []
     for row, text in enumerate(texts):
         if (found := _match(text)) is None:
@@ -85,7 +85,7 @@ def read_timestamps(
             raise table.refuse(row, f"{text[:40]!r} is not a date (column {table.names[column]!r}). {remedy}")
         fields.append(found.groupdict())
     day_first = _order(table, column, fields, day_first)
-    clocks = [each["rest"] or "0" for each in fields] if time_column is None else table.text(time_column)
+    clocks = [each["rest"] or "0" for each in fields] if time_column is None else table.take(time_column)
     seconds, offsets_s = np.empty(len(texts), dtype=np.int64), np.empty(len(texts))
     for row, (each, clock) in enumerate(zip(fields, clocks, strict=True)):
         day, (time_s, offsets_s[row]) = _day(each, day_first), _zoned(clock.lower())

@@ -24,12 +24,11 @@ _KINDS |= {"fixed": "customer|fixed|standing|service|meter", "export": "export|f
 
 def read_bands(table: Table, unit: str | None, chosen: str | None, notes: list[str]) -> Tariff | BandTariff:
     check_limit(len(table), MAX_BANDS, "bands", table.source, "Join bands of one price, or give each price its date.")
-    footnotes = len(notes)
+    footnotes, whole = len(notes), table
     table, kinds = _billed_rows(table, notes)
     table, steps = tier_steps(table)
     _refuse_dated_bands(table, notes)
     column, peak_columns = price_columns(table, chosen)
-    unused = tuple(unused_columns(table, [column, *peak_columns], chosen))
     weekdays = read_weekdays(table, notes)
     months = read_months(table, notes)
     daily = {*weekdays} == {EVERY_DAY} and {*months} == {EVERY_MONTH} and not peak_columns and "demand" not in kinds
@@ -50,18 +49,19 @@ def read_bands(table: Table, unit: str | None, chosen: str | None, notes: list[s
             else:
                 energy[row] = band
             units[row] = units[row] or given.units[row]
-    tiers = tiers_of(table, steps, energy, _words(table, "name"), notes)
+    tiers = tiers_of(table, steps, energy, _words(table, "name") if steps else [], notes)
     bands = _covering(table, {row: band for row, band in energy.items() if row not in steps}, notes)
     if plain and not (unit or tiers or peaks or notes[footnotes:]) and all(each.divisor == 1 for each in units if each):
-        return replace(_by_hour(bands), notes=unused)
+        return replace(_by_hour(bands), notes=tuple(unused_columns(whole)))
     currency = Prices(prices.values, units).currency(table)
-    return BandTariff(bands, _charges(table, peaks, notes), currency, (*dict.fromkeys(notes), *unused), tiers)
+    charges = _charges(table, peaks, notes) if peaks else ()
+    return BandTariff(bands, charges, currency, (*dict.fromkeys(notes), *unused_columns(whole)), tiers)
 
 
 def _words(table: Table, name: str) -> list[str]:
     """The column of this name in lower case, or blanks."""
     columns = table.find(f"^({name})$")
-    return [text.lower() for text in table.text(columns[0])] if columns else [""] * len(table)
+    return [text.lower() for text in table.take(columns[0])] if columns else [""] * len(table)
 
 
 def _billed_rows(table: Table, notes: list[str]) -> tuple[Table, list[str]]:
@@ -81,6 +81,7 @@ def _billed_rows(table: Table, notes: list[str]) -> tuple[Table, list[str]]:
     if not kept:
         raise InputError(f"{table.source}: no row gives a price for electric energy. {FORM}")
     for at in table.find("standing|fixed|customer charge"):
+        table.use(at)
         notes.append(f"The tariff's column {table.names[at]!r} is left out, since no way of pumping changes it.")
     return table.only(kept), [kinds[row] if kinds[row] != "fixed" else "" for row in kept]
 
@@ -91,6 +92,7 @@ def _refuse_dated_bands(table: Table, notes: list[str]) -> None:
         if is_date(texts[0]) and at in table.find(f"effective|valid|{STARTS}|{ENDS}"):
             for row in (row for row, text in enumerate(texts) if text != texts[0]):
                 raise table.refuse(row, f"the bands hold for different dates ({name}). Keep one span, or give months.")
+            table.use(at)
             notes.append(f"The tariff's column {name!r} is not used: its bands hold on every date.")
 
 

@@ -37,10 +37,10 @@ def _calendar(
     columns = [at for at in table.find(name) if at not in table.find("time|hour|price|rate|charge|ahead|/")]
     ends = [[at for at in columns if at in table.find(side)] for side in (f"{STARTS}|first", f"{ENDS}|last")]
     if all(ends):
-        pairs = zip(table.text(ends[0][0]), table.text(ends[1][0]), strict=True)
+        pairs = zip(table.take(ends[0][0]), table.take(ends[1][0]), strict=True)
         texts = [f"{first}-{last}" if first or last else "" for first, last in pairs]
     elif columns:
-        texts = table.text(min(columns, key=lambda at: at in table.find("season")))
+        texts = table.take(min(columns, key=lambda at: at in table.find("season")))
     else:
         return [every] * len(table)
     # Only in weekday_start is it settled that 0 is Monday.
@@ -87,9 +87,9 @@ def read_hours(
     starts = [at for at in usable if at in table.find(STARTS)] or [at for at in usable if at not in ends]
     if not starts and not ends:
         raise InputError(f"{table.source}: no column gives the times at which the prices hold. {FORM}")
-    texts = table.text((starts or ends)[0])
+    texts = table.take((starts or ends)[0])
     if starts and (ends or any("-" in text[1:] or " to " in text for text in texts)):
-        pairs = zip(texts, table.text(ends[0]), strict=True) if ends else (_split(text) for text in texts)
+        pairs = zip(texts, table.take(ends[0]), strict=True) if ends else (_split(text) for text in texts)
         return _spans(table, list(pairs))
     times_s = [_seconds(table, row, text) for row, text in enumerate(texts)]
     counted = all(text.isdigit() for text in texts) and set(times_s) == set(range(HOUR_S, DAY_S + 1, HOUR_S))

@@ -34,8 +34,8 @@ def read_dated(
     for row, per in [*others, *((0, "kW") for _ in peaks)]:
         raise table.refuse(row, f"a price for a {per} cannot go with dated prices. Give prices for energy alone.")
     currency = prices.currency(table)
-    notes += unused_columns(table, [column], chosen)
     given = read_intervals(table, column, day_first, timezone, ending, notes)
+    notes += unused_columns(table)
     rows = np.flatnonzero(~np.isnan(prices.values))
     if not len(rows):
         raise InputError(f"{table.source}: there are no prices in {table.names[column]!r}. Fill them in.")

@@ -89,7 +89,7 @@ class _Reader:
 
     def __init__(self, table: Table, column: int, day_first: bool | None) -> None:
         self.table, self.column, self.day_first = table, column, day_first
-        self.dates, self.date_ends = _parted(table.text(column), dated=True)
+        self.dates, self.date_ends = _parted(table.take(column), dated=True)
         self.has_times = len({text.partition(":")[0][-2:] for text in self.dates if ":" in text}) > 1
         self.clock_ends: list[str] | None = None
         self.counted = self.looks_ending = False
@@ -98,7 +98,7 @@ class _Reader:
         if clock is None:
             self.looks_ending = any(re.search(r"[ T]24:00", text) for text in self.dates)
             return self._read(self.dates, None)
-        texts, self.clock_ends = _parted(self.table.text(clock), dated=False)
+        texts, self.clock_ends = _parted(self.table.take(clock), dated=False)
         if self.clock_ends is None and all(re.fullmatch(r"[1-9]\d?|0\d?|100", text) for text in texts):
             days = self._read(self.dates, None)
             self.counted = True
@@ -108,8 +108,8 @@ class _Reader:
         return self._read(self.dates, texts)
 
     def until(self, date: int | None, clock: int | None) -> Timestamps | None:
-        dates = self.date_ends if date is None else self.table.text(date)
-        clocks = self.clock_ends if clock is None else self.table.text(clock)
+        dates = self.date_ends if date is None else self.table.take(date)
+        clocks = self.clock_ends if clock is None else self.table.take(clock)
         if self.counted or (dates is None and clocks is None):
             return None
         if dates is not None and not is_date(dates[0]):

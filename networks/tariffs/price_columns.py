@@ -121,7 +121,7 @@ def read_prices(table: Table, column: int, told: str | None, *, plain: bool = Fa
     table, beside = _without_units(table, column)
     values = read_numbers(table, column, what="price", required=required)
     name = table.names[column]
-    labels = [table.text(at) for at in table.find(r"^((price|rate|charge)[ _]?)?(units?|uom|currency)$")]
+    labels = [table.take(at) for at in table.find(r"^((price|rate|charge)[ _]?)?(units?|uom|currency)$")]
     titled = {unit for title in table.titles if (unit := parse_unit(title)) and unit.per == "kWh"}
     if plain and told is None and any(unit.divisor != 1 for unit in titled):
         raise InputError(f"{table.source}: the title names a unit of price, but the header does not. {_ASK}")
@@ -172,6 +172,7 @@ def _unit(
 
 def _without_units(table: Table, column: int) -> tuple[Table, list[str]]:
     """Part '$0.35' or '35 p/kWh' into the number and the rest."""
+    table.use(column)
     cells, beside = list(table.columns[column]), [""] * len(table)
     for row, cell in enumerate(cells):
         if isinstance(cell, str) and (found := re.fullmatch(r"(-?)([$€£]?) ?([-+]?[\d.,]+) ?(\D*)", cell[:100])):

@@ -10,8 +10,14 @@ from synthesis.controllers.observation import Observation
 class Timetable(PolicyController):
     """The same switching again and again, whatever the tanks do."""
 
-    def __init__(self, commands: Array, period_s: int, lead_in_days: int, scheduled: tuple[str, ...]) -> None:
-        """A row of `commands` has a second and these pumps' speeds from then on. The days after the lead-in repeat."""
+    def __init__(
+        self, commands: Array, period_s: int, lead_in_days: int, scheduled: tuple[str, ...], weekday: int | None = None
+    ) -> None:
+        """A row of `commands` has a second and these pumps' speeds from then on. The days after the lead-in repeat.
+
+        With the `weekday` of the first simulated day, they are a week from Monday.
+        """
+        self._weekday = weekday
         times_s = commands[:, 0].astype(int)
         speeds = [dict(zip(scheduled, row, strict=True)) for row in commands[:, 1:].tolist()]
         self.scheduled = scheduled
@@ -25,7 +31,7 @@ class Timetable(PolicyController):
             self._periods.append([(0, speeds[first - 1]), *later])
 
     def decide(self, now: Observation, names: list[str]) -> list[float]:
-        day = now.elapsed_periods // self._per_day
+        day = now.elapsed_periods // self._per_day if self._weekday is None else self._weekday + now.day - 1
         if day >= self._days:
             day = self._lead_in_days + (day - self._lead_in_days) % (self._days - self._lead_in_days)
         legs = self._periods[day * self._per_day + now.period]

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from networks.network import Network
 from networks.profile import Array
+from networks.stations import find_zones
+from networks.support.display import LENGTH
 from synthesis.identification.bench import AT_LIMIT, Snapshot, TestBench
 from synthesis.identification.speeds import LEVELS, SpeedRanges, Speeds, command, speed_at
 
@@ -69,6 +71,17 @@ class Experiments:
 
     def fastest(self, *names: str) -> Speeds:
         return {name: self.ranges[name][1] if name in self.ranges else None for name in names}
+
+    def off_curve(self, group: PumpGroup) -> str:
+        """Why these pumps are of no use. A tank whose top was left open-ended has no usual level."""
+        network = self._bench.network
+        zones = find_zones(network)
+        for pump in (pump for pump in network.pumps if pump.name in group.pumps and pump.curve):
+            for tank in (tank for tank in network.tanks if tank.name in zones[pump.discharge]):
+                if not pump.flow_m3h(np.ptp(tank.levels_m, keepdims=True) / 2).any():
+                    top = LENGTH.text(tank.levels_m[-1], ",.0f")
+                    return f"it cannot lift to the middle of tank {tank.name}, whose top is at {top}. Give its real top"
+        return _OFF_CURVE
 
     def solve(self, cases: Sequence[Speeds], periods: int = 1) -> list[list[Snapshot]]:
         """For each case, in which these pumps run and no other of ours, a snapshot at each level of demand."""
@@ -199,7 +212,7 @@ def _useful(experiments: Experiments, kinds: Sequence[tuple[str, ...]]) -> tuple
     pumped_m3h = (flows_m3h[:, 0] * on)[valid].max(initial=0)
     if np.abs(effects_m3h).max(initial=0) <= _STORED * pumped_m3h:
         ran = on[works].any()
-        return group.only(()), effects_m3h, dict.fromkeys(group.pumps, NO_TANK if ran else _OFF_CURVE)
+        return group.only(()), effects_m3h, dict.fromkeys(group.pumps, NO_TANK if ran else experiments.off_curve(group))
     kept = _least_wasteful(effects_m3h, (powers_kw * on[valid]).sum(axis=1))
     return group.only(valid[kept].tolist()), effects_m3h[kept], {}
 

@@ -15,6 +15,7 @@ from analysis.backtest.zones import Zone
 from analysis.judging.comparison import Comparison
 from analysis.simulation.validation import Validation
 from anytown.settings.model import Settings
+from networks.epanet.engines import engine_version
 from networks.network import Network
 from networks.profile import DAY_S, HOUR_S
 from networks.support.files import FORMAT, plain
@@ -159,6 +160,7 @@ class BacktestOutcome:
         table = {
             "format": FORMAT,
             "network": self.network.name,
+            "engine": engine_version(self.network),
             "from": f"{self.start:%Y-%m-%d %H:%M}",
             "days": int(recorded.usable.sum()),
             "days_left_out": int((~recorded.usable).sum()),

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from networks.network import Network
 from networks.profile import DAY_S, HOUR_S, clock
 from networks.schedule import PumpSchedule
 from networks.support.files import FORMAT, plain
+from networks.tables.timestamps import WEEKDAYS
 from synthesis.schedule.policy import SchedulePolicy
 from synthesis.schedule.replay import Replay
 
@@ -106,9 +108,22 @@ def runs_table(schedule: PumpSchedule, clock_start_s: int) -> "pd.DataFrame":
 
     rows: list[tuple[Any, ...]] = []
     for pump, runs in schedule.runs.items():
-        rows += [(pump, a / HOUR_S, b / HOUR_S, *clock_times((a, b), clock_start_s)) for a, b in runs]
-        rows += [] if runs else [(pump, 0.0, 0.0, clock(clock_start_s), clock(clock_start_s))]
-    return pd.DataFrame(rows, columns=["pump", "start_h", "stop_h", "from", "to"])
+        # A row has one speed, and lasts a day at most.
+        cuts_s = [*(from_s for from_s, _ in schedule.speeds.get(pump, ())), *range(0, schedule.days * DAY_S, DAY_S)]
+        parts = [part for a, b in runs for part in pairwise(sorted({a, b, *(cut for cut in cuts_s if a < cut < b)}))]
+        for a, b in parts:
+            hours = a % DAY_S / HOUR_S, (a % DAY_S + b - a) / HOUR_S
+            rows.append((pump, *hours, *clock_times((a, b), clock_start_s), weekday_of((a, b), clock_start_s)))
+            rows[-1] += (schedule.speed(pump, a),)
+        rows += [] if runs else [(pump, 0.0, 0.0, clock(clock_start_s), clock(clock_start_s), "all", 1.0)]
+    table = pd.DataFrame(rows, columns=["pump", "start_h", "stop_h", "from", "to", "day", "speed"])
+    table = table.drop(columns=["start_h", "stop_h"] if schedule.days > 1 else ["day"])
+    return table if schedule.speeds else table.drop(columns="speed")
+
+
+def weekday_of(run: tuple[int, int], clock_start_s: int) -> str:
+    """On which it starts, in a week from Monday."""
+    return WEEKDAYS[(clock_start_s + run[0]) // DAY_S % 7][:3].title()
 
 
 def clock_times(run: tuple[int, int], clock_start_s: int) -> tuple[str, str]:

@@ -41,7 +41,7 @@ def backtest_page(found: BacktestOutcome) -> Page:
     parts += [Part("What to do next", [Command(commands), use]), Part("Notes", found.notes)]
     tone: Tone = "bad" if found.good_model is False else "good" if found.good_model else "mixed"
     tone = "mixed" if tone == "good" and found.recorded.contradictions else tone
-    return Page(f"anytown backtest: {found.network.name}", finding(found), tone, (), parts)
+    return Page(f"anytown backtest: {found.network.name}", finding(found), tone, (), parts, found.network)
 
 
 def _charts(found: BacktestOutcome) -> dict[str, list[Block]]:

@@ -10,6 +10,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from anytown.output.provenance import versions
 from anytown.reports.charts.chart import Chart
 from anytown.reports.text.tables import Table
+from networks.epanet.engines import engine_version
+from networks.network import Network
 
 Tone = Literal["good", "mixed", "bad", "plain"]
 
@@ -50,6 +52,7 @@ class Page:
     tone: Tone
     notes: Sequence[str]  # what qualifies the finding
     parts: Sequence[Part]
+    network: Network | None = None  # whose engine the footer names
 
     @property
     def charts(self) -> list[Chart]:
@@ -62,7 +65,8 @@ class Page:
         environment.filters["kind"] = lambda block: type(block).__name__
         template = environment.get_template("document.html" if whole else "page.html")
         parts = [part for part in self.parts if part.blocks]
-        return template.render(page=self, parts=parts, whole=whole, versions=versions())
+        used = versions() | ({"epanet": engine_version(self.network)} if self.network else {})
+        return template.render(page=self, parts=parts, whole=whole, versions=used)
 
     def files(self) -> dict[str, bytes]:
         """The charts, and report.html, which holds its own copies so that it can be sent alone."""

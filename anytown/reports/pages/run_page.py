@@ -67,7 +67,7 @@ def run_page(result: Outcome) -> Page:
         Part("Details", [*drawn("policy"), *(Facts(rows, title) for title, rows in sections(result, in_report=True))]),
         Part("Events", list(_events(run)) if run else []),
     ]
-    return Page(_subject(result), *finding(result), list(cautions(result)), [*first, *parts])
+    return Page(_subject(result), *finding(result), list(cautions(result)), [*first, *parts], result.network)
 
 
 def notebook_page(result: Outcome) -> Page:

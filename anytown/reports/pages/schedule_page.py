@@ -50,7 +50,7 @@ def schedule_page(found: ScheduleOutcome) -> Page:
         Part("Try it", [Command("anytown validate NETWORK --policy policy.json"), use]),
     ]
     tone: Tone = "mixed" if found.interrupted or (found.finer and found.finer.breaches) else "good"
-    return Page(f"anytown schedule: {found.network.name}", finding(found), tone, found.notes, parts)
+    return Page(f"anytown schedule: {found.network.name}", finding(found), tone, found.notes, parts, found.network)
 
 
 def _pumps(found: ScheduleOutcome, figure: FigureBase) -> None:

@@ -81,7 +81,8 @@ def setpoint_blocks(result: Outcome) -> list[Block]:
     text = (
         "Levels are above the tank's floor. setpoints.csv has this table, and controls.inp is your INP with these "
         "levels as EPANET's rules. The controls that they replace stay in it as comments, so check whether any of "
-        "those was an interlock that the PLC must keep."
+        "those was an interlock that the PLC must keep. EPANET's own energy report shows too low a cost for that file, "
+        "often by 5 % or more, since it loses each step in which a rule stops a pump."
     )
     text = "These are the alternative for a PLC, and not the policy of this report. " * bool(result.alternative) + text
     return [text, Table([*shown.columns[:6], *levels.values()], shown.rows, shown.kinds)]

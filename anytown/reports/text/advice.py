@@ -8,6 +8,7 @@ from analysis.simulation.water_age import NOTABLE_RISE
 from analysis.stress.impacts import Impact
 from anytown.commands.recommend.advice import StressResult
 from anytown.outcome import Outcome
+from networks.epanet.codes import MIXING_MODELS
 from networks.site_limits import YEAR_DAYS
 from networks.support.display import VOLUME
 from networks.support.words import count, percent, some
@@ -74,5 +75,12 @@ def age_cautions(result: Outcome) -> Iterator[str]:
             places.append(f"at {count(len(consumers), 'consumer')} ({most})")
         if places:
             yield f"The water gets over {percent(NOTABLE_RISE)} older {' and '.join(places)}. Check the disinfectant."
+    if ours and result.network and result.network.engine == "2.2":
+        layered = [name for name, (model, _) in result.network.mixing.items() if MIXING_MODELS[model] != "FIFO"]
+        if layered:
+            yield (
+                f"EPANET 2.2 can give as little as half the true age for tank {some(layered)}, which is mixed as 2COMP "
+                "or LIFO. For the right age, give --engine 2.3."
+            )
     if ours and not ours.settled:
         yield "The water was still getting older when the run ended, so its true age is higher. Simulate more --days."

@@ -48,7 +48,8 @@ def sections(result: Outcome, in_report: bool = False) -> list[Section]:
         found.append(("Health, from a week of nominal demand", rows or [("Sound", "The check found nothing wrong.")]))
     if summary["network"]:
         mode = [("Mode", f"It is {result.mode}, because {result.mode_reason}.")] if result.mode_reason else []
-        found.append((f"Network {result.name}", [*_network(summary["network"]), *mode]))
+        engine = "Engine", f"It ran in EPANET {summary['engine']}."
+        found.append((f"Network {result.name}", [*_network(summary["network"]), engine, *mode]))
     if summary["reduction"] and not (summary["measured"] and summary["policy"]):
         found.append(_reduction(summary["reduction"]))
     if summary["measured"]:

@@ -4,12 +4,12 @@ import textwrap
 from collections.abc import Iterator
 
 from analysis.simulation.limit_audit import AUDITS
-from anytown.commands.schedule.outcome import ScheduleOutcome, clock_times
+from anytown.commands.schedule.outcome import ScheduleOutcome, clock_times, weekday_of
 from anytown.reports.text.sections import Section, as_text
 from networks.profile import clock
 from networks.schedule import PumpSchedule
 from networks.support.display import LENGTH, PRESSURE
-from networks.support.words import count, number, some
+from networks.support.words import count, number, some, span
 from synthesis.schedule.replay import Replay
 
 _MOST_BREACHES = 8
@@ -54,11 +54,15 @@ def sections(found: ScheduleOutcome) -> list[Section]:
 def times_of(schedule: PumpSchedule, pump: str, clock_start_s: int) -> str:
     """A clause that follows the pump's name."""
     runs = list(schedule.runs[pump])
+    varied = [speed for _, speed in schedule.speeds.get(pump, ())]
+    speeds = f", at {span(varied, '{:g}'.format)} times its normal speed" if varied else ""
     if not schedule.starts(pump):
-        return "runs all day" if runs else "does not run"
+        return f"runs all day{speeds}" if runs else "does not run"
     if schedule.starts(pump) < len(runs):
         runs = [*runs[1:-1], (runs[-1][0], runs[0][1])]
-    return "runs " + ", ".join("from {} to {}".format(*clock_times(run, clock_start_s)) for run in runs)
+    days = [f"on {weekday_of(run, clock_start_s)} " * (schedule.days > 1) for run in runs]
+    times = ("from {} to {}".format(*clock_times(run, clock_start_s)) for run in runs)
+    return f"runs {', '.join(map(str.__add__, days, times))}{speeds}"
 
 
 def notes_on(found: ScheduleOutcome) -> Iterator[str]:

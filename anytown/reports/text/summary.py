@@ -8,6 +8,7 @@ from anytown.methods import method_of
 from anytown.outcome import Outcome
 from anytown.reports.text.advice import age_cautions, yearly_saving
 from anytown.reports.text.verdict import further_findings, policy_summary, verdict
+from networks.epanet.engines import engine_version
 from networks.profile import clock
 from networks.support.files import FORMAT, plain
 
@@ -23,6 +24,7 @@ def summarise(result: Outcome) -> dict[str, Any]:
         "mode": result.mode,
         "method": result.policy and method_of(result.policy).name,
         "mode_reason": result.mode_reason,
+        "engine": result.network and engine_version(result.network),
         "network": _network(result),
         "health": result.health and result.health.summary(),
         "reduction": _reduction(result),

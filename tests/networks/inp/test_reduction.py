@@ -11,7 +11,7 @@ from analysis.setpoints.model import search_setup
 from analysis.simulation.setup import Setup
 from analysis.simulation.simulation import simulate
 from networks.epanet import binding
-from networks.epanet.optimised import optimised
+from networks.epanet.engines import optimised
 from networks.inp.reduction import reduced
 from networks.inp.text import sections_of
 from networks.limits import Limits
@@ -19,7 +19,7 @@ from networks.setpoints import PumpControls
 from synthesis.controllers.base import OwnControls
 from tests.support import LEVEL_CONTROLS
 
-needs_fast = pytest.mark.skipif(binding.fast_library() is binding.library(), reason="epanet-plus has no wheel here")
+needs_fast = pytest.mark.skipif(binding.library_23() is binding.library(), reason="epanet-plus has no wheel here")
 
 
 def days(network, mixing=None):
@@ -73,7 +73,7 @@ def test_a_search_takes_the_optimised_epanet_only_where_it_agrees(inp, pump, is_
 
 
 def test_without_the_optimised_epanet_the_search_runs_on_wntrs(inp, monkeypatch, short_trials):
-    monkeypatch.setattr("networks.epanet.optimised.fast_library", binding.library)
+    monkeypatch.setattr("networks.epanet.engines.library_23", binding.library)
     result = anytown.run(inp(CONTROLS=LEVEL_CONTROLS), method="setpoints", effort=24, days=5, jobs=1)
     assert optimised(result.network) is None
     assert result.fair_comparison.saving_share > 0.2
