@@ -14,8 +14,8 @@ from synthesis.mpc.switcher import Decision
 
 MOSTLY = 0.4  # of a period: a pump that runs for so long cannot be overlooked
 _NO_FLOW, _SOME_FLOW = 0.02, 0.1  # of a pump's usual flow
-_STEADY = 0.15  # of that flow, by which it differs from one period to the next while the pump runs on
-_FOLLOWED = 0.5  # of the switches that were set or made, those that were both
+_VARYING = 0.15  # of that flow, by which it varies with the levels and the demand
+_FOLLOWED = 0.75  # of the switches that were set or made, those that were both
 _WATCHED_DAYS = 2
 
 
@@ -74,22 +74,37 @@ class PumpLog:
         as_spot_values &= self.may_be_spot
         return missed & ~as_spot_values, unasked & ~as_spot_values
 
-    def is_steady(self, row: int) -> Mask:
+    def unsteady_m3h(self, row: int) -> Array:
+        """By how much each pump's flow differs from that of the periods before and after. It is 0 if it ran on."""
         around = self.shares[max(row - 1, 0) : row + 2]
-        return np.asarray(~(np.abs(around - self.shares[row]) > _STEADY).any(axis=0))
+        return np.asarray(np.fmax.reduce(np.abs(around - self.shares[row]), initial=0) * self.usual_m3h)
 
-    def differs(self, row: int, setting: Setting, decision: Decision, own: Mask) -> bool:
-        """Whether these pumps gave other water than was planned, or went on in another state."""
-        then = self.shares[row + 1, own]
-        is_other = abs(self.excess_m3h(row, decision)[own].sum()) > _STEADY * self.usual_m3h[own].max()
-        return bool(is_other or (np.isfinite(then) & ((then > _SOME_FLOW) != setting.last[own])).any())
+    def differs(self, row: int, setting: Setting, decision: Decision) -> bool:
+        """Whether any pumps gave other water than was planned, or went on in another state."""
+        then, excess_m3h = self.shares[row + 1], self.excess_m3h(row, decision)
+        owns = [np.isin(self._model.pumps, group.pumps) for group in self._model.groups]
+        is_other = any(abs(excess_m3h[own].sum()) > _VARYING * self.usual_m3h[own].max() for own in owns)
+        return bool(is_other or (np.isfinite(then) & ((then > _SOME_FLOW) != setting.last)).any())
+
+    def duties(self, row: int, at: int, is_whole: bool) -> Array:
+        """Of a group's combinations, by its pumps' flows: the nearest one, or else a mix of that and a lesser one."""
+        group, span = self._model.groups[at], self._model.spans[at]
+        in_kind = np.array([np.isin(self._model.pumps, kind) for kind in group.kinds], dtype=int)
+        counts, shares = np.array(group.combinations), np.nan_to_num(self.shares[row])
+        totals_m3h, ran_m3h = self._combined_m3h[span].sum(axis=1), (shares * self.usual_m3h) @ in_kind.any(axis=0)
+        apart = np.abs(counts - in_kind @ (shares > _NO_FLOW)).sum(axis=1)
+        most = int(np.lexsort((np.abs(totals_m3h - ran_m3h), apart))[0])
+        duties, lesser = np.eye(len(counts))[most], np.flatnonzero(totals_m3h < min(ran_m3h, totals_m3h[most]))
+        if is_whole or not len(lesser):
+            return np.asarray(duties)
+        least = lesser[totals_m3h[lesser].argmax()]
+        duties[most] = min((ran_m3h - totals_m3h[least]) / (totals_m3h[most] - totals_m3h[least]), 1)
+        duties[least] = 1 - duties[most]
+        return np.asarray(duties)
 
     def excess_m3h(self, row: int, decision: Decision) -> Array:
         """Beyond the plan. Only a sum over equal pumps means anything."""
         return np.asarray(self.shares[row] * self.usual_m3h - decision.duties @ self._combined_m3h)
-
-    def may_have_run(self, row: int) -> Mask:
-        return np.asarray((~(self.shares[row : row + 2] < _NO_FLOW)).any(axis=0))
 
     def ends_running(self, row: int, setting: Setting) -> Mask:
         """As the period ends."""
@@ -126,13 +141,13 @@ class _Stall:
 class StallWatch:
     """A pump that gives nothing is out only if the other settings are followed. Else it may be nobody's turn to run.
 
-    Past settings are worked out again from the readings. That is exact for today, and for earlier days only if the
-    readings still begin where they began then, which shows in a record without any difference.
+    Past settings are worked out again from the readings. That is exact from `known_from`. For earlier periods it is
+    so only if the readings still begin where they began then, which shows in a record without any difference.
     """
 
-    def __init__(self, model: PumpModel, last: int) -> None:
+    def __init__(self, model: PumpModel, known_from: int) -> None:
         self._model = model
-        self._today = (last - 1) // model.per_day * model.per_day
+        self._known_from = known_from
         self._stalls: dict[str, _Stall] = {}
         # For each period, how many switches were set and made, and how many only one of the two.
         self._switches: deque[tuple[int, int]] = deque(maxlen=_WATCHED_DAYS * model.per_day)
@@ -149,15 +164,13 @@ class StallWatch:
         """Those that have not run since they were first set to in vain."""
         return {name: each.since for name, each in self._stalls.items()}
 
-    def knows_setting(self, period: int) -> bool:
-        return self._is_exact or period >= self._today
-
     def note(self, period: int, setting: Setting, ran: Array, astray: tuple[Mask, Mask], proven: Mask) -> None:
         """`proven` pumps would run under any control: their state says so, or their store is running out."""
         missed, unasked = astray
         both, apart = np.sum([(0, 0), *self._switches], axis=0)
         is_followed = both > 1 and both >= _FOLLOWED * (both + apart)
-        is_telling = is_followed and not unasked.any() and self.knows_setting(period)
+        is_followed = is_followed and not any(each for _, each in list(self._switches)[-self._model.per_day // 4 :])
+        is_telling = is_followed and not unasked.any() and (self._is_exact or period >= self._known_from)
         for at, name in enumerate(self._model.pumps):
             if ran[at] > _NO_FLOW:
                 self._is_exact &= self._stalls.pop(name, None) is None

@@ -6,10 +6,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
 
 from analysis.readings.history import METER, History, When, stored_m3
-from analysis.readings.pump_log import MOSTLY, PumpLog, Setting, StallWatch
+from analysis.readings.pump_log import PumpLog, Setting, StallWatch
 from networks.profile import DAY_S, Array, Mask, Profile
 from networks.support.display import VOLUME
 from networks.support.words import some
@@ -19,7 +18,7 @@ from synthesis.mpc.duty_rotation import DutyRotation
 from synthesis.mpc.policy import PumpPolicy
 from synthesis.mpc.switcher import Decision
 
-_EXACTLY = 1e3  # the weight of a condition among least squares
+_STEADY = 0.3  # of what demand can do to a store in a period: the most by which pumps that ran on may be in doubt
 
 
 class Followed(NamedTuple):
@@ -33,16 +32,19 @@ class Followed(NamedTuple):
 def switching_from_readings(policy: PumpPolicy, history: History, price: Profile | None, when: When) -> Followed:
     # From a day's start, so that readings of only the last few days give the same past settings all day long.
     per_day = policy.design.model.per_day
+    known_from = history.last - (history.first - 1) % per_day
     if (skipped := -history.first % per_day) < history.last - history.first:
         history = history.extended(earlier=-skipped)
-    replay = _Replay(policy, history, price, when)
+    replay = _Replay(policy, history, price, when, known_from)
     for row in range(history.last - history.first):
         replay.through(row)
     return replay.ahead()
 
 
 class _Replay:
-    def __init__(self, policy: PumpPolicy, history: History, price: Profile | None, when: When) -> None:
+    def __init__(
+        self, policy: PumpPolicy, history: History, price: Profile | None, when: When, known_from: int
+    ) -> None:
         design, model = policy.design, policy.design.model
         if price is not None:
             design = replace(design, model=replace(model, prices=(price,) * len(model.prices)))
@@ -57,10 +59,12 @@ class _Replay:
         self._is_sure[-1] &= not history.late_s
         self._switcher = policy.switcher(design, history.first)
         self._log = PumpLog(model, history)
-        self._watch = StallWatch(model, history.last)
+        self._watch = StallWatch(model, known_from)
         self._allowed_m3 = np.maximum(policy.spread.radius_m3, design.disturbance_m3) + METER * model.ranges_m3
         self._group_of_pump = np.repeat(range(len(model.groups)), [len(group.pumps) for group in model.groups])
-        self._expected_m3: Array | None = None
+        self._ran_as_set = True  # in all periods so far, as far as can be told
+        self._is_telling = np.zeros(len(model.stores), dtype=bool)  # the last period, of each store's demand
+        self._last_beyond_m3 = np.zeros(len(model.stores))
         self._warnings: dict[str, tuple[int, str]] = {}  # the latest of each kind, with its period
         self._notes: dict[str, tuple[int, str]] = {}
         # The operator's word holds from when each pump last ran.
@@ -86,28 +90,15 @@ class _Replay:
         if astray.any():
             self._take_states(rotations, row, setting, astray)
 
-        closing_m3 = self._readings_m3[row + 1]
-        comparable = self._is_sure[row] & self._is_sure[row + 1]
-        expected_m3 = decision.expected_m3
-        was_surprising = self._beyond_m3(closing_m3, expected_m3, period, comparable).any()
-        if astray.any() or was_surprising:
-            expected_m3 = self._take_volumes(row, decision, self._possible(row, decision, setting, astray))
-        self._expected_m3 = expected_m3.clip(self._model.lows_m3, self._model.tops_m3)
-
+        self._is_telling = self._is_sure[row] & self._is_sure[row + 1]
+        was_surprising = self._beyond_m3(row, self._design.disturbance_m3).any()
         if astray.any():
-            names = some(np.compress(astray, self._model.pumps))
-            is_doubtful = comparable.all() and not was_surprising and self._is_large(row, decision)
-            found = self._warnings if is_doubtful else self._notes
-            doubt = ", by its flow, although the levels moved as if it had" if is_doubtful else ""
-            found["astray"] = period, f"Pump {names} did not run as set from {self._when(period)}{doubt}."
-        if log.may_be_spot.any() and not self._watch.knows_setting(period):
-            return  # a short run between two readings is known only from its setting
-        doubt = "" if np.isfinite(log.shares[row]).all() else ", unless other pumps ran than were set"
-        for store, off_m3 in enumerate(self._beyond_m3(closing_m3, expected_m3, period, comparable)):
-            name, more = self._model.stores[store].name, "more" if off_m3 < 0 else "less"
-            text = f"Demand on {name} was outside the guarantee from {self._when(period)}"
-            if off_m3:
-                self._warnings[name] = period, f"{text}: {VOLUME.text(abs(off_m3))} {more} than expected{doubt}."
+            self._tell_astray(row, astray, not was_surprising and self._is_large(row, decision))
+        # While all runs as set, the setting says more than the flows do, and the controller is left just as it was.
+        self._ran_as_set &= not (astray.any() or (was_surprising and log.differs(row, setting, decision)))
+        if not self._ran_as_set:
+            self._take_flows(row, decision)
+        self._tell_demand(row)
 
     def ahead(self) -> Followed:
         model, last = self._model, self._history.last
@@ -134,13 +125,12 @@ class _Replay:
         told = [name for name, first_row in self._unavailable_from.items() if row >= first_row]
         switcher.do_without([*told, *self._watch.out], reluctant=self._watch.doubtful)
         readings_m3, t = self._readings_m3[row], period % self._model.per_day
-        if self._expected_m3 is None:
-            unread_m3 = self._design.reference.volumes_m3[t]
+        if row:
+            unread_m3 = np.maximum(switcher.estimator.expected_m3 - self._design.spell_m3[t - 1], self._model.lows_m3)
         else:
-            unread_m3 = np.maximum(self._expected_m3 - self._design.spell_m3[t - 1], self._model.lows_m3)
+            unread_m3 = self._design.reference.volumes_m3[t]
         self._opening_m3 = np.where(np.isnan(readings_m3), unread_m3, readings_m3)
-        comparable = self._is_sure[row - 1] & self._is_sure[row]
-        switcher.estimator.take_as_known(np.where(comparable, np.nan, self._opening_m3))
+        switcher.estimator.take_as_known(np.where(self._is_telling, np.nan, self._opening_m3))
         return switcher.decide(self._opening_m3)
 
     def _has_room(self, row: int) -> Mask:
@@ -156,15 +146,32 @@ class _Replay:
         is_on = (self._history.states[row : row + 2] > 0).all(axis=0)
         return np.asarray((is_empty @ self._design.filled)[self._group_of_pump] | is_on)
 
-    def _beyond_m3(self, readings_m3: Array, expected_m3: Array, period: int, comparable: Mask) -> Array:
-        """What each store holds more than was expected, where no demand of the set explains that."""
-        model = self._model
-        off_m3 = readings_m3 - expected_m3.clip(model.lows_m3, model.tops_m3)
-        # A full tank shuts its inlet, and the model does not hold there.
-        row = period - self._history.first
-        is_shut = self._is_full[row : row + 2].any(axis=0)
-        is_beyond = comparable & ~is_shut & (np.abs(off_m3) > self._allowed_m3[period % model.per_day])
-        return np.where(is_beyond, off_m3, 0.0)
+    def _beyond_m3(self, row: int, allowed_m3: Array) -> Array:
+        """What each store holds more than was expected, where that is beyond what is allowed in the period."""
+        off_m3 = self._readings_m3[row + 1] - self._switcher.estimator.expected_m3
+        is_beyond = np.abs(off_m3) > allowed_m3[(self._history.first + row) % self._model.per_day]
+        is_shut = self._is_full[row : row + 2].any(axis=0)  # the model does not hold there
+        return np.where(is_beyond & self._is_telling & ~is_shut, off_m3, 0.0)
+
+    def _tell_astray(self, row: int, astray: Mask, against_levels: bool) -> None:
+        period, is_doubtful = self._history.first + row, against_levels and self._is_telling.all()
+        doubt = ", by its flow, although the levels moved as if it had" if is_doubtful else ""
+        text = f"Pump {some(np.compress(astray, self._model.pumps))} did not run as set from {self._when(period)}"
+        (self._warnings if is_doubtful else self._notes)["astray"] = period, f"{text}{doubt}."
+
+    def _tell_demand(self, row: int) -> None:
+        period, beyond_m3 = self._history.first + row, self._beyond_m3(row, self._allowed_m3)
+        lasts = beyond_m3 * self._last_beyond_m3 > 0
+        self._last_beyond_m3 = beyond_m3
+        if self._log.may_be_spot.any() and not self._ran_as_set:
+            # Spot values miss a short run or pause, so one odd period is no evidence.
+            self._is_telling &= (beyond_m3 == 0) | lasts
+        doubt = "" if np.isfinite(self._log.shares[row]).all() else ", unless other pumps ran than were set"
+        for store, off_m3 in zip(self._model.stores, beyond_m3 * self._is_telling, strict=True):
+            if off_m3:
+                amount = f"{VOLUME.text(abs(off_m3))} {'more' if off_m3 < 0 else 'less'} than expected"
+                text = f"Demand on {store.name} was outside the guarantee from {self._when(period)}: {amount}{doubt}."
+                self._warnings[store.name] = period, text
 
     def _is_large(self, row: int, decision: Decision) -> bool:
         """Whether the flows differ from the setting by more water than the levels could hide."""
@@ -183,47 +190,21 @@ class _Replay:
             before[at].observe(running.tolist(), time_s)
             self._switcher.rotations[at] = before[at]
 
-    def _take_volumes(self, row: int, decision: Decision, options: tuple[Mask, Array]) -> Array:
-        """Of all ways to run the pumps that their flows allow, take that which the levels bear out best.
-
-        Returns what the stores are then expected to hold.
-        """
+    def _take_flows(self, row: int, decision: Decision) -> None:
+        """The pumps ran as their flows say. It is not known just when one switched, so that period teaches nothing."""
         model, t = self._model, (self._history.first + row) % self._model.per_day
-        effects_m3 = self._design.linear.B[t]
-        possible, likeliest = options
-        if not possible.any():
-            return decision.expected_m3
-        weights = (self._is_sure[row] & self._is_sure[row + 1]) / self._allowed_m3[t]
-        in_group = np.array([np.isin(range(len(possible)), range(s.start, s.stop)) for s in model.spans])
-        in_group = in_group[in_group @ possible]
-        open_duties = in_group.any(axis=0)
-        planned_m3 = effects_m3 @ (decision.duties * open_duties)
-        needed_m3 = np.nan_to_num(self._readings_m3[row + 1] - decision.expected_m3) + planned_m3
-        terms = np.vstack([effects_m3 * weights[:, None], _EXACTLY * in_group, np.eye(len(possible))])
-        targets = np.concatenate([needed_m3 * weights, np.full(len(in_group), _EXACTLY), likeliest])
-        duties = decision.duties * ~open_duties
-        duties[possible] = nnls(terms[:, possible], targets)[0]
-        self._switcher.correct(duties - decision.duties)
-        return np.asarray(decision.expected_m3 + effects_m3 @ (duties - decision.duties))
-
-    def _possible(self, row: int, decision: Decision, setting: Setting, astray: Mask) -> tuple[Mask, Array]:
-        """The combinations that may have run, in the groups that switched or strayed; and the nearest to the flows."""
-        model, log = self._model, self._log
-        possible, likeliest = np.zeros(len(decision.duties), dtype=bool), np.zeros(len(decision.duties))
-        is_steady, may_have_run = log.is_steady(row), log.may_have_run(row)
-        for at, (group, span) in enumerate(zip(model.groups, model.spans, strict=True)):
+        unsteady_m3 = self._log.unsteady_m3h(row) * model.hours
+        duties = decision.duties.copy()
+        for at, span in enumerate(model.spans):
             own = self._group_of_pump == at
-            is_as_set = is_steady[own].all() or not log.differs(row, setting, decision, own)
-            if np.isnan(log.shares[row, own]).any() or (is_as_set and not astray[own].any()):
-                continue
-            in_kind = np.array([np.isin(model.pumps, kind) for kind in group.kinds], dtype=int)
-            counts = np.array(group.combinations)
-            ran = in_kind @ (log.shares[row] > MOSTLY)
-            nearest = np.abs(counts - ran).sum(axis=1).argmin()
-            likeliest[span.start + nearest] = possible[span.start + nearest] = True
-            if not is_steady[own].all():
-                possible[span] |= (counts <= in_kind @ may_have_run).all(axis=1)
-        return possible, likeliest
+            effects_m3 = np.abs(self._design.linear.B[t, :, span]).max(axis=1)
+            doubts_m3 = unsteady_m3[own].sum() * effects_m3 / (effects_m3.max() or 1.0)
+            is_steady = doubts_m3 <= _STEADY * self._design.disturbance_m3[t]
+            if np.isfinite(self._log.shares[row, own]).all():
+                duties[span] = self._log.duties(row, at, is_whole=bool(is_steady.all()))
+                self._is_telling &= is_steady
+        self._is_telling &= ~self._is_full[row : row + 2].any(axis=0)
+        self._switcher.correct(duties - decision.duties)
 
     def _recent(self, found: dict[str, tuple[int, str]]) -> list[str]:
         """What is over a day old has no more bearing."""

@@ -101,11 +101,11 @@ class Estimator:
         demand_m3 = model.demand_m3[period % len(model.demand_m3)]
         self._slopes_m3 = np.hstack([np.diag(-demand_m3), np.add.reduceat(pumped_m3, self._firsts, axis=1)])
 
-    def correct(self, pumped_m3: Array) -> None:
-        """The combinations added this much more than was expected."""
+    @property
+    def expected_m3(self) -> Array:
+        """At the end of the period that was last decided."""
         assert self._expected_m3 is not None
-        self._expected_m3 = self._expected_m3 + pumped_m3.sum(axis=1)
-        self._slopes_m3[:, self._stores :] += np.add.reduceat(pumped_m3, self._firsts, axis=1)
+        return self._expected_m3
 
     def take_as_known(self, volumes_m3: Array) -> None:
         """The stores hold this, where it is not NaN, and the difference from what was expected teaches nothing."""

@@ -43,6 +43,7 @@ class PumpSwitcher(ABC):
         self._replanned, self._fallback, self._excess = False, False, np.zeros(len(self.model.stores))
         self._foreseen = np.zeros((self.model.per_day, len(self.model.stores)))  # demand beyond the nominal, as a share
         self._duties = np.zeros(self.model.spans[-1].stop)
+        self._closing_m3 = np.zeros(len(self.model.stores))  # of the last period, before any tank shuts
         self._run_share = max(limits.min_run_s, TICK_S) / self.model.period_s
         self._budget = VolumeBudget(design) if design.day_draws and design.day_draws.limited.any() else None
         self._avoided = design.avoided.copy()  # for the coming 24 hours
@@ -72,7 +73,8 @@ class PumpSwitcher(ABC):
     def correct(self, change: Array) -> None:
         """In the last period each combination ran for this much more of it than was decided."""
         self._duties = self._duties + change
-        self.estimator.correct(self.design.linear.B[(self.period - 1) % self.model.per_day] * change)
+        self._closing_m3 = self._closing_m3 + self._rates_m3 @ change
+        self.estimator.expect(self._closing_m3, self.period - 1, self._modelled_m3[:, 1:] * self._duties)
 
     def do_without(self, out: Collection[str], reluctant: Collection[str] = ()) -> bool:
         """From now on the pumps that are `out` stay off, and the `reluctant` start last. Returns if that is news."""
@@ -107,9 +109,11 @@ class PumpSwitcher(ABC):
         self._modelled_m3 = model.rates_m3(volumes_m3, self.period)
         demand_m3 = model.demand_m3[self.period % len(model.demand_m3)]
         unpumped_m3 = self._modelled_m3[:, 0] - (estimator.demand_bias + self._foreseen[t]) * demand_m3
-        return volumes_m3, unpumped_m3, self._modelled_m3[:, 1:] * (1 + estimator.output_bias[self._group_of])
+        self._rates_m3 = self._modelled_m3[:, 1:] * (1 + estimator.output_bias[self._group_of])
+        return volumes_m3, unpumped_m3, self._rates_m3
 
     def _expect(self, closing_m3: Array) -> Array:
+        self._closing_m3 = closing_m3
         self.estimator.expect(closing_m3, self.period, self._modelled_m3[:, 1:] * self._duties)
         return closing_m3
 

@@ -76,3 +76,48 @@ def test_what_is_unclear_is_refused_with_its_place(text, message):
     with pytest.raises(anytown.InputError, match=r"runs\.csv") as caught:
         read(text)
     assert message in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "pump,from,to,status\npump,00:00,06:00,on\npump,06:00,18:00,off\npump,18:00,24:00,Running\nbooster,0:00,24:00,0\n",
+        "pump,from,to,speed\npump,18:00,06:00,\nbooster,00:00,24:00,0\n",
+        "day,pump,from,to\nevery day,pump,18:00,06:00\n,booster,,\n",
+        ",pump,booster\n0,1.0,0\n21600,0.0,0\n64800,1.0,0\n86400,1.0,0\n",
+    ],
+)
+def test_states_and_the_seconds_of_wntr(text):
+    assert read(text) == (WANTED, "")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("pump,from,to\npump,7.30,9\n", "7.30 may be hours, or hours and minutes"),
+        ("pump,from,to,status\npump,1:00,5:00,on\npump,4:00,6:00,off\n", "different states or speeds at one time"),
+        ("pump,from,to,speed\npump,1:00,5:00,90\n", "a speed is a share of the rated one"),
+        ("pump,from,to\npump,2026-03-16 01:00,2026-03-16 05:00\n", "Give it to `anytown backtest`"),
+    ],
+)
+def test_what_could_be_misread_is_refused(text, message):
+    with pytest.raises(anytown.InputError, match=message):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "days,pump,from,to,speed (%)\nMon-Fri,pump,01:00,09:00,100\nSat-Sun,pump,02:00,12:00,95\n",
+        "day,time,pump speed\nweekdays,01:00,1\nweekdays,09:00,0\nweekend,02:00,0.95\nweekend,12:00,0\n",
+    ],
+)
+def test_weekdays_and_speeds_run_in_epanet_and_are_saved_whole(inp, text):
+    Path("week.csv").write_text(text)
+    path = inp(TANKS="tower 40 3 1 5 60 0")
+    result = anytown.validate(path, "week.csv", days=8, start_date="2026-03-13", baseline=False, temporal=0)
+    assert result.validation.running_h().ravel().tolist() == [8, 10, 10, 8, 8, 8, 8, 8]  # from a Friday
+    flows_m3h = result.validation.flows_m3h["pump"]
+    assert flows_m3h[24 + 3] < 0.9 * flows_m3h[3]
+    folder, study = result.save("out"), anytown.Study(path)
+    assert study.load(folder / "schedule.csv").schedule == study.load(folder).schedule == result.policy.schedule

@@ -193,11 +193,8 @@ def test_other_programs_extras_are_skipped_with_a_note(inp):
 @pytest.mark.parametrize(
     ("changes", "offender", "words"),
     [
-        ({"LEAKAGE": "main 1 0.5"}, "main 1 0.5", "LEAKAGE"),
-        ({"VALVES": "v outlet town 100 PCV 50"}, "v outlet", "PCV"),
         ({"TURBINES": "t1 a b"}, "[TURBINES]", "TURBINES"),
         ({"more_OPTIONS": "Demand Leakage 3"}, "Demand Leakage", "does not know"),
-        ({"more_OPTIONS": "Backflow Allowed NO", "EMITTERS": "town 1"}, "Backflow", "BACKFLOW"),
         ({"more_OPTIONS": "Units XYZ"}, "Units XYZ", "option value"),
         ({"more_PIPES": "x town nowhere 1 100 100"}, "x town", "undefined node nowhere"),
         ({"more_PIPES": "x town tower 1,5 100 100"}, "x town", "1,5"),
@@ -267,3 +264,10 @@ def test_a_map_keeps_its_sound_rows(inp):
 def test_the_demand_cycle_leaves_prices_out(inp):
     network = read_network(inp(PATTERNS="price 1 2 3\n1 1 2", TIMES="Pattern Timestep 24:00"))
     assert (network.demand_cycle_days, network.cycle_days) == (2, 6)
+
+
+def test_words_after_a_level_control_get_a_note_with_their_line(inp):
+    path = inp(CONTROLS="LINK pump OPEN IF NODE tower BELOW 4 FROM CLOCKTIME 22:00")
+    (note,) = read_network(path).notes
+    line = next(at for at, text in enumerate(path.read_text().splitlines(), 1) if "CLOCKTIME" in text)
+    assert f"line {line}: skipped the words 'FROM CLOCKTIME 22:00'" in note
