@@ -55,7 +55,7 @@ def read_schedule(
     weekdays = _weekdays(table)
     if pumps and table.find(_START) and table.find(_STOP):
         spells = _listed(table, pumps[0], network, weekdays, notes)
-    elif pumps and not table.find(f"{_TIME}|{_PERIOD}"):
+    elif pumps and table.names[0] and not table.find(f"{_TIME}|{_PERIOD}"):
         spells = _by_day(table, weekdays, lambda day: _grid(_turned(day, pumps[0], network), network, notes))
     else:
         spells = _by_day(table, weekdays, lambda day: _grid(day, network, notes))
@@ -81,10 +81,14 @@ def _by_day(
 ) -> dict[str, list[Spell]]:
     if not weekdays:
         return read(table)
+    rows = {day: [row for row, each in enumerate(weekdays) if day in each] for day in range(7)}
+    days = {day: read(table.only(own)) for day, own in rows.items() if own}
     spells: dict[str, list[Spell]] = {}
-    for day in sorted({day for each in weekdays for day in each}):
-        for name, found in read(table.only([row for row, each in enumerate(weekdays) if day in each])).items():
-            spells.setdefault(name, []).extend((a + day * DAY_S, b + day * DAY_S, speed) for a, b, speed in found)
+    for day, found in days.items():
+        for name, (*earlier, (start_s, stop_s, speed)) in found.items():
+            following = days.get((day + 1) % 7, {}).get(name)  # the last row holds until the next day's first
+            own = [*earlier, (start_s, max(DAY_S + following[0][0], start_s) if following else stop_s, speed)]
+            spells.setdefault(name, []).extend((a + day * DAY_S, b + day * DAY_S, each) for a, b, each in own)
     return spells
 
 

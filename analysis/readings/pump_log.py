@@ -52,7 +52,7 @@ class PumpLog:
         by_states = np.isnan(flows).all(axis=0) & np.isfinite(history.states).any(axis=0)
         self.may_be_spot = np.any([by_states, np.isfinite(flows[-1]), *shared], axis=0)
 
-    def take_station_meters(self, row: int, setting: Setting) -> None:
+    def take_station_meters(self, row: int, setting: Setting, decision: Decision) -> None:
         """Share each one's flow out, first to the pumps that were set to run."""
         for pumps, flows_m3h in self._history.shared_m3h.items():
             places = np.flatnonzero(np.isin(self._model.pumps, pumps))
@@ -63,6 +63,15 @@ class PumpLog:
                 running = np.interp(flow_m3h, self._station_m3h(places), np.arange(len(places) + 1))
                 running = running.round() if abs(running - running.round()) < MOSTLY / 2 * running else running
                 self.shares[row + ahead, in_turn] = np.clip(running - np.arange(len(places)), 0, 1)
+            planned_m3h = decision.duties @ self._combined_m3h[:, places].sum(axis=1)
+            if abs(flows_m3h[row] - planned_m3h) < _VARYING * max(planned_m3h, self.usual_m3h[places].min()):
+                weights = setting.shares[places]
+                self.shares[row, places] = weights * flows_m3h[row] / (weights @ self.usual_m3h[places] or np.inf)
+
+    def is_own(self, row: int) -> Mask:
+        """Whether the readings are of that very pump. A station's meter is so only while it shows nothing."""
+        shared = [name for pumps, each in self._history.shared_m3h.items() if each[row] > 0 for name in pumps]
+        return np.asarray(~np.isin(self._model.pumps, shared) | np.isfinite(self._history.states[row]))
 
     def astray(self, row: int, setting: Setting) -> tuple[Mask, Mask]:
         """The pumps that were set to run and gave nothing, and those that ran unasked."""
@@ -86,7 +95,7 @@ class PumpLog:
         is_other = any(abs(excess_m3h[own].sum()) > _VARYING * self.usual_m3h[own].max() for own in owns)
         return bool(is_other or (np.isfinite(then) & ((then > _SOME_FLOW) != setting.last)).any())
 
-    def duties(self, row: int, at: int, is_whole: bool) -> Array:
+    def duties(self, row: int, at: int, is_steady: bool) -> Array:
         """Of a group's combinations, by its pumps' flows: the nearest one, or else a mix of that and a lesser one."""
         group, span = self._model.groups[at], self._model.spans[at]
         in_kind = np.array([np.isin(self._model.pumps, kind) for kind in group.kinds], dtype=int)
@@ -95,7 +104,7 @@ class PumpLog:
         apart = np.abs(counts - in_kind @ (shares > _NO_FLOW)).sum(axis=1)
         most = int(np.lexsort((np.abs(totals_m3h - ran_m3h), apart))[0])
         duties, lesser = np.eye(len(counts))[most], np.flatnonzero(totals_m3h < min(ran_m3h, totals_m3h[most]))
-        if is_whole or not len(lesser):
+        if (is_steady and ran_m3h > (1 - _VARYING) * totals_m3h[most]) or not len(lesser):
             return np.asarray(duties)
         least = lesser[totals_m3h[lesser].argmax()]
         duties[most] = min((ran_m3h - totals_m3h[least]) / (totals_m3h[most] - totals_m3h[least]), 1)

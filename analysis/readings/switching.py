@@ -83,10 +83,11 @@ class _Replay:
         rotations = list(map(copy.deepcopy, switcher.rotations)) if is_logged else []
         decision = self._decide(row)
         setting = Setting.of(self._model, decision, running)
-        log.take_station_meters(row, setting)
+        log.take_station_meters(row, setting, decision)
         missed, unasked = log.astray(row, setting)
         astray = missed | unasked
-        self._watch.note(period, setting, log.shares[row], (missed & self._has_room(row), unasked), self._proven(row))
+        stalled = missed & self._has_room(row) & log.is_own(row)
+        self._watch.note(period, setting, log.shares[row], (stalled, unasked), self._proven(row))
         if astray.any():
             self._take_states(rotations, row, setting, astray)
 
@@ -201,8 +202,8 @@ class _Replay:
             doubts_m3 = unsteady_m3[own].sum() * effects_m3 / (effects_m3.max() or 1.0)
             is_steady = doubts_m3 <= _STEADY * self._design.disturbance_m3[t]
             if np.isfinite(self._log.shares[row, own]).all():
-                duties[span] = self._log.duties(row, at, is_whole=bool(is_steady.all()))
-                self._is_telling &= is_steady
+                duties[span] = self._log.duties(row, at, bool(is_steady.all()))
+                self._is_telling &= is_steady & ((duties[span].max() == 1) | ~self._design.filled[:, at])
         self._is_telling &= ~self._is_full[row : row + 2].any(axis=0)
         self._switcher.correct(duties - decision.duties)
 

@@ -18,9 +18,11 @@ from networks.epanet.codes import WARNINGS
 from networks.epanet.tolerances import ROUNDING_S, TRICKLE_M3H
 from networks.profile import DAY_S, HOUR_S, Array, Mask, Profile
 from networks.stations import MAX_LIFT_M
+from networks.units import KWH_PER_M3_PER_M
 
 _BALANCE_TOLERANCE = 1e-3  # of the water that passes in a period
 _SLACK_BY_ACCURACY = 10
+_POWER_MARGIN = 1.1
 _RUNNING_M3H = 1e-3
 
 
@@ -167,6 +169,9 @@ class Audit:
         """EPANET gives one code for a step, and no place. The links' states say which pump or valve it is about."""
         lacking = ~self._solved.has_power
         self._step_events("epanet_warning", lacking, self._plant.names, np.zeros(lacking.shape), np.maximum, "no power")
+        if self._network.engine == "2.3" and not self._plant.injecting:
+            over = self._over_rated_power()
+            self._step_events("epanet_warning", over, self._plant.names, over * 0.0, np.maximum, "over its power")
         firsts = np.cumsum([0, *(len(log.seconds) for log in self._logs)]).tolist()
         steps: defaultdict[tuple[str, int], list[int]] = defaultdict(list)
         for first, log in zip(firsts, self._logs, strict=False):
@@ -181,6 +186,13 @@ class Audit:
             self._step_events(
                 "epanet_warning", happening, [name], happening * float(code), np.maximum, WARNINGS.get(code, "")
             )
+
+    def _over_rated_power(self) -> Mask:
+        """Steps × pumps. In SI units, EPANET 2.3 by itself gives a pump of constant power a third more."""
+        pumps, lifts_m = self._network.pumps, self._read["discharge"] - self._read["suction"]
+        fastest = np.max([[1.0] * len(pumps), *(row[1:] for log in self._logs for row in log.speeds)], axis=0)
+        rated_kw = [np.inf if pump.curve else pump.power_kw * pump.speed**3 for pump in pumps] * fastest**3
+        return np.asarray(self._flows_m3h * lifts_m * KWH_PER_M3_PER_M > _POWER_MARGIN * rated_kw)
 
     def _against_full_tanks(self) -> Mask:
         """Steps × pumps: where every tank of the zone that the pump delivers to is full."""

@@ -22,7 +22,7 @@ def on_engine(network: Network, engine: Engine | None) -> Network:
     network = replace(network, engine=engine) if engine and engine != network.engine else network
     by_power = [pump.name for pump in network.pumps if not pump.curve]
     note = (
-        f"EPANET 2.3 does not start a pump of constant power again once its flow has stopped, so pump "
+        "EPANET 2.3 may stop a pump of constant power for good, and overrates it in SI units, so pump "
         f"{', '.join(by_power)} ran on a head curve of that power. Plain EPANET 2.3 may give other figures."
     )
     is_news = network.engine == "2.3" and by_power and note not in network.notes

@@ -150,8 +150,10 @@ def _series(
     for at in columns:
         table, beside[at] = without_units(table, at)
     stated = {at: split_unit(table.names[at])[1] or split_unit(table.group(at))[1] for at in columns}
-    cells = [""] * len(table) if unit_column is None else table.take(unit_column)
+    cells = [""] * len(table) if unit_column is None else table.text(unit_column)
     in_cells = {cell: parse_unit(cell) for cell in set(cells) if cell}
+    if unit_column is not None and any(in_cells.values()):
+        table.use(unit_column)
     in_numbers = {unit for each in beside.values() for unit in each if unit}
     for unit in filter(None, [*stated.values(), *in_cells.values(), *in_numbers]):
         if told and unit != told and (unit_column is not None or in_numbers or None not in stated.values()):

@@ -36,7 +36,7 @@ def false_flows(series: Series, one_way: bool) -> Iterator[tuple[str, Mask]]:
     backwards = one_way & (series.values < -_SLACK * high)
     # A pump's mean flows may be anything up to its full flow, so it takes many to know that.
     yield IMPOSSIBLE, backwards | ((sizes > _UNUSUAL * high) & (sizes > _UNUSUAL * _held(sizes)))
-    yield FROZEN, _frozen(series, sizes > _SLACK * high, _FROZEN_FLOW_S)
+    yield FROZEN, _frozen(series, sizes > _SLACK * high, _FROZEN_FLOW_S, may_be_constant=True)
 
 
 def _held(sizes: Array) -> float:
@@ -62,7 +62,7 @@ def _leaps(series: Series, span: float) -> Mask:
     return found
 
 
-def _frozen(series: Series, free: Mask, least_s: int) -> Mask:
+def _frozen(series: Series, free: Mask, least_s: int, may_be_constant: bool = False) -> Mask:
     """All but the first of equal readings in a row, where a sound sensor would have moved."""
     found = np.zeros(len(free), dtype=bool)
     changes = np.abs(np.diff(series.values))
@@ -76,8 +76,8 @@ def _frozen(series: Series, free: Mask, least_s: int) -> Mask:
         return found
     for first, last in runs:
         found[first + 1 : last + 1] = True
-    known = series.without(found | ~free)
+    known = series.without(~free)
     moves = np.abs(known.nearest(series.seconds + least_s, series.step_s / 2) - known.values)
-    moves, digit = moves[np.isfinite(moves)], changes[changes > 0].min(initial=np.inf)
-    is_coarse = len(moves) >= _FROZEN_READINGS and np.median(moves) < _RESOLVED * digit
+    moves, digit = moves[moves > 0], changes[changes > 0].min(initial=np.inf)
+    is_coarse = np.median(moves) < _RESOLVED * digit if len(moves) >= _FROZEN_READINGS else may_be_constant
     return np.zeros(len(free), dtype=bool) if is_coarse else found

@@ -119,7 +119,7 @@ def _policy(found: BacktestOutcome) -> Iterator[str]:
         f"It would have failed on {count(run.failed_days, 'day')}" if run.failed_days else "No day would have failed"
     )
     yield f"Beside {_AS_RAN}, the policy would have {_saving(against)}."
-    yield f"{failed}, and the limits that you set would {'not ' * bool(broken)}have held."
+    yield f"{failed}, and the limits that you set would {'' if run.limits_kept else 'not '}have held."
     yield from broken
     yield from service_sentences(against, _AS_RAN)
 

@@ -159,7 +159,7 @@ def test_one_meter_in_two_units_and_the_other_tags_of_a_historian_are_no_demand(
     flows_m3h = np.random.default_rng(0).uniform(18, 22, len(times)).round(2)
     pd.DataFrame({"Out (gpm)": (flows_m3h * 4.40287).round(1), "Out (m3/h)": flows_m3h}, times).to_csv("twice.csv")
     pd.DataFrame({"F_OUT": flows_m3h, "L_HILL": flows_m3h / 5, "P_N3": 41.2, "S_LIFT": 1}, times).to_csv("tags.csv")
-    for found, words in ((anytown.fit("twice.csv"), "again"), (anytown.fit("tags.csv", unit="m3/h"), "'L_HILL'")):
+    for found, words in ((fit("twice.csv"), "again"), (fit("tags.csv", unit="m3/h"), "'L_HILL'")):
         (district,) = found.uncertainty.districts
         assert district.demand_m3h.mean() == pytest.approx(20, rel=0.01)
         assert words in found.notes[0]

@@ -113,7 +113,7 @@ def test_without_readings_it_errs_towards_pumping(result):
     assert late.plan["tank_levels_m"]["65"][0] < expected_m - 0.1
 
 
-def test_one_meter_for_the_station_and_states_in_words_serve_as_well(result):
+def test_one_meter_for_the_station_serves_as_well(result):
     table = records(result.validation, 40)
     wanted = ask(result, table).runs
     station = table[TANKS].assign(FT1=table[PUMPS].sum(axis=1, min_count=1))
@@ -128,7 +128,7 @@ def test_a_reading_within_the_period_is_used_and_an_old_spike_is_left_out(result
     assert ask(result, table).warnings == ()
     table.loc[table.index[-1] + pd.Timedelta(minutes=40), TANKS] = 6.0
     setting = ask(result, table)
-    assert (setting.start, any(setting.runs.values())) == ("2026-03-04 01:00", False)
+    assert (setting.start, setting.plan["tank_levels_m"]["65"][0]) == ("2026-03-04 01:00", 6)
 
 
 def test_another_networks_inp_is_refused(result):

@@ -3,6 +3,7 @@
 import errno
 import itertools
 import os
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -26,15 +27,15 @@ def content(folder):
 def failing(monkeypatch, at, error, for_good):
     """The disk refuses the write or the move with this number. Returns a count of those that were tried."""
     tried = itertools.count()
+
+    def call(real, *arguments, **keywords):
+        number = next(tried)
+        if number == at or (for_good and number > at):
+            raise error
+        return real(*arguments, **keywords)
+
     for name in ("fsync", "replace", "mkdir"):
-
-        def call(*arguments, real=getattr(os, name), **keywords):
-            number = next(tried)
-            if number == at or (for_good and number > at):
-                raise error
-            return real(*arguments, **keywords)
-
-        monkeypatch.setattr(os, name, call)
+        monkeypatch.setattr(os, name, partial(call, getattr(os, name)))
     return tried
 
 
@@ -82,7 +83,7 @@ def test_a_full_disk_leaves_a_run_and_a_sweep_as_they_were(inp, monkeypatch):
         write(file, data)
 
     monkeypatch.setattr(folders, "write_atomically", but_the_report)
-    with pytest.raises(InputError, match="No space left on device.*as they were"):
+    with pytest.raises(InputError, match=r"No space left on device.*as they were"):
         anytown.solve(path, theta=0.1).save("run", overwrite=True)
     with pytest.raises(InputError, match="as they were"):
         anytown.sweep(path, {"seed": [2]}, days=1, jobs=1, out="sweep", overwrite=True)

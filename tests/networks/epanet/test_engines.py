@@ -63,7 +63,11 @@ def test_a_file_that_needs_it_gives_plain_epanets_energy(inp, what):
 
 
 def test_recommend_works_with_leakage_and_a_positional_valve(inp, short_trials):
-    path = inp(CONTROLS=LEVEL_CONTROLS, **NEW["pipe leakage"], **NEW["positional valves"])
+    path = inp(
+        CONTROLS=LEVEL_CONTROLS,
+        LEAKAGE="main 300 0.05",
+        **NEW["positional valves"] | {"VALVES": "gate flange outlet 400 PCV 60 2 opening"},
+    )
     result = anytown.recommend(path, method="setpoints", days=20, effort=60, jobs=1, water_age=False)
     assert (result.recommendation.method, result.fair_comparison.saving_share > 0.1) == ("setpoints", True)
     assert "epanet 2.3" in (result.save("out") / "report.html").read_text(encoding="utf-8")
@@ -79,12 +83,15 @@ def test_any_file_can_be_checked_in_both_but_not_compared_across_them(inp):
         anytown.Comparison(older.validation, newer.validation, 0)
 
 
-def test_a_pump_of_constant_power_draws_that_power_and_starts_again(inp):
-    result = own(inp(CONTROLS=LEVEL_CONTROLS, PUMPS="pump well outlet POWER 30"), engine="2.3")
+def test_a_pump_of_constant_power_draws_that_power_and_starts_again(inp, monkeypatch):
+    path = inp(CONTROLS=LEVEL_CONTROLS, PUMPS="pump well outlet POWER 30")
+    result = own(path, engine="2.3")
     pump = result.validation.pump_figures()["pump"]
     assert pump["energy_kwh"] / pump["hours"] == pytest.approx(30 / 0.8, rel=0.005)
     assert (pump["starts"] > 1, result.validation.failed_days) == (True, 0)
     assert "ran on a head curve of that power" in " ".join(result.notes)
+    monkeypatch.setattr("networks.epanet.model.with_power_curves", lambda text, _: text)
+    assert set(own(path, engine="2.3").validation.events["detail"]) == {"over its power"}
 
 
 def test_a_tank_that_fills_loses_no_water_unnoticed(inp, monkeypatch):
