@@ -21,8 +21,9 @@ from networks.inp.text import sections_of, text_of
 from networks.support.words import fine_percent, span
 from networks.tariff import ANYTOWN_TARIFF
 
-COLUMNS = ["Network", "Advice", "Rival", "Saving", "Simple rule", "Ceiling", "Option"]
+COLUMNS = ["Network", "Tariff", "Rival", "Advice", "Saving", "Simple rule", "Ceiling", "Option"]
 COLUMNS += ["Further seeds", "Failed days", "Held on", "Seconds"]
+ADVICE = {"mpc": "MPC", "affine": "affine rule", "setpoints": "set points", None: "keep"}
 FURTHER_SEEDS = 3
 TWO_PEAKS = BandTariff((Band(22, 7, 0.08), Band(7, 11, 0.22), Band(11, 18, 0.13), Band(18, 22, 0.25)))
 
@@ -86,7 +87,8 @@ def check(source: str, variant: str | None, out: Path | None) -> tuple[list[str]
         advice.ceiling_share,
         advice.options[0].saving_share if advice.options else None,
     ]
-    cells = [Path(source).stem, advice.method or "keep", rival if advice.today else "none"]
+    cells = [Path(source).stem, "borrowed" if tariff else "own", rival if advice.today else "none"]
+    cells.append(ADVICE[advice.method])
     cells += ["" if share is None else fine_percent(share) for share in shares]
     cells += on_further_seeds(network, result) if result.policy else ["", "", ""]
     return [*cells, f"{seconds:.0f}"], " ".join(result.verdict)
@@ -100,7 +102,7 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=cores(None))
     given = parser.parse_args()
     paths = [sorted(path.glob("*.inp")) if path.is_dir() else [path] for path in map(Path, given.sources)]
-    print(f"| {' | '.join(COLUMNS)} |\n|---|---|---|{'--:|' * (len(COLUMNS) - 3)}")
+    print(f"| {' | '.join(COLUMNS)} |\n|---|---|---|---|{'--:|' * (len(COLUMNS) - 4)}")
     notes = []
     with pool(given.jobs) as workers:
         futures = [workers.submit(check, str(path), given.variant, given.out) for each in paths for path in each]

@@ -171,7 +171,8 @@ class Audit:
         self._step_events("epanet_warning", lacking, self._plant.names, np.zeros(lacking.shape), np.maximum, "no power")
         if self._network.engine == "2.3" and not self._plant.injecting:
             over = self._over_rated_power()
-            self._step_events("epanet_warning", over, self._plant.names, over * 0.0, np.maximum, "over its power")
+            sizes = np.zeros(over.shape)
+            self._step_events("epanet_warning", over, self._plant.names, sizes, np.maximum, "over its power")
         firsts = np.cumsum([0, *(len(log.seconds) for log in self._logs)]).tolist()
         steps: defaultdict[tuple[str, int], list[int]] = defaultdict(list)
         for first, log in zip(firsts, self._logs, strict=False):

@@ -56,4 +56,9 @@ def with_power_curves(inp: str, network: Network) -> str:
 def _curve(pump: Pump, network: Network) -> list[tuple[str, str]]:
     flows = replace(pump, speed=1.0).flow_m3h(_LIFTS_M) / network.units.flow_m3h
     heads = _LIFTS_M / network.units.length_m
-    return [(f"{flow:.8g}", f"{head:.8g}") for flow, head in zip(flows, heads, strict=True)]
+    # EPANET starts from the mean of the first and last flows, and on this shape it converges only from a low one.
+    # So the first stretch is drawn on into negative flows, where no pump works.
+    first_flow = 2 * flows[0] - flows[-1]
+    first_head = heads[0] + (first_flow - flows[0]) * (heads[1] - heads[0]) / (flows[1] - flows[0])
+    points = [(first_flow, first_head), *zip(flows, heads, strict=True)]
+    return [(f"{flow:.10g}", f"{head:.10g}") for flow, head in points]

@@ -22,7 +22,6 @@ Drive = Literal["flows", "pumps", "controls"]
 """What moves the water: injected flows, pumps that the caller switches, or the INP's own controls."""
 
 _FOREVER_S = 2**31 - 2 * DAY_S  # EPANET's clock is a 32-bit long on Windows
-_POWER_CURVE_SOLVES = 4
 _WIDE_M = 0.5
 _FINEST_PRICE_S = 900
 # Within EPANET's head tolerance (0.15 mm) of a full tank's surface, the tank flips between open and shut and draws
@@ -108,8 +107,7 @@ class Hydraulics:
 
         self._project = Model(network, _FINE_TOLERANCE * self.fine_tolerance + self.inp)
         self._project.start_afresh = self.start_afresh
-        on_power_curves = network.engine == "2.3" and not all(pump.curve for pump in network.pumps)
-        self._solve = self._solve_until_on_curves if on_power_curves else self._project.counted_solve
+        self._solve = self._project.counted_solve
         self.solve: Callable[[], int] = self._solve_with_stand_ins if self._stand_ins.ids else self._solve
         try:
             self._set_up(period_s, max_step_s)
@@ -337,13 +335,6 @@ class Hydraulics:
         """A pump that a full tank holds shut ignores speed 0, and would open again at that speed."""
         speed *= self._shares[at]
         self._project.call("setlinkvalue", self._pumps[at], Link.SETTING if speed else Link.STATUS, float(speed))
-
-    def _solve_until_on_curves(self) -> int:
-        """A pump starts from the middle of its curve. That of a constant power is so long that one solve may not do."""
-        for _ in range(_POWER_CURVE_SOLVES):
-            if (code := self._project.counted_solve()) != PUMP_WARNING:
-                break
-        return code
 
     def _solve_with_stand_ins(self) -> int:
         """EPANET applies simple controls as it solves, so a pump that they have switched takes a second solve."""
