@@ -99,7 +99,8 @@ class RuleSwitcher(PumpSwitcher):
             self._carry_out(group, volumes_m3, others_m3, rates_m3, planned, then, offered)
         else:
             self._switch(group, then, round(planned[rotation.choice] * self.model.period_s))
-        self._switch_again(group, t, wanted, count_spare, closing_m3)
+        if not self.design.limits.min_off_s:  # a second switch does not look ahead
+            self._switch_again(group, t, wanted, count_spare, closing_m3)
 
     def _switch_again(
         self, group: int, t: int, wanted: Array, spare_starts: Callable[[], float], closing_m3: Array

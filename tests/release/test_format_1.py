@@ -93,7 +93,7 @@ def test_the_folder_gives_its_days_and_the_next_setting(cli):
     setting = anytown.next_setting("run", "readings.csv")
     # The release switched at other minutes. The flows show that, so demand is not blamed for it.
     assert setting.start == "day 2 21:00"
-    assert [each[:28] for each in setting.warnings] == ["Pump pump did not run as set"]
+    assert setting.warnings == ()
     # The dear hours end at midnight, and the tower's 2.5 m need no water before then.
     assert setting.runs == {"pump": []}
     readings[:12].to_csv("readings.csv", index=False)

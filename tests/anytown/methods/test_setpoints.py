@@ -72,7 +72,8 @@ def test_next_switches_at_the_levels_and_else_leaves_the_pump_as_it_is(tuned, le
     level_m = level_m or (point.on_below_m + point.off_above_m) / 2
     Path("now.csv").write_text(f"time_h,tower,pump\n13,{level_m},{flow}\n14,{level_m},{flow}\n")
     setting = anytown.next_setting(folder / "run", "now.csv")
-    assert (setting.runs, setting.warnings) == ({"pump": [("14:00", "15:00")] * runs}, ())
+    assert setting.runs == {"pump": [("14:00", "15:00")] * runs}
+    assert ["gave no water" in each for each in setting.warnings] == [True] * (runs and not flow)
     assert f"starts below {point.on_below_m:.2f} m" in str(setting)
 
 
