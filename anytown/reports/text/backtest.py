@@ -100,13 +100,12 @@ def _contradictions(found: BacktestOutcome) -> Iterator[str]:
 
 
 def _saving(against: Comparison) -> str:
-    """With stored water priced."""
     share, (low, high) = against.saving_share, against.saving_share_interval
     if share != share:
         return f"cost {number(against.summary()['net_cost'])} a day, against nothing"
     low, high = (low, high) if share > 0 else (-high, -low)
     interval = f" (95 % interval {fine_percent(low)} to {fine_percent(high)})" if low == low else ""
-    return f"cost {fine_percent(abs(share))} {'less' if share > 0 else 'more'}{interval}"
+    return f"cost {fine_percent(abs(share))} {'less' if share > 0 else 'more'}{interval}, with stored water priced"
 
 
 def _policy(found: BacktestOutcome) -> Iterator[str]:

@@ -189,7 +189,8 @@ def _failures(result: Outcome, advice: Recommendation, runs: list[Validation]) -
     days = {fault: each for fault, each in days_by_fault(run.log).items() if fault not in standing} if run else {}
     if not days:
         return
-    text = f"The commonest faults are {some(map(str, sorted(days, key=lambda fault: -len(days[fault]))), 2)}"
+    commonest = some(map(str, sorted(days, key=lambda fault: -len(days[fault]))), 2)
+    text = f"The {'commonest faults are' if len(days) > 1 else 'fault is'}: {commonest}"
     if spread := advice.fit_spread:
         who = "both" if len(runs) > 1 else "the controls"
         within = f"within ±{percent(spread.temporal)} by period and ±{percent(spread.spatial)} by junction"
