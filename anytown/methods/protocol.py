@@ -131,10 +131,10 @@ class Method(ABC, Generic[P]):
         """Why the policy changes nothing, if that is so."""
         return None
 
-    def what_to_install(self, policy: P) -> str:
+    def what_to_install(self, policy: P, network: Network) -> str:
         return (
-            f"It switches {some(self.switched_pumps(policy), 12)}, which needs a computer that reads the tanks' "
-            "levels at the start of each period and passes on what `anytown next` gives."
+            f"It switches {named_links(self.switched_pumps(policy), network)}, which needs a computer that reads the "
+            "tanks' levels at the start of each period and passes on what `anytown next` gives."
         )
 
     def files(self, policy: P, network: Network, days: int) -> "Mapping[str, bytes | pd.DataFrame]":
@@ -179,6 +179,16 @@ def no_guarantee(reasons: Mapping[str, str]) -> Iterator[str]:
     for why in dict.fromkeys(reasons.values()):
         names = [name for name in reasons if reasons[name] == why]
         yield f"There is no guarantee for {'any of ' * (len(names) > 1)}{some(names, 12)}: {why}."
+
+
+def named_links(links: Sequence[str], network: Network) -> str:
+    """Such as "pumps 1, 2 and valve V1". In a sentence, a bare ID reads as a count."""
+    pumps = {pump.name for pump in network.pumps}
+    by_kind = {
+        "pump": [name for name in links if name in pumps],
+        "valve": [name for name in links if name not in pumps],
+    }
+    return " and ".join(f"{kind}{'s' * (len(names) > 1)} {some(names, 12)}" for kind, names in by_kind.items() if names)
 
 
 def check_elements(network: Network, pumps: Iterable[str], tanks: Iterable[Tank]) -> None:

@@ -23,7 +23,7 @@ from analysis.tuning.trials import FIRST_SEED
 from anytown import inputs
 from anytown.case import Case
 from anytown.methods.measuring import model_for_limits
-from anytown.methods.protocol import Method, check_elements
+from anytown.methods.protocol import Method, check_elements, named_links
 from anytown.output.setpoint_files import controls_inp, setpoint_rows, setpoint_table
 from anytown.parallel.workers import Workers
 from anytown.stages import Modelled, Plan
@@ -166,12 +166,12 @@ class SetpointMethod(Method[SetpointPolicy]):
         reasons = "; ".join(f"for pump {some(names)}, {why}" for why, names in by_reason.items())
         return f"None were found: {reasons}."
 
-    def what_to_install(self, policy: SetpointPolicy) -> str:
+    def what_to_install(self, policy: SetpointPolicy, network: Network) -> str:
         others = [name for name in policy.kept if name not in policy.controls.pumps]
-        kept = f"; pump {some(others, 12)} keeps its present controls" if others else ""
+        kept = f"; the present controls stay for {named_links(others, network)}" if others else ""
         timers = any(each.is_locked_out for each in policy.controls.setpoints)
         what = "the levels and the lock-outs" if timers else "the levels"
-        return f"Type {what} of setpoints.csv into the PLC, for {some(policy.controls.pumps, 12)}{kept}."
+        return f"Type {what} of setpoints.csv into the PLC, for {named_links(policy.controls.pumps, network)}{kept}."
 
     def files(self, policy: SetpointPolicy, network: Network, days: int) -> "Mapping[str, bytes | pd.DataFrame]":
         controls = dated(policy.controls, network)

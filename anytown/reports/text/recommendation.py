@@ -80,6 +80,7 @@ def _for_change(result: Outcome, advice: Recommendation) -> Iterator[_Reason]:
     policy, run, against = result.policy, result.validation, result.fair_comparison
     assert policy is not None
     assert run is not None
+    assert result.network is not None
     yield from _failures(result, advice, [run, *([against.rival] if against else [])])
     yield from (_Reason(_Weight.FAILURE, each) for each in broken_limits(run))
     if against and advice.claims_saving:
@@ -89,7 +90,7 @@ def _for_change(result: Outcome, advice: Recommendation) -> Iterator[_Reason]:
         outcome = f"failed on {count(failed, 'day')}" if failed else "had no failed day"
         yield _Reason(_Weight.EVIDENCE, f"Over {count(run.days, 'day')} in EPANET, the new controls {outcome}.")
     yield from _why_not_own(result)
-    yield _Reason(_Weight.HOW, method_of(policy).what_to_install(policy))
+    yield _Reason(_Weight.HOW, method_of(policy).what_to_install(policy, result.network))
     yield from (_Reason(_Weight.SIDE_EFFECT, each) for each in changes(result))
     yield from _of_the_year(result, advice.year) if advice.claims_saving else ()
     if (other := result.alternative) and other.policy and other.fair_comparison:

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import anytown
+from anytown.methods import method_of
 from tests.support import CALM, LEVEL_CONTROLS
 
 pytestmark = pytest.mark.usefixtures("short_trials")
@@ -30,6 +31,7 @@ def test_the_storage_behind_it_is_used_unless_it_is_to_keep_its_controls(inp, me
     assert used.validation.mean_cost < 0.9 * kept.validation.mean_cost
     assert (used.validation.failed_days, kept.validation.failed_days) == (0, 0)
     assert "Valve gate fills tank pond" in " ".join(used.notes)
+    assert " pump pump and valve gate" in method_of(used.policy).what_to_install(used.policy, used.network)
     again = anytown.validate(path, used.save("run"), days=6, baseline=False)
     assert again.validation.mean_cost == pytest.approx(used.validation.mean_cost)
 
