@@ -12,6 +12,8 @@ from concurrent.futures import as_completed
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from compare_networks import networks_in
+
 import anytown
 from analysis.simulation.faults import failed_days
 from anytown.parallel.processes import cores, pool
@@ -101,11 +103,10 @@ def main() -> None:
     parser.add_argument("--out", type=Path, help="for each network's folder of results")
     parser.add_argument("--jobs", type=int, default=cores(None))
     given = parser.parse_args()
-    paths = [sorted(path.glob("*.inp")) if path.is_dir() else [path] for path in map(Path, given.sources)]
     print(f"| {' | '.join(COLUMNS)} |\n|---|---|---|---|{'--:|' * (len(COLUMNS) - 4)}")
     notes = []
     with pool(given.jobs) as workers:
-        futures = [workers.submit(check, str(path), given.variant, given.out) for each in paths for path in each]
+        futures = [workers.submit(check, source, given.variant, given.out) for source in networks_in(given.sources)]
         for cells, why in (future.result() for future in as_completed(futures)):
             print(f"| {' | '.join(cells)} |", flush=True)
             notes.append(f"- **{cells[0]}**: {why}")

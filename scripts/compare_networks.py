@@ -79,6 +79,14 @@ def guaranteed(result: anytown.Result) -> str:
     return f"{stores - len(policy.unguaranteed)} of {stores}" + f", {refuted} withdrawn" * bool(refuted)
 
 
+def networks_in(sources: list[str]) -> list[str]:
+    """A folder stands for its INP files. One that has none is passed on, since its name may be a bundled network's."""
+    found: list[str] = []
+    for source in sources:
+        found += [str(path) for path in sorted(Path(source).glob("*.[iI][nN][pP]"))] or [source]
+    return found
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("sources", nargs="+", help="folders of INP files, INP files, or bundled names")
@@ -87,16 +95,11 @@ def main() -> None:
     parser.add_argument("--service", default="limits", choices=("limits", "today"))
     parser.add_argument("--method", default="mpc", choices=("mpc", "affine", "setpoints"))
     given = parser.parse_args()
-    sources: list[str] = []
-    for source in map(Path, given.sources):
-        inside = sorted(path for path in source.iterdir() if path.suffix.lower() == ".inp") if source.is_dir() else None
-        sources += map(str, [source] if inside is None else inside)
-
     print(f"| {' | '.join(COLUMNS)} |\n|---|{'--:|' * (len(COLUMNS) - 1)}")
     rows = []
     with pool(given.jobs) as workers:
         each = partial(compare, days=given.days, seed=given.seed, service=given.service, method=given.method)
-        for row in workers.map(each, sources):
+        for row in workers.map(each, networks_in(given.sources)):
             cells = row.cells or ("",) * (len(COLUMNS) - 1)
             print(f"| {row.name.replace('|', ' ')}{' *' * (row.saving is None)} | {' | '.join(cells)} |", flush=True)
             rows.append(row)

@@ -63,10 +63,18 @@ def test_the_optimised_epanet_agrees_also_on_pumps_of_constant_power_that_start_
 
 
 @needs_fast
-@pytest.mark.parametrize(("pump", "is_fast"), [("HEAD curve", True), ("POWER 25", False)])
-def test_a_search_takes_the_optimised_epanet_only_where_it_agrees(inp, pump, is_fast):
-    """Through the village's wide pipes, EPANET 2.3 at first lets the water run backwards along a steep curve."""
-    network = anytown.read_network(inp(CONTROLS=LEVEL_CONTROLS, PUMPS=f"pump well outlet {pump}"))
+@pytest.mark.parametrize(
+    ("pump", "fast_pump", "is_fast"),
+    [("HEAD curve", "HEAD curve", True), ("POWER 25", "POWER 25", True), ("POWER 25", "POWER 1", False)],
+)
+def test_a_search_takes_the_optimised_epanet_only_where_it_agrees(inp, monkeypatch, pump, fast_pump, is_fast):
+    """A much weaker pump in the optimised EPANET stands for a network on which the two engines differ."""
+    network, other = (
+        anytown.read_network(inp(CONTROLS=LEVEL_CONTROLS, PUMPS=f"pump well outlet {each}"))
+        for each in (pump, fast_pump)
+    )
+    if pump != fast_pump:
+        monkeypatch.setattr("analysis.setpoints.model.optimised", lambda _: optimised(reduced(other, []).network))
     demands_on = partial(Demands, scenario=Scenario(3), period_s=3600)
     whole = Setup(network, demands_on(network), range(0), Limits())
     assert search_setup(whole, demands_on, PumpControls(()), Standard()).network.fast == is_fast
