@@ -1,4 +1,5 @@
 import itertools
+import os
 import sys
 
 import pytest
@@ -12,6 +13,9 @@ from tests.support import village
 
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
+
+# The tests use every core already. Those of parallel work ask for their number of jobs.
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 
 
 @pytest.fixture(autouse=True)

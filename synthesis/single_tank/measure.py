@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -80,28 +81,8 @@ class Bench:
         return Stroke(volumes_m3, stop, np.reshape(filling, (-1, count)), unserved)
 
     def capacities_m3h(self, days: int, volumes_m3: Sequence[float]) -> Array:
-        """Periods × stations: the least that each delivers with every pump on, against these tank volumes.
-
-        The clock runs, so that patterns within a period and timed controls on pipes and valves count. It runs
-        a day over, since such a control may act past midnight.
-        """
-        network, period_s = self.network, self._period_s
-        members = np.array([[pump in station.pumps for pump in network.pumps] for station in self._stations])
-        least_m3h = np.full((days * DAY_S // period_s, len(members)), np.inf)
-        with Hydraulics(network, "pumps", period_s) as hydraulics:
-            tanks, pumps, time_s = hydraulics.tank_gauges(), hydraulics.pump_gauges(), 0
-            hydraulics.restart(volumes_m3)
-            hydraulics.switch([1.0] * len(network.pumps))
-            for day in range(max(days, min(network.demand_cycle_days, 7)) + 1):
-                hydraulics.load_day(day)
-                while time_s < (day + 1) * DAY_S:
-                    hydraulics.set_volumes(volumes_m3)
-                    hydraulics.solve()
-                    row = least_m3h[time_s // period_s % len(least_m3h)]
-                    np.minimum(row, (members * pumps.values()[: len(network.pumps)]).sum(axis=1), out=row)
-                    tanks.read()
-                    time_s += hydraulics.advance(tanks)
-        return np.where(least_m3h > _TRICKLE_M3H, least_m3h, 0.0)
+        """Periods × stations: the least that each delivers with every pump on, against these tank volumes."""
+        return _capacities_m3h(self.network, self._period_s, days, tuple(volumes_m3)).copy()
 
     def outflows_m3h(self, periods: int) -> Array:
         """What leaves the tanks' zone in each period, leaks included, with half-full tanks and one pump on."""
@@ -147,6 +128,30 @@ class Bench:
             yield self._tanks.values()[: len(self._lows_m3)]
             self._hydraulics.advance(self._tanks)
             self._hydraulics.solve()
+
+
+@lru_cache(4)  # the cells of a sweep mostly differ in other things
+def _capacities_m3h(network: Network, period_s: int, days: int, volumes_m3: tuple[float, ...]) -> Array:
+    """The clock runs, so that patterns within a period and timed controls on pipes and valves count.
+
+    It runs a day over, since such a control may act past midnight.
+    """
+    members = np.array([[pump in station.pumps for pump in network.pumps] for station in find_stations(network)])
+    least_m3h = np.full((days * DAY_S // period_s, len(members)), np.inf)
+    with Hydraulics(network, "pumps", period_s) as hydraulics:
+        tanks, pumps, time_s = hydraulics.tank_gauges(), hydraulics.pump_gauges(), 0
+        hydraulics.restart(volumes_m3)
+        hydraulics.switch([1.0] * len(network.pumps))
+        for day in range(max(days, min(network.demand_cycle_days, 7)) + 1):
+            hydraulics.load_day(day)
+            while time_s < (day + 1) * DAY_S:
+                hydraulics.set_volumes(volumes_m3)
+                hydraulics.solve()
+                row = least_m3h[time_s // period_s % len(least_m3h)]
+                np.minimum(row, (members * pumps.values()[: len(network.pumps)]).sum(axis=1), out=row)
+                tanks.read()
+                time_s += hydraulics.advance(tanks)
+    return np.where(least_m3h > _TRICKLE_M3H, least_m3h, 0.0)
 
 
 @contextmanager
