@@ -24,9 +24,9 @@ def run_blocks(listed, cli):
     for file, language, code in listed:
         if file:
             Path(file).write_text(code, encoding="utf-8")
-        if language == "python" and file:
-            command = [sys.executable, "-X", "utf8", "-m", "pytest", file]
-            done = subprocess.run(command, capture_output=True, encoding="utf-8")
+        if language == "python" and (file or "METHODS" in code):  # a new method would stay for later tests
+            command = ["-m", "pytest", file] if file else ["-c", code]
+            done = subprocess.run([sys.executable, "-X", "utf8", *command], capture_output=True, encoding="utf-8")
             assert done.returncode == 0, done.stdout + done.stderr
         elif language == "python":
             exec(code, {"__name__": "__main__"})  # in this process, so that its trials are short too
