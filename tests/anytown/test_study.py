@@ -11,7 +11,7 @@ import pytest
 import anytown
 from anytown import InputError
 from synthesis import Box, solve_policy
-from tests.support import CALM, UNSOLVABLE, paper_model, village
+from tests.support import CALM, LEVEL_CONTROLS, UNSOLVABLE, paper_model, village
 
 
 def test_anytown_holds_for_200_continuous_days(default_run):
@@ -172,3 +172,11 @@ def test_a_folder_of_networks_hides_nothing_and_heavy_libraries_wait():
     Path("networks").mkdir()
     code = "import anytown, sys; anytown.solve(); print({'wntr', 'pandas', 'matplotlib'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_rivals_that_run_on_a_second_core_give_the_same_days(inp, monkeypatch):
+    monkeypatch.setattr("anytown.commands.validate._WORTH_A_PROCESS", 0)
+    network = inp(CONTROLS=LEVEL_CONTROLS)
+    one, two = (anytown.run(network, days=3, jobs=jobs) for jobs in (1, 2))
+    assert two.baseline.daily.equals(one.baseline.daily)
+    assert two.verdict == one.verdict

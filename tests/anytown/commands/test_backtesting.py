@@ -161,3 +161,10 @@ def test_emitters_are_not_counted_as_demand(inp):
 def test_a_part_of_an_interval_joins_the_run_next_to_it():
     switches = switches_of(np.array([0, 0.25, 1, 0.5, 1, 0.75, 0, 0.5, 0]), 100)
     assert [time_s for time_s, _ in switches[1:]] == [175, 325, 375, 575, 725, 775]
+
+
+def test_a_second_core_changes_no_figure(town, monkeypatch):
+    inp, _, plant, _ = town
+    monkeypatch.setattr("anytown.commands.backtest.command._WORTH_A_PROCESS", 0)
+    one, two = (backtest(inp, plant.records(3600), jobs=jobs).own_controls.summary() for jobs in (1, 2))
+    assert one == two
