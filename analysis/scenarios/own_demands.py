@@ -118,7 +118,7 @@ def _numbers(values: Any) -> Array:
 
 def _without_times(names: Sequence[str], source: str) -> tuple[list[int], tuple[str, ...]]:
     """The columns of factors, and a note on the others."""
-    times = [at for at, name in enumerate(names) if _TIME.fullmatch(name) and len(names) > 1]
+    times = [at for at, name in enumerate(names) if _TIME.fullmatch(name) and (name or len(names) > 1)]
     left = some(repr(names[at]) for at in times)
     note = f"{source}: column {left} was not used. The rows are taken as periods in their order, from the first."
     return [at for at in range(len(names)) if at not in times], (note,) * bool(times)

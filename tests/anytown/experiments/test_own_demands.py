@@ -88,6 +88,7 @@ def test_a_run_with_its_own_demands_is_repeated_and_exported_from_its_folder(inp
         ({"demands": [[1] * 23 + [-1]]}, "period 24 has -1"),
         ({"demands": pd.DataFrame({"town": [1.0, None] * 12})}, "period 2 of column 'town' has nan"),
         ({"demands": pd.DataFrame({"town": 1, "twon": 1}, range(24))}, "column 'twon' is no junction or tank"),
+        ({"demands": pd.DataFrame({"hour": range(24)})}, "there are no factors"),
         ({"demands": [["a"]]}, "demands should be numbers"),
         ({"temporal_hours": 1.5}, "whole number of periods"),
     ],
