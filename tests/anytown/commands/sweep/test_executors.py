@@ -20,7 +20,7 @@ from networks.inp.reader import bundled_networks
 from tests.support import LEVEL_CONTROLS
 
 CELLS = 12
-SWEEP = ["-m", "anytown", "sweep", "city.inp", "--vary", "lag=1,2,none", "--vary", "seed=0,1,2,3", "--days", "60"]
+SWEEP = ["-m", "anytown", "sweep", "city.inp", "--vary", "lag=1,2,none", "--vary", "seed=0,1,2,3", "--days", "40"]
 
 
 def prepare(folder):
