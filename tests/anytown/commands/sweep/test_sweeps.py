@@ -81,7 +81,9 @@ def test_changed_inputs_are_not_mixed_with_old_results(inp, change):
 def test_the_breaking_point_is_the_least_size_that_fails():
     settings = {"days": 20, "shock_prob": 0.3}
     found = anytown.breaking_point(step=0.1, jobs=1, **settings)
-    failed = [anytown.run(shock_size=at / 10, baseline=False, **settings).validation.failed_days > 0 for at in range(11)]
+    failed = [
+        anytown.run(shock_size=at / 10, baseline=False, **settings).validation.failed_days > 0 for at in range(11)
+    ]
     assert found.shock_size == failed.index(True) / 10
     assert 0.2 < found.curtailed_from <= found.shock_size
 
