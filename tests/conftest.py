@@ -1,14 +1,18 @@
+import io
 import itertools
 import os
 import sys
+from functools import cached_property
 
 import pytest
 from hypothesis import settings
+from PIL import Image
 
 import anytown
 from analysis.health import check
 from anytown.cli import main
 from anytown.methods import measuring
+from anytown.reports.charts.chart import Chart
 from tests.support import village
 
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
@@ -23,6 +27,23 @@ def _in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     check._remembered.cache_clear()  # a test may have patched what the check runs on
     measuring._remembered.cache_clear()
+
+
+@pytest.fixture(autouse=True)
+def _blank_pictures(request, monkeypatch):
+    """Charts are built in every test, but rendered only in those of reports, since that takes most of a save."""
+    if request.path.parent.name == "reports" or request.node.get_closest_marker("renders"):
+        return
+
+    def png(chart):
+        chart.figure()
+        picture = io.BytesIO()
+        Image.new("P", (1, 1)).save(picture, "png")
+        return picture.getvalue()
+
+    blank = cached_property(png)
+    blank.__set_name__(Chart, "png")
+    monkeypatch.setattr(Chart, "png", blank)
 
 
 @pytest.fixture

@@ -169,8 +169,8 @@ def test_a_limit_at_its_default_value_is_still_the_users(inp):
     assert anytown.Settings(tank={"reserve": 0.05}).service_standard().reserve == 0.05
 
 
-def test_recommend_keeps_a_rest_time():
+def test_recommend_keeps_a_rest_time(short_trials):
     Path("town.inp").write_text(village(CONTROLS=LEVEL_CONTROLS))
-    result = anytown.recommend("town.inp", method="mpc", min_off_minutes=420, days=20, jobs=1)
+    result = anytown.recommend("town.inp", method="mpc", min_off_minutes=420, days=20, jobs=1, water_age=False)
     assert result.recommendation.method == "mpc"
     assert 60 * min(spells_h(result.validation, running=False)) >= 420 - 1e-6

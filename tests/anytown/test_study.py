@@ -142,6 +142,7 @@ def test_other_results_and_foreign_files_are_not_overwritten(inp):
     assert Path("settings.toml").read_text() == "theta = 0.1"
 
 
+@pytest.mark.renders
 def test_a_users_names_stay_text():
     text = village().replace("town", "<b>$\\x{$").replace("tower", "=1+1").replace("pump well", "_p,@ well")
     Path("a&b.inp").write_text(text)
