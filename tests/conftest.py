@@ -29,14 +29,21 @@ def _in_empty_folder(tmp_path, monkeypatch):
     measuring._remembered.cache_clear()
 
 
+@pytest.fixture(scope="module")
+def built_charts():
+    return set()
+
+
 @pytest.fixture(autouse=True)
-def _blank_pictures(request, monkeypatch):
-    """Charts are built in every test, but rendered only in those of reports, since that takes most of a save."""
+def _blank_pictures(request, monkeypatch, built_charts):
+    """Charts take most of a save. Outside the tests of reports, each is built once in a module, and not rendered."""
     if request.path.parent.name == "reports" or request.node.get_closest_marker("renders"):
         return
 
     def png(chart):
-        chart.figure()
+        if chart.name not in built_charts:
+            chart.figure()
+            built_charts.add(chart.name)
         picture = io.BytesIO()
         Image.new("P", (1, 1)).save(picture, "png")
         return picture.getvalue()
