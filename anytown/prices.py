@@ -21,6 +21,7 @@ from networks.tariff import ANYTOWN_TARIFF
 from synthesis.controllers.base import OwnControls
 
 _WEEKS = 52
+_NO_PRICE = "The INP has no energy price"
 
 
 def priced(network: Network, settings: Settings) -> Network:
@@ -53,7 +54,7 @@ def _at_own_prices(network: Network, metered: list[str]) -> Network:
     free, note = [pump.name for pump in others if not any(pump.price.values)], None
     if free and len(free) == len(others):
         whose = f"the costs of pump {some(free)}" if metered else "costs"
-        note = f"The INP has no energy price, so {whose} use AnyTown's tariff, in $. Give your own with --tariff."
+        note = f"{_NO_PRICE}, so {whose} use AnyTown's tariff, in $. Give your own with --tariff."
         network = replace(network.with_tariff(ANYTOWN_TARIFF), currency="$")
     elif free:
         note = f"The INP gives no energy price for pump {', '.join(free)}, which therefore runs at no cost."
@@ -100,6 +101,11 @@ def _noting_weekday(network: Network) -> Network:
         "patterns begin on another weekday, its weekends fall on the wrong prices: give a --start-date on that weekday."
     )
     return replace(network, notes=(*network.notes, note))
+
+
+def notes_on_borrowing(network: Network) -> list[str]:
+    """For a table of savings, which shows no other note."""
+    return [note for note in network.notes if note.startswith(_NO_PRICE)]
 
 
 def is_flat(network: Network) -> bool:

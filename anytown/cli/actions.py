@@ -196,6 +196,8 @@ def _deliver(result: Result | meter_fit.Fit | Schedule | backtesting.Backtest, c
     if output.out is not None or command != "inspect":
         with show_progress("Writing the report", ""):
             folder = result.save(output.out or _new_folder(command), overwrite=output.overwrite)
+        if command == "recommend" and isinstance(result, Result):  # the verdict has scrolled off the screen
+            print(result.verdict[0], file=sys.stderr)
         print(f"Results are in {folder}; see report.html.", file=sys.stderr)
 
 

@@ -19,6 +19,7 @@ from anytown.case import Case
 from anytown.commands.validate import rivals_of, setup_of
 from anytown.methods import METHODS
 from anytown.parallel.workers import Workers
+from anytown.prices import notes_on_borrowing
 from anytown.settings.loading import Config, load_settings
 from anytown.settings.model import Settings
 from anytown.study import Study, load_policy
@@ -159,4 +160,5 @@ def _figures(run: Validation, rivals: Mapping[str, Validation], case: Case) -> d
     low, high = against.saving_share_interval
     unfit = "It is not fit for service, so its saving means little." * (not run.fit_for_service(case.health.standing))
     savings = {"saving_share": against.saving_share, "saving_share_low": low, "saving_share_high": high}
-    return figures | savings | {"same_service": against.same_service, "rival": _RIVALS[key], "note": unfit}
+    note = " ".join(filter(None, (unfit, *notes_on_borrowing(case.network))))
+    return figures | savings | {"same_service": against.same_service, "rival": _RIVALS[key], "note": note}

@@ -163,7 +163,7 @@ class MpcMethod(AffineMethod[PumpPolicy]):
         yield from super().describe(summary, by_day)
         thetas = {name: round(theta, 3) for name, theta in summary["guaranteed_theta"].items() if theta is not None}
         for theta in sorted(set(thetas.values()), reverse=True):
-            yield f"Holds ±{percent(theta)}", some((name for name in thetas if thetas[name] == theta), 40)
+            yield f"Holds ±{percent(theta)}", f"in store {some((name for name in thetas if thetas[name] == theta), 40)}"
         yield from (("No guarantee", sentence) for sentence in no_guarantee(summary["unguaranteed"]))
         limits = f"{count(summary['max_starts'], 'start')} a day, and runs for {summary['min_run_minutes']} min or more"
         yield "Pumps", f"{self.switching_text} Each has {limits}."

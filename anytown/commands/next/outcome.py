@@ -50,9 +50,9 @@ class NextSetting:
         for name, levels_m in self.plan.get("tank_levels_m", {}).items():
             lowest, highest, last = (LENGTH.text(each, ".2f") for each in (min(levels_m), max(levels_m), levels_m[-1]))
             lines.append(f"  Tank {name} stands between {lowest} and {highest}, and ends at {last}.")
-        lines += ["Whatever the setting"] * bool(self.low_levels_m)
+        lines += ["If a tank runs low, whatever the setting says"] * bool(self.low_levels_m)
         for name, by_tank in self.low_levels_m.items():
-            levels = " or ".join(f"{LENGTH.text(level_m, '.2f')} in {tank}" for tank, level_m in by_tank.items())
+            levels = " or ".join(f"{LENGTH.text(level_m, '.2f')} in tank {tank}" for tank, level_m in by_tank.items())
             lines.append(f"  Pump {name} starts below {levels}.")
         if self.fallback and not self.setpoints:
             lines.append("If no further setting arrives")

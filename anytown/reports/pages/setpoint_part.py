@@ -81,7 +81,8 @@ def setpoint_blocks(result: Outcome) -> list[Block]:
     text = (
         "Levels are above the tank's floor. setpoints.csv has this table, and controls.inp is your INP with these "
         "levels as EPANET's rules. The controls that they replace stay in it as comments, so check whether any of "
-        "those was an interlock that the PLC must keep. EPANET's own energy report shows too low a cost for that file, "
+        "those was an interlock that the PLC must keep. That file keeps your INP's own prices, and not those of "
+        "--tariff. Even at the right prices, EPANET's energy report shows too low a cost for it, "
         "often by 5 % or more, since it loses each step in which a rule stops a pump."
     )
     text = "These are the alternative for a PLC, and not the policy of this report. " * bool(result.alternative) + text

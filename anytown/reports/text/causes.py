@@ -88,8 +88,8 @@ def why_dearer(against: Comparison) -> Iterator[str]:
     yield from flat_out(rival)
     hours = 24 * network.usable_storage_m3 / network.daily_demand_m3
     yield (
-        f"The tanks hold {hours:.1f} hours of demand. It uses {number(run.by_day('energy_kwh').mean())} kWh a day, "
-        f"and they use {number(rival.by_day('energy_kwh').mean())}."
+        f"The tanks hold {hours:.1f} hours of demand. The pumps use "
+        f"{number(run.by_day('energy_kwh').mean())} kWh a day, against {number(rival.by_day('energy_kwh').mean())}."
     )
 
 

@@ -60,3 +60,8 @@ def test_a_method_without_a_policy_gets_a_row_with_the_reason(inp):
 def test_wrong_arguments_are_refused(networks, controllers, message):
     with pytest.raises(InputError, match=message):
         anytown.compare(networks, controllers)
+
+
+def test_a_saving_on_a_borrowed_tariff_says_so():
+    notes = anytown.compare(["net1", "anytown"], {"own": "own"}, days=2, jobs=1)["note"]
+    assert ["AnyTown's tariff" in note for note in notes] == [True, False]
