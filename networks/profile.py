@@ -14,6 +14,7 @@ Seconds = NDArray[np.int64]
 
 HOUR_S = 3600
 DAY_S = 24 * HOUR_S
+DAY = np.timedelta64(1, "D")
 _LONGEST_SUM_S = 7 * 522 * DAY_S  # ten years of whole weeks
 
 

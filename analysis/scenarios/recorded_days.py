@@ -7,7 +7,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from networks.meters.demand_record import Dates, weekdays
-from networks.profile import Array
+from networks.profile import DAY, Array
 from networks.support.errors import InputError
 from synthesis.uncertainty.forecasts import WARM_UP_DAYS, DayForecast, Forecasts
 
@@ -50,7 +50,7 @@ class RecordedDays:
         if self.first_weekday is None:
             return dates
         first = dates[weekdays(dates) == self.first_weekday][0]
-        calendar = first + np.arange(max(int((dates[-1] - first).astype(int) + 1) // _WEEK, 1) * _WEEK)
+        calendar = first + DAY * np.arange(max(int((dates[-1] - first).astype(int) + 1) // _WEEK, 1) * _WEEK)
         for at in range(_WEEK):
             alike = dates[weekdays(dates) == weekdays(calendar[at : at + 1])]
             calendar[at::_WEEK] = alike[(np.searchsorted(alike, calendar[at::_WEEK], "right") - 1).clip(min=0)]

@@ -103,7 +103,7 @@ class _Reader:
             days = self._read(self.dates, None)
             self.counted = True
             seconds = _counted(self.table, days.clock_s, np.array(texts).astype(np.int64), notes)
-            return Timestamps(days.clock + seconds, days.offset_s)
+            return Timestamps(days.clock + seconds.astype("timedelta64[s]"), days.offset_s)
         self.looks_ending = any(text.startswith("24:00") for text in texts)
         return self._read(self.dates, texts)
 

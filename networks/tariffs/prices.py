@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import ConfigDict
 
-from networks.profile import DAY_S, HOUR_S, Array, Profile, clock
+from networks.profile import DAY, DAY_S, HOUR_S, Array, Profile, clock
 from networks.support.errors import InputError
 from networks.support.sizes import MAX_BANDS, MAX_PATTERN_VALUES, MAX_PRICE, check_limit
 from networks.tables.timestamps import MONTHS, WEEKDAYS
@@ -246,7 +246,7 @@ def _lay_out(grid: Array, clock_start_s: int, start: date, *, by_bill: bool = Fa
     check_limit(days * DAY_S // step_s, MAX_PATTERN_VALUES, "steps on the network's clock", "The tariff", remedy)
     times_s = np.arange(0, days * DAY_S, step_s)
     day, time_s = np.divmod(times_s + clock_start_s, DAY_S)
-    dates = np.datetime64(start) + (times_s // DAY_S if by_bill else day)
+    dates = np.datetime64(start) + DAY * (times_s // DAY_S if by_bill else day)
     months = dates.astype("datetime64[M]").astype(np.int64) % 12
     return Profile.starting_at(grid[months, (start.weekday() + day) % 7, time_s // 60], step_s, 0)
 

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from networks.meters.demand_record import Dates
-from networks.profile import Array
+from networks.profile import DAY, Array
 from synthesis.uncertainty.estimation import DAY_KINDS, day_kinds
 
 _SUNDAY = len(DAY_KINDS) - 1
@@ -34,7 +34,7 @@ def forecasts_m3h(dates: Dates, demand_m3h: Array, holidays: Collection[date], d
     The base is a level times the shape of that kind of day, both weighted to the recent days. A regression then
     corrects it by the base's latest errors. Holidays count as Sundays. The first day has no forecast.
     """
-    calendar = dates[0] + np.arange(days + 1)
+    calendar = dates[0] + DAY * np.arange(days + 1)
     kinds = np.where(np.isin(calendar, np.array(list(holidays), dtype="datetime64[D]")), _SUNDAY, day_kinds(calendar))
     recorded = dict(zip((dates - dates[0]).astype(int).tolist(), demand_m3h, strict=True))
     level = max(float(demand_m3h[0].mean()), 1e-9)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from networks.meters.demand_record import Dates
-from networks.profile import Array, Mask
+from networks.profile import DAY, Array, Mask
 from synthesis.uncertainty.estimation import DayGrid, day_kinds
 from synthesis.uncertainty.forecaster import bands, forecasts_m3h
 from synthesis.uncertainty.sets import ROUNDING
@@ -88,7 +88,7 @@ class Forecasts:
         return DayForecast(forecast_m3h / self._nominal_m3h(day), band.max(axis=0))
 
     def _nominal_m3h(self, day: np.datetime64) -> Array:
-        nominal_m3h = self.usual_m3h[day_kinds(day + np.arange(2))].ravel() @ self.grid.shares
+        nominal_m3h = self.usual_m3h[day_kinds(day + DAY * np.arange(2))].ravel() @ self.grid.shares
         return np.asarray(np.maximum(nominal_m3h, 0.02 * self.usual_m3h.mean()))
 
     def _hourly_m3h(self, days: Dates) -> Array:
@@ -98,7 +98,7 @@ class Forecasts:
 
     @cached_property
     def _calendar_m3h(self) -> Array:
-        return self._through(self.recorded[-1] + 2)
+        return self._through(self.recorded[-1] + 2 * DAY)
 
     def _through(self, last: np.datetime64) -> Array:
         return forecasts_m3h(

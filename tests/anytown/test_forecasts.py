@@ -12,6 +12,7 @@ from tests.support import HILL, LEVEL_CONTROLS
 
 TIMES = pd.date_range("2024-01-03", periods=24 * 200, freq="h")  # from a Wednesday
 DAY = np.arange(len(TIMES)) // 24
+ONE_DAY = np.timedelta64(1, "D")
 SUNDAY_LIKE = np.where(TIMES.day_of_week == 6, 0.7, 1.0)
 
 
@@ -64,8 +65,8 @@ def test_changing_later_readings_changes_no_earlier_forecast():
         second[24 * changed_from :] *= 40
         second[24 * changed_from : 24 * changed_from + 6] = first[24 * 169 - 3]
         one, other = (fitted(each).uncertainty.district().forecasts() for each in (first, second))
-        day = np.datetime64("2024-01-03") + changed_from
-        for date in day - np.arange(100):
+        day = np.datetime64("2024-01-03") + changed_from * ONE_DAY
+        for date in day - ONE_DAY * np.arange(100):
             assert one.on(date).widths.tolist() == other.on(date).widths.tolist()
         known = one.dates < day
         assert one.forecast_m3h[known].tolist() == other.forecast_m3h[other.dates < day].tolist()
@@ -83,8 +84,11 @@ def test_gaps_and_a_burst_leave_the_next_forecasts_sound():
     values[(DAY % 9 == 4) | ((DAY > 150) & (DAY < 171))] = np.nan
     values[24 * 180 + 20 : 24 * 181] *= 4
     forecasts = fitted(values).uncertainty.district().forecasts()
-    assert np.abs(forecasts.errors[forecasts.dates > np.datetime64("2024-01-03") + 180]).mean(axis=1).max() < 0.06
-    assert np.abs(forecasts.errors[forecasts.dates == np.datetime64("2024-01-03") + 171]).mean() < 0.04
+    assert (
+        np.abs(forecasts.errors[forecasts.dates > np.datetime64("2024-01-03") + 180 * ONE_DAY]).mean(axis=1).max()
+        < 0.06
+    )
+    assert np.abs(forecasts.errors[forecasts.dates == np.datetime64("2024-01-03") + 171 * ONE_DAY]).mean() < 0.04
 
 
 @pytest.mark.parametrize(

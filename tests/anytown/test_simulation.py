@@ -224,7 +224,9 @@ def test_a_link_controller_is_validated_and_its_day_exported(inp):
     )
     cost, pressures_m = in_plain_epanet(result.export(2, "day.inp").read_text())
     assert result.validation.daily["cost"][2] == pytest.approx(cost, rel=1e-4)
-    assert result.validation.pressures_m["valley"].iloc[24:].tolist() == pytest.approx([m for m, _ in pressures_m], abs=0.01)
+    assert result.validation.pressures_m["valley"].iloc[24:].tolist() == pytest.approx(
+        [m for m, _ in pressures_m], abs=0.01
+    )
     valve_only = anytown.validate(inp(**VALLEY), controller=LinkController(lambda now: None, "reducer"), days=1)
     assert valve_only.verdict[0].startswith("The controller")
 

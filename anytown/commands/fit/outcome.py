@@ -10,7 +10,7 @@ import numpy as np
 
 from networks.meters.demand_record import DemandRecord
 from networks.meters.districts import Meters
-from networks.profile import Mask
+from networks.profile import DAY, Mask
 from networks.support.display import System
 from networks.support.files import FORMAT, plain
 from networks.support.words import count
@@ -101,8 +101,8 @@ def later_days(district: FittedDistrict) -> Mask:
 def forecast_figures(district: FittedDistrict) -> dict[str, float]:
     """Of the later days. Both errors are mean absolute ones over the mean demand, on days that have a last week."""
     forecasts, later = district.forecasts(), later_days(district)
-    paired = later & np.isin(forecasts.dates - 7, district.dates)
-    last_week_m3h = district.demand_m3h[np.searchsorted(district.dates, forecasts.dates[paired] - 7)]
+    paired = later & np.isin(forecasts.dates - 7 * DAY, district.dates)
+    last_week_m3h = district.demand_m3h[np.searchsorted(district.dates, forecasts.dates[paired] - 7 * DAY)]
     rows = paired if paired.any() else later
     total_m3h = forecasts.actual_m3h[rows].sum() or np.nan
     return {

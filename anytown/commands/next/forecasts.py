@@ -12,6 +12,7 @@ from anytown.commands.fit.meter_fit import TOTAL, is_sum, total_of
 from anytown.settings.model import PathArgument, Settings
 from networks.meters.demand_record import DemandRecord
 from networks.meters.districts import Meters, read_meters
+from networks.profile import DAY
 from networks.support.errors import InputError
 from networks.support.words import count, some
 from synthesis.policy import AnyPolicy
@@ -38,18 +39,19 @@ def recent_forecasts(
         read = read_meters(meters, unit=unit, day_first=given.day_first, ending=given.interval_ending, causal=True)
     districts = [(None, solved.uncertainty.district(solved.district)), *inputs.zone_districts(solved).items()]
     zero, warnings, forecasts = np.datetime64(first_day), list[str](), dict[str | None, Forecasts]()
+    this_date = zero + today * DAY
     for tank, district in districts:
         forecasts[tank] = district.forecasts(policy.period_s, policy.clock_start_s)
         if read:
             record = _record_of(district, read)
             forecasts[tank] = _extended(forecasts[tank], record)
             warnings += _doubts(district, record, read.name)
-        earlier = forecasts[tank].recorded[forecasts[tank].recorded < zero + today]
+        earlier = forecasts[tank].recorded[forecasts[tank].recorded < this_date]
         if not len(earlier):
             raise InputError(
-                f"The readings are of {zero + today}, before any meter reading of {district.name}. Check the dates."
+                f"The readings are of {this_date}, before any meter reading of {district.name}. Check the dates."
             )
-        if (days := int((zero + today - earlier[-1]).astype(int))) > _STALE_DAYS:
+        if (days := int((this_date - earlier[-1]).astype(int))) > _STALE_DAYS:
             warnings.append(
                 f"The forecast for {district.name} is stale: its last whole day of meter readings is {earlier[-1]}, "
                 f"{count(days, 'day')} ago. Give recent ones with --meters."
@@ -59,7 +61,7 @@ def recent_forecasts(
 
     @cache
     def forecast(day: int) -> DayForecast:
-        found = {tank: each.on(max(zero + day, each.recorded[0] + 1)) for tank, each in forecasts.items()}
+        found = {tank: each.on(max(zero + day * DAY, each.recorded[0] + DAY)) for tank, each in forecasts.items()}
         by_tank = {tank: each.factors for tank, each in found.items() if tank is not None}
         return replace(found[None], by_tank=by_tank, weekday_m3=weekdays_m3[day % len(weekdays_m3)])
 

@@ -8,6 +8,7 @@ from matplotlib.figure import FigureBase
 
 from anytown.commands.fit.outcome import FitOutcome
 from anytown.reports.charts.chart import BLUE, INK, RED, Chart, legend, short
+from networks.profile import DAY
 from networks.support.display import FLOW
 from synthesis.uncertainty.district import FittedDistrict
 
@@ -27,7 +28,7 @@ def forecast_charts(fit: FitOutcome) -> list[Chart]:
 
 def _last_days(district: FittedDistrict, figure: FigureBase) -> None:
     forecasts, axes = district.forecasts(), figure.subplots()
-    last = forecasts.dates > forecasts.dates[-1] - _SHOWN_DAYS
+    last = forecasts.dates > forecasts.dates[-1] - _SHOWN_DAYS * DAY
     rows = (forecasts.dates[last] - forecasts.dates[last][0]).astype(int)
     times = forecasts.dates[last][0] + np.arange(30, (rows[-1] + 1) * 1440, 60).astype("timedelta64[m]")
     actual, forecast, below, above = series = np.full((4, rows[-1] + 1, 24), np.nan)

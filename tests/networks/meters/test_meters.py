@@ -4,6 +4,7 @@ import pytest
 
 from networks.meters.districts import read_meters
 from networks.meters.units import parse_unit, split_unit
+from networks.profile import DAY
 from networks.support.errors import InputError
 
 DAYS = 21
@@ -130,7 +131,7 @@ def test_clock_changes_lose_no_day(tmp_path, start, minutes, register):
     times = pd.date_range(start, periods=6 * 1440 // minutes, freq=f"{minutes}min", tz="Europe/Rome").tz_localize(None)
     volumes = (100.0 + 3 * np.abs(times.hour - 12) + np.arange(len(times)) % 3 / 100).to_numpy() * minutes / 60
     record = only(tmp_path, {"time": times, "N (m3)": volumes.cumsum() - volumes if register else volumes})
-    assert record.dates[2] == np.datetime64(start) + 2
+    assert record.dates[2] == np.datetime64(start) + 2 * DAY
     assert record.demand_m3h[2] == pytest.approx(100 + 3 * np.abs(np.arange(24) - 12), abs=0.03)
     assert ("interpolated" if "-03-" in start else "averaged") in [each.action for each in record.findings]
 

@@ -11,6 +11,7 @@ from scipy.signal import lfilter
 from scipy.stats import norm
 
 from networks.meters.demand_record import DemandRecord
+from networks.profile import DAY
 from networks.support.errors import InputError
 from synthesis.uncertainty.district import FittedDistrict
 from synthesis.uncertainty.estimation import SET_KINDS, DayGrid, nominal_demand
@@ -33,7 +34,7 @@ def true_errors(days, seed=0, hourly=0.0, drift=0.0):
 
 def district(errors, coverage=0.95, name="north"):
     kinds = np.resize([0, 0, 0, 0, 0, 1, 2], len(errors))
-    record = DemandRecord(name, MONDAY + np.arange(len(errors)), NOMINAL[kinds] * (1 + errors))
+    record = DemandRecord(name, MONDAY + DAY * np.arange(len(errors)), NOMINAL[kinds] * (1 + errors))
     return FittedDistrict.fit(record, coverage, "budget")
 
 
@@ -81,7 +82,7 @@ def test_later_days_change_the_check_and_nothing_else():
 
 
 def test_a_day_from_another_hour_joins_consecutive_days_and_weighs_by_volume():
-    dates, nominal = MONDAY + np.array([0, 1, 3]), np.tile([10.0, 30.0], (3, 12))
+    dates, nominal = MONDAY + DAY * np.array([0, 1, 3]), np.tile([10.0, 30.0], (3, 12))
     demand = nominal.copy()
     demand[0, 23], demand[1, 0] = 36, 14
     rows, errors = DayGrid(7200, 23 * 3600).errors(dates, demand, nominal)
@@ -111,7 +112,7 @@ def test_an_hour_that_stands_still_for_weeks_does_not_blow_the_set_up():
 
 def test_a_missing_kind_of_day_borrows_from_the_weekend():
     demand = np.array([[10.0], [4.0]]).repeat(24, axis=1)
-    assert nominal_demand(MONDAY + np.array([0, 5]), demand)[:, 0].tolist() == [10, 4, 4]
+    assert nominal_demand(MONDAY + DAY * np.array([0, 5]), demand)[:, 0].tolist() == [10, 4, 4]
 
 
 def test_draws_have_the_true_spread_correlation_and_drift(drifting):
@@ -144,7 +145,7 @@ def test_replay_gives_the_recorded_days_in_order(small):
 
 
 def test_a_day_across_midnight_needs_consecutive_days():
-    record = DemandRecord("n", MONDAY + 2 * np.arange(30), 100 * (1 + true_errors(30)))
+    record = DemandRecord("n", MONDAY + 2 * DAY * np.arange(30), 100 * (1 + true_errors(30)))
     with pytest.raises(InputError, match="07:00 needs two recorded days in a row"):
         FittedDistrict.fit(record, 0.9, "box").uncertainty_set(None, 3600, 7 * 3600)
 
