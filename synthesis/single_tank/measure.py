@@ -44,7 +44,6 @@ class Bench:
 
     def __init__(self, network: Network, hydraulics: Hydraulics, period_s: int) -> None:
         self.network, self._hydraulics, self._period_s = network, hydraulics, period_s
-        self._stations = find_stations(network)
         self._tanks, self._pumps = hydraulics.tank_gauges(), hydraulics.pump_gauges()
         self._ends = hydraulics.node_gauges(
             (Node.HEAD, [pump.discharge for pump in network.pumps]), (Node.HEAD, [p.suction for p in network.pumps])

@@ -124,9 +124,9 @@ def water_age(result: Outcome) -> Iterator[Block]:
     places = {f"Tank {name}": [each.tanks_h[name] for each in ages] for name in ours.tanks_h}
     places["All consumers, by their demand"] = [each.delivered_h for each in ages]
     places[f"Consumer {oldest}, the oldest"] = [each.consumers_h[oldest] for each in ages]
-    for name in ours.older_than(theirs)[1][:1] if theirs else ():  # the caution names it
-        if name != oldest:
-            places[f"Consumer {name}, which ages most"] = [each.consumers_h[name] for each in ages]
+    older = ours.older_than(theirs)[1] if theirs else []
+    if older and older[0] != oldest:  # the caution names it
+        places[f"Consumer {older[0]}, which ages most"] = [each.consumers_h[older[0]] for each in ages]
     rows = [
         [place, *(f"{h:.1f}" for h in hours), *(f"{100 * (hours[0] / (h or 1) - 1):+.0f} %" for h in hours[1:])]
         for place, hours in places.items()

@@ -71,7 +71,7 @@ def test_a_damaged_ripple_is_refused(two_zones):
 
 
 @pytest.mark.usefixtures("short_trials")
-def test_a_sweep_compares_the_methods_on_the_same_demands(inp, short_trials):
+def test_a_sweep_compares_the_methods_on_the_same_demands(inp):
     methods = ["affine", "mpc", "setpoints"]
     table = anytown.sweep(inp(CONTROLS=LEVEL_CONTROLS), {"method": methods}, days=10, effort=30, jobs=1)
     assert table["method"].tolist() == methods

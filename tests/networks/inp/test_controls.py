@@ -196,7 +196,7 @@ def equivalent_writings(seed):
         yield village(**written)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(5))
 def test_two_ways_of_writing_one_system_cost_the_same(seed):
     costs = []
     for text in equivalent_writings(seed):
